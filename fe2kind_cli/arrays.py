@@ -1,0 +1,10 @@
+"""Array types. Inside the package a set of n points in d dimensions has the shape (d, n)."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+# The element types are loose because NumPy's stubs lose them in most arithmetic.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Mask = NDArray[Any]

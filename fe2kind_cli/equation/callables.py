@@ -1,0 +1,50 @@
+"""Let a NumPy callable stand where a formula would."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.graph import Expr, Opaque, call, variable
+
+
+@dataclass(frozen=True, eq=False)
+class _Difference:
+    function: Opaque
+    index: int
+
+    def __call__(self, *values: Floats) -> Floats:
+        step = 1e-6 * (1e-2 + np.abs(values[self.index]))
+        ahead, behind = (
+            self.function(*(value + shift if i == self.index else value for i, value in enumerate(values)))
+            for shift in (step, -step)
+        )
+        return np.asarray((ahead - behind) / (2 * step))
+
+    def partial(self, index: int) -> Opaque:
+        return _Difference(self, index)
+
+
+@dataclass(frozen=True, eq=False)
+class _UserFunction:
+    function: Callable[..., Any]
+    dimension: int
+
+    def __call__(self, *values: Floats) -> Floats:
+        full = np.broadcast_arrays(*values)
+        sides = [full[start : start + self.dimension] for start in range(0, len(full), self.dimension)]
+        result = np.asarray(self.function(*(side[0] if len(side) == 1 else np.stack(side, -1) for side in sides)))
+        if result.shape not in ((), full[0].shape) or np.iscomplexobj(result):
+            raise InputError(f"a callable must give one real value per point: shape {full[0].shape}, not {result.shape}.")
+        return result.astype(float)
+
+    def partial(self, index: int) -> Opaque:
+        return _Difference(self, index)
+
+
+def from_callable(function: Callable[..., Any], sides: str, dimension: int) -> Expr:
+    """`function` takes one array per letter of `sides`; in several dimensions the last axis holds the coordinates."""
+    return call(_UserFunction(function, dimension), *(variable(s, axis) for s in sides for axis in range(dimension)))

@@ -1,0 +1,124 @@
+"""A function of x and y with everything that derives from its one definition. A forcing is one that ignores y."""
+
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.formula.calculus import derivatives
+from fe2kind_cli.formula.exponents import exponential_terms, join
+from fe2kind_cli.formula.graph import MIXED, Expr, apply, ordered, substitute, variable
+from fe2kind_cli.formula.program import Coordinates, Program
+from fe2kind_cli.formula.switches import Kind, find_switches
+
+BLOCK = 1 << 15  # pairs per NumPy call, so that temporaries stay in cache
+
+
+class Kernel:
+    """k(x, y). Arguments are sequences of d coordinate arrays that broadcast against each other.
+
+    `hints` are expressions whose zeros the user has marked as breakpoints.
+    """
+
+    def __init__(self, expression: Expr, dimension: int, hints: tuple[Expr, ...] = ()) -> None:
+        self.dimension, self.hints = dimension, hints
+        self.terms = exponential_terms(expression)
+        self.expression = join(self.terms)
+        self.x = [variable("x", axis) for axis in range(dimension)]
+        self.y = [variable("y", axis) for axis in range(dimension)]
+        self.program = Program([self.expression])
+
+    def __call__(self, x: Coordinates, y: Coordinates = ()) -> Floats:
+        """Values, with each removable 0/0 replaced by its limit."""
+        values: Floats = self.program.stacked(x, y)[0]
+        holes = np.isnan(values)
+        if holes.any():
+            at_x, at_y = ([np.broadcast_to(axis, values.shape)[holes] for axis in side] for side in (x, y))
+            values[holes] = self._limit(np.array(at_x), np.array(at_y))
+        return values
+
+    def _limit(self, x: Floats, y: Floats) -> Floats:
+        # Richardson's rule on symmetric averages. The step is large enough for (1 - cos t)/t² to keep ten digits.
+        def around(step: float) -> Floats:
+            sides = [self.program.stacked(x + s, y - 0.7 * s)[0] for s in (step, -step)]
+            return np.where(np.isnan(sides[0]), sides[1], np.where(np.isnan(sides[1]), sides[0], sum(sides) / 2))
+
+        limit = np.full(x.shape[1:], np.nan)
+        with np.errstate(all="ignore"):
+            for step in (1e-3, 1e-5, 1e-7, 1e-9, 1e-12):
+                near, far = around(step), around(2 * step)
+                settled = np.isnan(limit) & (np.abs(near - far) <= 1e-5 * np.abs(near) + 1e-300)
+                limit[settled] = ((4 * near - far) / 3)[settled]
+        return np.where(np.isnan(limit) & (np.abs(near) < np.abs(far)), near, limit)
+
+    def matrix(self, x: Floats, y: Floats) -> Floats:
+        """k(x_i, y_j) for points of shapes (d, m) and (d, n)."""
+        result = np.empty((x.shape[1], y.shape[1]))
+        rows = max(1, BLOCK // max(1, y.shape[1]))
+        for start in range(0, len(result), rows):
+            result[start : start + rows] = self(x[:, start : start + rows, None], y[:, None, :])
+        return result
+
+    def apply(self, x: Floats, y: Floats, weights: Floats) -> Floats:
+        """Σ_j k(x_i, y_j) weights[j], without holding the whole matrix."""
+        result = np.zeros((x.shape[1], *weights.shape[1:]))
+        for first in range(0, y.shape[1], 2048):
+            part = slice(first, first + 2048)
+            for start in range(0, len(result), 256):
+                result[start : start + 256] += self.matrix(x[:, start : start + 256], y[:, part]) @ weights[part]
+        return result
+
+    @cached_property
+    def peak_exponent(self) -> Expr:
+        """The largest of the terms' exponents: dividing by its exponential brings the value into range."""
+        return reduce(lambda a, b: apply("max", a, b), (term.exponent for term in self.terms))
+
+    @cached_property
+    def log_magnitude(self) -> Expr:
+        return self.peak_exponent + apply("log", apply("abs", join(self.terms, self.peak_exponent)))
+
+    @cached_property
+    def _log_program(self) -> Program:
+        return Program([self.log_magnitude])
+
+    def log(self, x: Coordinates, y: Coordinates = ()) -> Floats:
+        """log |k|, which exists where k itself underflows; -inf where k is 0 or undefined."""
+        values: Floats = self._log_program.stacked(x, y)[0]
+        values[np.isnan(values)] = -np.inf
+        return values
+
+    @cached_property
+    def _score_program(self) -> Program:
+        if len(self.terms) == 1:
+            return Program(derivatives(self.log_magnitude, self.x))
+        shift = variable("x", self.dimension)  # held fixed under the derivative
+        scaled = join(self.terms, shift)
+        return Program(substitute(slope / scaled, {shift: self.peak_exponent}) for slope in derivatives(scaled, self.x))
+
+    def score(self, x: Coordinates, y: Coordinates = ()) -> Floats:
+        """∇ₓ log k, and 0 where that is undefined."""
+        values: Floats = self._score_program.stacked(x, y)
+        values[~np.isfinite(values)] = 0.0
+        return values
+
+    @cached_property
+    def transposed(self) -> "Kernel":
+        swap = dict(zip(self.x + self.y, self.y + self.x, strict=True))
+        return Kernel(substitute(self.expression, swap), self.dimension, tuple(substitute(h, swap) for h in self.hints))
+
+    @cached_property
+    def opaque(self) -> bool:
+        """Whether a callable hides how x and y interact."""
+        return any(node.op == "call" and node.depends == MIXED for node in ordered([self.expression]))
+
+    @cached_property
+    def switches(self) -> dict[Expr, Kind]:
+        """Expressions whose zeros deserve a quadrature's care. Of a callable, only the diagonal is suspected."""
+        suspects = [*self.hints, *([self.x[0] - self.y[0]] if self.opaque else [])]
+        return dict.fromkeys(suspects, Kind.BREAK) | find_switches(self.expression)
+
+
+def as_points(values: Any, dimension: int) -> Floats:
+    """Points as users write them, (n,) or (n, d), in the package's shape (d, n)."""
+    return np.ascontiguousarray(np.asarray(values, dtype=float).reshape(-1, dimension).T)

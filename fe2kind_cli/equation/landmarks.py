@@ -1,0 +1,137 @@
+"""Find where an equation lives: the peaks of its forcing, of its kernel's diagonal, and where the kernel sends them.
+
+The search runs on logarithms and over forty orders of magnitude, so it needs no idea of the place or the scale.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.kernel import Kernel
+
+LogFunction = Callable[[Floats], Floats]
+_FARTHEST = 1e20
+_DISTANCES = np.geomspace(1 / _FARTHEST, _FARTHEST, 641)
+_MOST_PEAKS = 6
+
+
+class Landmark(NamedTuple):
+    centre: Floats  # (d,)
+    width: Floats  # the standard deviation, if the peak is Gaussian
+
+
+def _along(function: LogFunction, point: Floats, axis: int, values: Floats) -> Floats:
+    points = np.repeat(point[:, None], len(values), axis=1)
+    points[axis] = values
+    return np.nan_to_num(function(points), nan=-np.inf, posinf=1e300, neginf=-np.inf)
+
+
+def _line_peaks(line: LogFunction, start: float, low: float, high: float, most: int) -> list[float]:
+    """The highest local maxima on a line. A function that is flat or grows for ever has none."""
+    origins = [value for value in {start, low, high} if np.isfinite(value)]
+    grid = np.concatenate([origins] + [origin + side * _DISTANCES for origin in origins for side in (-1, 1)])
+    if np.isfinite(high - low):
+        grid = np.append(grid, np.linspace(low, high, 513))
+    grid = np.unique(grid[(grid >= low) & (grid <= high)])
+    heights = line(grid)
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(heights)
+    # Rounding makes plateaus ripple: a peak is a real rise followed, after any plateau, by a real fall.
+    moves = np.flatnonzero(np.abs(steps) > 1e-9)
+    if not len(moves):
+        return []
+    rising = np.concatenate([[np.isfinite(low)], steps[moves] > 0, [not np.isfinite(high)]])
+    bounds = np.concatenate([[0], moves, [len(grid) - 2]])
+    spans = [(bounds[i], bounds[i + 1] + 1) for i in np.flatnonzero(rising[:-1] & ~rising[1:])]
+    peaks = []
+    for first, last in sorted(spans, key=lambda span: -heights[span[0] : span[1] + 1].max())[: 4 * most]:
+        left, right = grid[first], grid[last]
+        for _ in range(14):
+            zoom = np.linspace(left, right, 33)
+            values = line(zoom)
+            best = int(np.argmax(values))
+            left, right = zoom[max(best - 1, 0)], zoom[min(best + 1, 32)]
+            if values.min() > values[best] - 1e-6:
+                break
+        peaks.append((float(values[best]), float(zoom[best])))
+    peaks.sort(key=lambda peak: -peak[0])
+    return [place for height, place in peaks[:most] if height > peaks[0][0] - 30]
+
+
+def _line_width(line: LogFunction, centre: float, low: float, high: float) -> float:
+    """Half the distance at which the function has fallen by e², on its slower side; infinite if it never does."""
+    widths = []
+    for side, room in ((-1, centre - low), (1, high - centre)):
+        distances = _DISTANCES[(room >= _DISTANCES) & (1e-13 * abs(centre) < _DISTANCES)]
+        heights = line(centre + side * distances) if len(distances) else np.empty(0)
+        if len(heights) > 16 and heights[0] - 0.02 > heights[16] > -np.inf:
+            heights = heights + np.log(distances)  # a singularity has no height, so follow its mass instead
+        fallen = np.flatnonzero(heights < np.maximum.accumulate(heights) - 2)
+        if len(fallen):
+            widths.append(distances[fallen[0]] / 2)
+    return float(min(max(widths, default=np.inf), (high - low) / 3))
+
+
+def _measure(function: LogFunction, point: Floats, domain: Domain) -> Landmark | None:
+    width = np.array(
+        [
+            _line_width(partial(_along, function, point, axis), point[axis], domain.low[axis], domain.high[axis])
+            for axis in range(len(point))
+        ]
+    )
+    return Landmark(point, width) if np.isfinite(width).all() else None
+
+
+def find_peaks(function: LogFunction, domain: Domain, start: Floats) -> list[Landmark]:
+    """Peaks of a log-function: several in one dimension, else the one that coordinate ascent reaches."""
+    if len(start) == 1:
+        line = partial(_along, function, start, 0)
+        places = _line_peaks(line, start[0], domain.low[0], domain.high[0], _MOST_PEAKS)
+        return [mark for place in places if (mark := _measure(function, np.array([place]), domain))]
+    point, moved = start.copy(), False
+    for axis in range(len(point)):
+        line = partial(_along, function, point, axis)
+        for place in _line_peaks(line, point[axis], domain.low[axis], domain.high[axis], 1):
+            point[axis], moved = place, True
+    mark = _measure(function, point, domain) if moved else None
+    mark = mark and _measure(function, _climb(function, mark, domain), domain)
+    return [mark] if mark else []
+
+
+def _climb(function: LogFunction, mark: Landmark, domain: Domain) -> Floats:
+    """Follow a ridge that lies across the axes."""
+    from scipy.optimize import minimize
+
+    steps = 1e-4 * np.hstack([np.zeros((len(mark.centre), 1)), np.eye(len(mark.centre)), -np.eye(len(mark.centre))])
+
+    def loss(z: Floats) -> tuple[float, Floats]:
+        values = -np.clip(function(mark.centre[:, None] + mark.width[:, None] * (z[:, None] + steps)), -1e100, 1e100)
+        ahead, behind = values[1:].reshape(2, -1)
+        return float(values[0]), (ahead - behind) / 2e-4
+
+    bounds = np.transpose([(end - mark.centre) / mark.width for end in (domain.low, domain.high)])
+    best = minimize(loss, np.zeros_like(mark.centre), jac=True, bounds=bounds, options={"maxiter": 200, "ftol": 1e-14})
+    return np.asarray(np.clip(mark.centre + mark.width * best.x, domain.low, domain.high))
+
+
+def images(kernel: Kernel, y: Floats, domain: Domain) -> list[Landmark]:
+    """Where the kernel sends a point: the peaks of k(·, y)."""
+    return find_peaks(lambda x: kernel.log(x, y[:, None]), domain, y)
+
+
+def find_landmarks(kernel: Kernel, forcing: Kernel | None, domain: Domain) -> list[Landmark]:
+    finite = np.isfinite(domain.high - domain.low)
+    low, high = (np.where(finite, end, 0.0) for end in (domain.low, domain.high))
+    wall = np.where(np.isfinite(domain.low), domain.low, np.where(np.isfinite(domain.high), domain.high, 0.0))
+    origin = np.where(finite, (low + high) / 2, wall)
+    marks = [] if forcing is None else find_peaks(forcing.log, domain, origin)
+    diagonal = find_peaks(lambda x: kernel.log(x, x), domain, marks[0].centre if marks else origin)
+    if domain.bounded and not (marks if forcing else diagonal):
+        marks = [Landmark(origin, (high - low) / 3)]
+    starts = [mark.centre for mark in marks[:2] + diagonal[:2]] or [origin]
+    marks += [image for start in starts for image in images(kernel, start, domain)[:2]] + diagonal
+    return marks or [Landmark(origin, np.where(finite, (high - low) / 3, 1.0))]

@@ -1,0 +1,200 @@
+"""Immutable expression graphs. Equal expressions are one object, so shared work is found by identity."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Protocol
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.formula.operations import OPERATIONS
+
+ON_X, ON_Y, MIXED = 1, 2, 3
+
+
+class Opaque(Protocol):
+    """A NumPy function that the graph cannot see into."""
+
+    def __call__(self, *values: Floats) -> Floats: ...
+
+    def partial(self, index: int) -> Opaque:
+        """The derivative with respect to one argument."""
+
+
+class Expr:
+    """A node. `op` is "const", "x", "y", "call" or a key of OPERATIONS.
+
+    `value` holds the constant, the variable's axis or the Opaque function. `depends` is 0, ON_X, ON_Y or MIXED.
+    """
+
+    __slots__ = ("__weakref__", "args", "depends", "op", "value")
+
+    def __init__(self, op: str, args: tuple[Expr, ...], value: Any) -> None:
+        self.op, self.args, self.value = op, args, value
+        self.depends: int = {"x": ON_X, "y": ON_Y}.get(op, 0)
+        for arg in args:
+            self.depends |= arg.depends
+
+    def __add__(self, other: Operand) -> Expr:
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> Expr:
+        return apply("add", other, self)
+
+    def __sub__(self, other: Operand) -> Expr:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Operand) -> Expr:
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> Expr:
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return apply("div", other, self)
+
+    def __pow__(self, other: Operand) -> Expr:
+        return apply("pow", self, other)
+
+    def __neg__(self) -> Expr:
+        return apply("mul", -1.0, self)
+
+
+Operand = Expr | float
+_interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+
+
+def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
+    # A live node keeps its arguments alive, so their ids cannot be reused while its key is present.
+    key = (op, value, *map(id, args))
+    found = _interned.get(key)
+    if found is None:
+        found = _interned[key] = Expr(op, args, value)
+    return found
+
+
+def constant(value: float) -> Expr:
+    return _node("const", value=float(value) + 0.0)
+
+
+def variable(side: str, axis: int) -> Expr:
+    """One coordinate of "x" or "y"."""
+    return _node(side, value=axis)
+
+
+def call(function: Opaque, *args: Expr) -> Expr:
+    return _node("call", args, function)
+
+
+ZERO, ONE = constant(0), constant(1)
+
+
+def apply(op: str, *operands: Operand) -> Expr:
+    """The node for an operation, with constants folded and identities removed."""
+    args = tuple(operand if isinstance(operand, Expr) else constant(operand) for operand in operands)
+    if all(arg.op == "const" for arg in args):
+        with np.errstate(all="ignore"):
+            return constant(OPERATIONS[op].evaluate(*(arg.value for arg in args)))
+    simpler = _SIMPLIFY[op](*args) if op in _SIMPLIFY else None
+    return simpler or _node(op, args)
+
+
+def split_coefficient(node: Expr) -> tuple[float, Expr]:
+    """Write a node as a number times the rest. Products keep their number outermost, on the left."""
+    if node.op == "const":
+        return node.value, ONE
+    if node.op == "mul" and node.args[0].op == "const":
+        return node.args[0].value, node.args[1]
+    return 1.0, node
+
+
+def _product(left: Expr, right: Expr) -> Expr:
+    (a, left), (b, right) = split_coefficient(left), split_coefficient(right)
+    if a == 0 or b == 0:
+        return ZERO
+    if left is ONE or right is ONE:
+        rest = right if left is ONE else left
+    else:
+        rest = _node("square", (left,)) if left is right else _node("mul", (left, right))
+    return rest if a * b == 1 else _node("mul", (constant(a * b), rest))
+
+
+def _quotient(top: Expr, bottom: Expr) -> Expr | None:
+    if bottom.op == "const" and bottom is not ZERO:
+        return top * (1 / bottom.value)
+    factor, rest = split_coefficient(top)
+    return None if factor == 1 else factor * _node("div", (rest, bottom))
+
+
+def _power(base: Expr, exponent: Expr) -> Expr | None:
+    if exponent.op != "const":
+        return apply("exp", exponent * apply("log", base)) if base.op == "const" and base.value > 0 else None
+    power = exponent.value
+    if power in (0, 1):
+        return base if power else ONE
+    if abs(power) > 8 or power * 2 % 1:
+        return None
+    if power < 0:
+        return 1 / base**-power
+    if power % 1:
+        return apply("sqrt", base) * base ** (power - 0.5)
+    return base * base ** (power - 1) if power % 2 else apply("square", base ** (power / 2))
+
+
+def _choice(condition: Expr, yes: Expr, no: Expr) -> Expr | None:
+    if condition.op == "const":
+        return yes if condition.value else no
+    return yes if yes is no else None
+
+
+_SIMPLIFY: dict[str, Callable[..., Expr | None]] = {
+    "add": lambda a, b: b if a is ZERO else a if b is ZERO else None,
+    "sub": lambda a, b: -b if a is ZERO else a if b is ZERO else ZERO if a is b else None,
+    "mul": _product,
+    "div": _quotient,
+    "pow": _power,
+    "where": _choice,
+}
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return sum(terms, ZERO)
+
+
+def ordered(roots: Iterable[Expr], descend: Callable[[Expr], bool] = lambda _: True) -> list[Expr]:
+    """Every node under the roots, arguments first. Iterative, since long sums make deep graphs."""
+    seen: set[Expr] = set()
+    order: list[Expr] = []
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if descend(node):
+                stack.extend((arg, False) for arg in reversed(node.args))
+    return order
+
+
+def rebuild(node: Expr, args: Sequence[Expr]) -> Expr:
+    """The same operation on other arguments."""
+    if not args:
+        return node
+    return call(node.value, *args) if node.op == "call" else apply(node.op, *args)
+
+
+def substitute(root: Expr, replacements: dict[Expr, Expr]) -> Expr:
+    done: dict[Expr, Expr] = {}
+    for node in ordered([root], lambda node: node not in replacements):
+        done[node] = replacements.get(node) or rebuild(node, [done[arg] for arg in node.args])
+    return done[root]

@@ -1,0 +1,64 @@
+"""Evaluate expression graphs with NumPy."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fe2kind_cli.formula.graph import Expr, ordered
+from fe2kind_cli.formula.operations import OPERATIONS
+
+Coordinates = Sequence[Any] | np.ndarray[Any, Any]
+
+
+class Program:
+    """Several expressions as one list of NumPy calls, which share common parts and free what they no longer need.
+
+    `x[k]` and `y[k]` broadcast against each other, so whatever depends on one alone is computed once per point.
+    An output has only the shape that it needs: a constant stays a scalar.
+    """
+
+    def __init__(self, outputs: Iterable[Expr]) -> None:
+        outputs = list(outputs)
+        nodes = ordered(outputs)
+        slot = {node: index for index, node in enumerate(nodes)}
+        self._outputs = [slot[node] for node in outputs]
+        self._initial = [np.float64(node.value) if node.op == "const" else None for node in nodes]
+        self._inputs = [(slot[node], node.op == "y", node.value) for node in nodes if node.op in ("x", "y")]
+        last_use = {arg: node for node in nodes for arg in node.args}
+        kept = set(outputs)
+        self._steps = [
+            (
+                node,
+                slot[node],
+                node.value if node.op == "call" else OPERATIONS[node.op].evaluate,
+                [slot[arg] for arg in node.args],
+                [slot[arg] for arg in node.args if last_use[arg] is node and arg not in kept],
+            )
+            for node in nodes
+            if node.args
+        ]
+
+    def __call__(
+        self, x: Coordinates = (), y: Coordinates = (), amend: Mapping[Expr, Callable[[Any], Any]] | None = None
+    ) -> list[Any]:
+        """The outputs. `amend` maps inner nodes to functions that may replace their values."""
+        values: list[Any] = self._initial.copy()
+        for index, is_y, axis in self._inputs:
+            values[index] = y[axis] if is_y else x[axis]
+        with np.errstate(all="ignore"):
+            for node, index, function, args, finished in self._steps:
+                values[index] = function(*[values[arg] for arg in args])
+                if amend and node in amend:
+                    values[index] = amend[node](values[index])
+                for arg in finished:
+                    values[arg] = None
+        return [values[index] for index in self._outputs]
+
+    def stacked(self, x: Coordinates = (), y: Coordinates = ()) -> np.ndarray[Any, Any]:
+        """The outputs along a new first axis, each broadcast to the points' shape."""
+        shape = np.broadcast_shapes(*(np.shape(side[0]) for side in (x, y) if len(side)))
+        result = np.empty((len(self._outputs), *shape))
+        for row, value in enumerate(self(x, y)):
+            result[row] = value
+        return result

@@ -1,0 +1,176 @@
+"""Turn syntax trees into expression graphs, resolving names against an allow-list."""
+
+import math
+import re
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from fe2kind_cli import limits
+from fe2kind_cli.errors import InputError, suggest
+from fe2kind_cli.formula.functions import FUNCTIONS, Tensor, tensor
+from fe2kind_cli.formula.graph import Expr, apply, variable
+from fe2kind_cli.formula.syntax import COMPARISONS, NAME, FormulaError, Tree, parse
+
+_SIGNS: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "+": Expr.__add__,
+    "-": Expr.__sub__,
+    "*": Expr.__mul__,
+    "/": Expr.__truediv__,
+    "<": lambda a, b: apply("positive", b - a),
+    ">": lambda a, b: apply("positive", a - b),
+    "<=": lambda a, b: apply("nonnegative", b - a),
+    ">=": lambda a, b: apply("nonnegative", a - b),
+    "==": lambda a, b: apply("zero", a - b),
+    "!=": lambda a, b: 1 - apply("zero", a - b),
+    "&": lambda a, b: apply("where", a, 1 - apply("zero", b), 0.0),
+    "|": lambda a, b: apply("where", a, 1.0, 1 - apply("zero", b)),
+}
+_CONSTANTS = {"pi": math.pi, "inf": math.inf, "Inf": math.inf, "infinity": math.inf, "e": math.e}
+_RESERVED = ("x", "y", "pi", "π", "inf", "lambda", "λ", "and", "or")
+
+
+class Scope:
+    """The names that formulas may use: constants, the variables (if `dimension` > 0) and parameters."""
+
+    def __init__(self, dimension: int = 0) -> None:
+        self.names = {name: tensor(value) for name, value in _CONSTANTS.items()}
+        for side in "xy" if dimension else "":
+            axes = np.array([variable(side, axis) for axis in range(dimension)], dtype=object)
+            self.names[side] = axes.reshape(()) if dimension == 1 else axes
+        self._operations = 0
+
+    def define(self, name: str, value: Any) -> None:
+        if not re.fullmatch(NAME, name):
+            raise InputError(f"'{name}' cannot be a parameter's name: use letters, digits and '_'.")
+        if name in _RESERVED:
+            raise InputError(f"'{name}' has a fixed meaning in formulas, so a parameter needs another name.")
+        self.names[name] = self.value(value)
+
+    def value(self, source: Any) -> Tensor:
+        """A number, a formula, or nested lists of these."""
+        if isinstance(source, list | tuple):
+            return self._stack([self.value(item) for item in source])
+        if isinstance(source, str):
+            with np.errstate(all="ignore"):
+                return self._build(parse(source), source)
+        if isinstance(source, bool) or not isinstance(source, int | float) or source != source:
+            raise InputError("a number or a formula is expected.")
+        return tensor(source)
+
+    def scalar(self, source: Any) -> Expr:
+        value = self.value(source)
+        if value.size != 1:
+            raise InputError(f"the formula gives {value.size} values, not one. Reduce it with sum, prod or norm.")
+        result: Expr = value.item()
+        return result
+
+    def number(self, source: Any) -> float:
+        value = self.scalar(source)
+        if value.depends:
+            raise InputError("a number is expected, but this depends on x or y.")
+        return float(value.value)
+
+    def _spend(self, operations: int) -> None:
+        self._operations += operations
+        if self._operations > limits.FORMULA_OPERATIONS:
+            raise InputError(f"the formulas expand past the limit of {limits.FORMULA_OPERATIONS:,} operations.")
+
+    def _stack(self, items: list[Tensor]) -> Tensor:
+        if len({item.shape for item in items}) != 1 or items[0].ndim > 1:
+            raise InputError("a list must be a vector, or a matrix with rows of equal length.")
+        return np.stack(items)
+
+    def _each(self, function: Callable[..., Expr], *values: Tensor, cost: int = 1) -> Tensor:
+        shapes = {value.shape for value in values if value.ndim}
+        if len(shapes) > 1:
+            sizes = " and ".join("×".join(map(str, shape)) for shape in sorted(shapes))
+            raise InputError(f"the sizes {sizes} do not match. A matrix product is written with '@'.")
+        self._spend(cost * max(value.size for value in values))
+        result = np.asarray(np.frompyfunc(function, len(values), 1)(*values), dtype=object)
+        if any(map(_is_unbounded, result.flat)) and not any(_is_unbounded(e) for v in values for e in v.flat):
+            raise InputError("this constant is not a finite number (the limit is about 1.8e308).")
+        if any(entry.op == "const" and math.isnan(entry.value) for entry in result.flat):
+            raise InputError("this constant is not a number (NaN).")
+        return result
+
+    def _build(self, tree: Tree, text: str) -> Tensor:
+        values = [self._build(child, text) for child in tree.children]
+        try:
+            return np.asarray(self._combine(tree, values), dtype=object)
+        except InputError as error:
+            raise FormulaError(str(error), text, tree.column) from None
+
+    def _combine(self, tree: Tree, values: list[Tensor]) -> Any:
+        match tree.kind:
+            case "number":
+                if math.isinf(float(tree.text)):
+                    raise InputError("this number is past the limit of about 1.8e308.")
+                return tensor(float(tree.text))
+            case "name":
+                return self._look_up(tree.text)
+            case "call":
+                return self._call(tree.text, values)
+            case "index":
+                return reduce(_element, values)
+            case "list":
+                self._spend(sum(value.size for value in values))
+                return self._stack(values)
+            case "negate":
+                return self._each(Expr.__neg__, *values)
+            case "power":
+                return self._each(Expr.__pow__, *values)
+        signs = [sign.text for sign in tree.signs]
+        if signs[0] in COMPARISONS:  # a < b < c means a < b and b < c
+            values = [self._each(_SIGNS[sign], *values[i : i + 2]) for i, sign in enumerate(signs)]
+            signs = ["*"] * (len(values) - 1)
+        result = values[0]
+        for sign, value in zip(signs, values[1:], strict=True):
+            result = self._matrix_product(result, value) if sign == "@" else self._each(_SIGNS[sign], result, value)
+        return result
+
+    def _look_up(self, name: str) -> Tensor:
+        if name in self.names:
+            return self.names[name]
+        if name in FUNCTIONS:
+            raise InputError(f"'{name}' is a function: write {name}({FUNCTIONS[name].arguments}).")
+        raise InputError(f"unknown name '{name}'. {suggest(name, self.names.keys() - {'Inf', 'infinity'})}")
+
+    def _call(self, name: str, values: list[Tensor]) -> Any:
+        if name not in FUNCTIONS:
+            if name in self.names:
+                raise InputError(f"'{name}' is not a function. To multiply, write {name}*(...).")
+            raise InputError(f"unknown function '{name}'. {suggest(name, FUNCTIONS)}")
+        function = FUNCTIONS[name]
+        if name in ("min", "max"):
+            parts = values if len(values) > 1 else [np.asarray(entry, dtype=object) for entry in values[0].flat]
+            return reduce(lambda a, b: self._each(function.build, a, b), parts)
+        if name in ("normal_pdf", "normal_cdf") and len(values) == 1:
+            values = [*values, tensor(0), tensor(1)]
+        if len(values) != function.arguments.count(",") + 1:
+            raise InputError(f"write {name}({function.arguments}); it was given {len(values)} argument(s).")
+        if function.elementwise:
+            return self._each(function.build, *values, cost=10 if name.endswith("df") else 1)
+        self._spend(sum(value.size for value in values) ** (2 if name == "diag" else 1))
+        return function.build(*values)
+
+    def _matrix_product(self, left: Tensor, right: Tensor) -> Tensor:
+        left, right = np.atleast_1d(left, right)
+        if left.shape[-1] != len(right):
+            raise InputError(f"'@' cannot join sizes {left.shape[-1]} and {len(right)}.")
+        self._spend(left.size * right.size // len(right))
+        return np.asarray(left @ right, dtype=object)
+
+
+def _is_unbounded(entry: Expr) -> bool:
+    return entry.op == "const" and math.isinf(entry.value)
+
+
+def _element(container: Tensor, index: Tensor) -> Tensor:
+    container = np.atleast_1d(container)
+    position = index.item().value if index.size == 1 and index.item().op == "const" else math.nan
+    if position not in range(len(container)):
+        raise InputError(f"the index must be a whole number from 0 to {len(container) - 1}.")
+    return np.asarray(container[int(position)], dtype=object)

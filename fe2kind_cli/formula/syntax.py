@@ -1,0 +1,164 @@
+"""The grammar of formulas: text in, syntax tree out. Nothing here or later executes the text."""
+
+import re
+from typing import NamedTuple
+
+from fe2kind_cli import limits
+from fe2kind_cli.errors import InputError
+
+# What a paper's typography means. One character each, so that columns stay right.
+_PASTED = str.maketrans("−–—‐×·⋅∗÷⁄\u00a0\u2009\u202f", "----****//   ")
+_SYMBOLS = {"π": "pi", "λ": "lambda", "∞": "inf", "√": "sqrt", "≤": "<=", "≥": ">=", "≠": "!=", "**": "^"}
+_SYMBOLS |= {"and": "&", "or": "|", "&&": "&", "||": "|"}
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+_LOWERED = str.maketrans(_RAISED, "0123456789-")
+NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
+_TOKEN = re.compile(
+    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
+       | (?P<raised>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
+       | (?:(?:np|numpy|math)\.)?(?P<name>{NAME}|[∞√])
+       | (?P<sign>\*\*|<=|>=|==|!=|&&|\|\||[-+*/^@<>()\[\],&|≤≥≠])""",
+    re.VERBOSE,
+)
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_BINDING = {"|": 1, "&": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, "@": 5}
+_UNARY = 6
+
+
+class FormulaError(InputError):
+    """A fault in a formula, shown with a mark under its column."""
+
+    def __init__(self, cause: str, text: str, column: int) -> None:
+        start = max(0, column - 50)
+        excerpt = re.sub(r"\s", " ", text[start : column + 25])
+        super().__init__(f"column {column + 1} of the formula: {cause}\n    {excerpt}\n    {' ' * (column - start)}^")
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    column: int
+
+
+class Tree(NamedTuple):
+    """`kind` is number, name, call, index, list, negate, power, or chain: operands joined by `signs` of one rank."""
+
+    kind: str
+    text: str
+    column: int
+    children: tuple["Tree", ...] = ()
+    signs: tuple[Token, ...] = ()
+
+
+def _tokens(text: str) -> list[Token]:
+    plain, column, found = text.translate(_PASTED), 0, []
+    while column < len(plain):
+        if plain[column].isspace():
+            column += 1
+            continue
+        match = _TOKEN.match(plain, column)
+        if match is None or match.lastgroup is None:
+            hint = " Write the right-hand side only; to compare, use '=='." if plain[column] == "=" else ""
+            raise FormulaError(f"{plain[column]!r} is not allowed in a formula.{hint}", text, column)
+        word = _SYMBOLS.get(match[match.lastgroup], match[match.lastgroup])
+        found.append(Token("sign" if word in _BINDING else match.lastgroup, word, column))
+        column = match.end()
+    return [*found, Token("end", "", len(text))]
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text, self.tokens, self.position, self.depth = text, _tokens(text), 0, 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.position]
+
+    def take(self) -> Token:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def descend(self) -> None:
+        self.depth += 1
+        if self.depth > limits.FORMULA_DEPTH:
+            raise FormulaError(f"it is nested past the limit of {limits.FORMULA_DEPTH}.", self.text, self.next.column)
+
+    def close(self, wanted: str) -> None:
+        token, before = self.next, self.tokens[self.position - 1]
+        if token.text == wanted:
+            self.take()
+            return
+        if token.kind == "end":
+            cause = f"'{wanted}' is missing."
+        elif token.text == "," and before.kind == self.tokens[self.position + 1].kind == "number":
+            cause = f"a decimal comma? Write {before.text}.{self.tokens[self.position + 1].text} with a point."
+        elif token.text == "if":
+            cause = "write a choice as where(condition, a, b)."
+        elif token.kind in ("name", "number") or token.text == "(":
+            cause = f"an operator is missing. To multiply, write {before.text}*{token.text}"
+        else:
+            cause = f"'{token.text}' is not expected here."
+        raise FormulaError(cause, self.text, token.column)
+
+    def expression(self, floor: int = 1) -> Tree:
+        self.descend()
+        tree = self.operand()
+        while (rank := _BINDING.get(self.next.text, 0)) >= floor:
+            operands, signs = [tree], []
+            while _BINDING.get(self.next.text) == rank:
+                signs.append(self.take())
+                operands.append(self.expression(rank + 1))
+            tree = Tree("chain", "", signs[0].column, tuple(operands), tuple(signs))
+        self.depth -= 1
+        return tree
+
+    def operand(self) -> Tree:
+        if self.next.text in ("-", "+"):
+            sign = self.take()
+            inner = self.expression(_UNARY)
+            return inner if sign.text == "+" else Tree("negate", "", sign.column, (inner,))
+        tree, depth = self.atom(), self.depth
+        while self.next.text == "[":
+            self.descend()
+            tree = Tree("index", "", self.take().column, (tree, *self.items("]")))
+        self.depth = depth
+        if self.next.kind == "raised":
+            token = self.take()
+            exponent = Tree("number", token.text.translate(_LOWERED), token.column)
+            return Tree("power", "", token.column, (tree, exponent))
+        if self.next.text == "^":
+            return Tree("power", "", self.take().column, (tree, self.expression(_UNARY)))
+        return tree
+
+    def atom(self) -> Tree:
+        token = self.take()
+        if token.kind == "name" and self.next.text == "(":
+            self.take()
+            return Tree("call", token.text, token.column, self.items(")"))
+        if token.kind in ("number", "name"):
+            return Tree(*token)
+        if token.text == "[":
+            return Tree("list", "", token.column, self.items("]"))
+        if token.text == "(":
+            inner = self.expression()
+            self.close(")")
+            return inner
+        hint = " For an absolute value, write abs(...)." if token.text == "|" else ""
+        raise FormulaError(f"a number, a name or '(' is expected here.{hint}", self.text, token.column)
+
+    def items(self, closing: str) -> tuple[Tree, ...]:
+        found = [self.expression()]
+        while self.next.text == ",":
+            self.take()
+            found.append(self.expression())
+        self.close(closing)
+        return tuple(found)
+
+
+def parse(text: str) -> Tree:
+    if len(text) > limits.FORMULA_LENGTH:
+        raise InputError(f"the formula has {len(text):,} characters; the limit is {limits.FORMULA_LENGTH:,}.")
+    parser = _Parser(text)
+    tree = parser.expression()
+    parser.close("")
+    return tree
