@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.formula.calculus import derivatives
+from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.exponents import exponential_terms, join
-from fe2kind_cli.formula.graph import MIXED, Expr, apply, ordered, substitute, variable
+from fe2kind_cli.formula.graph import MIXED, ON_Y, Expr, apply, ordered, substitute, variable
 from fe2kind_cli.formula.program import Coordinates, Program
 from fe2kind_cli.formula.switches import Kind, find_switches
 
@@ -60,13 +60,16 @@ class Kernel:
             result[start : start + rows] = self(x[:, start : start + rows, None], y[:, None, :])
         return result
 
-    def apply(self, x: Floats, y: Floats, weights: Floats) -> Floats:
-        """Σ_j k(x_i, y_j) weights[j], without holding the whole matrix."""
+    def apply(self, x: Floats, y: Floats, weights: Floats, finite: bool = False) -> Floats:
+        """Σ_j k(x_i, y_j) weights[j], without holding the whole matrix. `finite` leaves out singular pairs."""
         result = np.zeros((x.shape[1], *weights.shape[1:]))
         for first in range(0, y.shape[1], 2048):
             part = slice(first, first + 2048)
             for start in range(0, len(result), 256):
-                result[start : start + 256] += self.matrix(x[:, start : start + 256], y[:, part]) @ weights[part]
+                block = self.matrix(x[:, start : start + 256], y[:, part])
+                if finite:
+                    block[~np.isfinite(block)] = 0
+                result[start : start + 256] += block @ weights[part]
         return result
 
     @cached_property
@@ -116,7 +119,11 @@ class Kernel:
     def switches(self) -> dict[Expr, Kind]:
         """Expressions whose zeros deserve a quadrature's care. Of a callable, only the diagonal is suspected."""
         suspects = [*self.hints, *([self.x[0] - self.y[0]] if self.opaque else [])]
-        return dict.fromkeys(suspects, Kind.BREAK) | find_switches(self.expression)
+        found = dict.fromkeys(suspects, Kind.BREAK) | find_switches(self.expression)
+        for _, exponent in self.terms:  # a peak that no square or abs gives away lies where the exponent is level
+            if not find_switches(exponent) and degree(exponent, ON_Y) > 1:
+                found.setdefault(derivatives(exponent, self.y[:1])[0], Kind.RIDGE)
+        return found
 
 
 def as_points(values: Any, dimension: int) -> Floats:

@@ -17,6 +17,7 @@ LogFunction = Callable[[Floats], Floats]
 _FARTHEST = 1e20
 _DISTANCES = np.geomspace(1 / _FARTHEST, _FARTHEST, 641)
 _MOST_PEAKS = 6
+_NOTHING = -1e300  # the logarithm of zero
 
 
 class Landmark(NamedTuple):
@@ -27,7 +28,7 @@ class Landmark(NamedTuple):
 def _along(function: LogFunction, point: Floats, axis: int, values: Floats) -> Floats:
     points = np.repeat(point[:, None], len(values), axis=1)
     points[axis] = values
-    return np.nan_to_num(function(points), nan=-np.inf, posinf=1e300, neginf=-np.inf)
+    return np.nan_to_num(function(points), nan=_NOTHING, posinf=1e300, neginf=_NOTHING)
 
 
 def _line_peaks(line: LogFunction, start: float, low: float, high: float, most: int) -> list[float]:
@@ -38,8 +39,7 @@ def _line_peaks(line: LogFunction, start: float, low: float, high: float, most: 
         grid = np.append(grid, np.linspace(low, high, 513))
     grid = np.unique(grid[(grid >= low) & (grid <= high)])
     heights = line(grid)
-    with np.errstate(invalid="ignore"):
-        steps = np.diff(heights)
+    steps = np.diff(heights)
     # Rounding makes plateaus ripple: a peak is a real rise followed, after any plateau, by a real fall.
     moves = np.flatnonzero(np.abs(steps) > 1e-9)
     if not len(moves):
@@ -68,7 +68,7 @@ def _line_width(line: LogFunction, centre: float, low: float, high: float) -> fl
     for side, room in ((-1, centre - low), (1, high - centre)):
         distances = _DISTANCES[(room >= _DISTANCES) & (1e-13 * abs(centre) < _DISTANCES)]
         heights = line(centre + side * distances) if len(distances) else np.empty(0)
-        if len(heights) > 16 and heights[0] - 0.02 > heights[16] > -np.inf:
+        if len(heights) > 16 and heights[0] - 0.02 > heights[16] > _NOTHING:
             heights = heights + np.log(distances)  # a singularity has no height, so follow its mass instead
         fallen = np.flatnonzero(heights < np.maximum.accumulate(heights) - 2)
         if len(fallen):
@@ -130,8 +130,16 @@ def find_landmarks(kernel: Kernel, forcing: Kernel | None, domain: Domain) -> li
     origin = np.where(finite, (low + high) / 2, wall)
     marks = [] if forcing is None else find_peaks(forcing.log, domain, origin)
     diagonal = find_peaks(lambda x: kernel.log(x, x), domain, marks[0].centre if marks else origin)
+    if diagonal and not domain.bounded:  # far enough out, rounding gives even a flat diagonal peaks
+        reach = 1e10 * min((image.width.min() for image in images(kernel, origin, domain)), default=np.inf)
+        diagonal = [mark for mark in diagonal if (np.abs(mark.centre) + mark.width).max() < reach]
     if domain.bounded and not (marks if forcing else diagonal):
         marks = [Landmark(origin, (high - low) / 3)]
-    starts = [mark.centre for mark in marks[:2] + diagonal[:2]] or [origin]
-    marks += [image for start in starts for image in images(kernel, start, domain)[:2]] + diagonal
+    for mark in marks[:2] if marks or diagonal else [Landmark(origin, origin)]:
+        marks += images(kernel, mark.centre, domain)[:2]
+    for mark in diagonal:
+        # A narrow kernel under a wide envelope has a solution as wide as their geometric mean, as an oscillator does.
+        near = images(kernel, mark.centre, domain)[:2]
+        width = np.minimum(mark.width, np.sqrt(mark.width * near[0].width)) if near else mark.width
+        marks += [Landmark(mark.centre, width), *near]
     return marks or [Landmark(origin, np.where(finite, (high - low) / 3, 1.0))]

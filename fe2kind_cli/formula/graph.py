@@ -149,6 +149,20 @@ def _power(base: Expr, exponent: Expr) -> Expr | None:
     return base * base ** (power - 1) if power % 2 else apply("square", base ** (power / 2))
 
 
+def _difference(left: Expr, right: Expr) -> Expr | None:
+    if left is ZERO or right is ZERO:
+        return left if right is ZERO else -right
+    if left is right:
+        return ZERO
+    # These forms cancel near zero, where they often stand over a vanishing denominator.
+    sign, other = (1, left) if right is ONE else (-1, right) if left is ONE else (0, ONE)
+    if other.op == "exp":
+        return sign * apply("expm1", other.args[0])
+    if other.op == "cos":
+        return -2 * sign * apply("sin", other.args[0] / 2) ** 2
+    return None
+
+
 def _choice(condition: Expr, yes: Expr, no: Expr) -> Expr | None:
     if condition.op == "const":
         return yes if condition.value else no
@@ -157,7 +171,7 @@ def _choice(condition: Expr, yes: Expr, no: Expr) -> Expr | None:
 
 _SIMPLIFY: dict[str, Callable[..., Expr | None]] = {
     "add": lambda a, b: b if a is ZERO else a if b is ZERO else None,
-    "sub": lambda a, b: -b if a is ZERO else a if b is ZERO else ZERO if a is b else None,
+    "sub": _difference,
     "mul": _product,
     "div": _quotient,
     "pow": _power,

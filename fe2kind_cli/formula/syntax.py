@@ -162,3 +162,27 @@ def parse(text: str) -> Tree:
     tree = parser.expression()
     parser.close("")
     return tree
+
+
+def spell(tree: Tree) -> str:
+    """The formula as it was understood, with brackets wherever the order of operations could be in doubt."""
+
+    def part(child: Tree, loose: tuple[str, ...]) -> str:
+        return f"({spell(child)})" if child.kind in loose else spell(child)
+
+    children = tree.children
+    match tree.kind:
+        case "call":
+            return f"{tree.text}({', '.join(map(spell, children))})"
+        case "list":
+            return f"[{', '.join(map(spell, children))}]"
+        case "index":
+            return f"{part(children[0], ('chain', 'negate', 'power'))}[{', '.join(map(spell, children[1:]))}]"
+        case "negate":
+            return "-" + part(children[0], ("chain", "negate", "power"))
+        case "power":
+            return "^".join(part(child, ("chain", "negate", "power")) for child in children)
+        case "chain":
+            signs = ["", *(f" {sign.text} " for sign in tree.signs)]
+            return "".join(sign + part(child, ("chain",)) for sign, child in zip(signs, children, strict=True))
+    return tree.text

@@ -1,0 +1,62 @@
+"""One-dimensional integrals over x: the forcing's, and the kernel's mass c(y) = ∫k(x, y) dx."""
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.quadrature.layout import first_panels, reaching_edges
+from fe2kind_cli.quadrature.panels import Panels, interpolate, tails
+from fe2kind_cli.quadrature.rows import integrate_rows
+
+
+def integral_over_x(function: Kernel, y: Floats, equation: Equation) -> Floats:
+    """∫ function(x, y) dx over the domain for each y, of shape (n,); infinite where it does not converge."""
+    edges = reaching_edges(equation, first_panels(equation).edges)
+    try:
+        parts = integrate_rows(function.transposed, y, edges).moments[:, :, 0]
+    except InputError:
+        if equation.domain.bounded:
+            raise
+        return np.full(len(y), np.inf)  # it overflows far out
+    outermost = parts[:, [0, -1]][:, np.isinf([equation.domain.low[0], equation.domain.high[0]])]
+    return np.where(np.abs(outermost).sum(axis=1) > 1e-3 * np.abs(parts).sum(axis=1), np.inf, parts.sum(axis=1))
+
+
+class MassTable:
+    """c(y) and its slope from piecewise polynomials, which are laid anew when a point falls outside them."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._equation = equation
+        self._tabulate(first_panels(equation))
+
+    def _tabulate(self, panels: Panels) -> None:
+        for _ in range(12):
+            self._panels = panels
+            values = integral_over_x(self._equation.kernel, panels.nodes.ravel(), self._equation)
+            self.finite = bool(np.isfinite(values).all())
+            self._series = panels.coefficients(np.nan_to_num(values, posinf=0))
+            rough = tails(self._series)[:, 0] > 1e-7 * np.abs(self._series[:, 0, 0]) + 1e-12 * np.median(np.abs(values))
+            if not rough.any() or panels.count > 100:
+                break
+            panels = panels.refined(rough, self._series[:, :, 0])
+        slopes = legendre.legder(self._series, axis=1) * (2 / self._panels.widths)[:, None, None]
+        self._slopes = np.pad(slopes, ((0, 0), (0, 1), (0, 0)))
+
+    def _cover(self, y: Floats) -> Floats:
+        edges = self._panels.edges
+        if y.min() < edges[0] or y.max() > edges[-1]:
+            distances = (edges[-1] - edges[0]) * 2.0 ** np.arange(-2, 200)
+            left = edges[0] - distances[: np.searchsorted(distances, edges[0] - y.min()) + (y.min() < edges[0])]
+            right = edges[-1] + distances[: np.searchsorted(distances, y.max() - edges[-1]) + (y.max() > edges[-1])]
+            self._tabulate(self._panels.with_edges(np.concatenate([left, right])))
+        return self._panels.edges
+
+    def mass(self, y: Floats) -> Floats:
+        """c at points of shape (1, n)."""
+        return interpolate(self._cover(y[0]), self._series, y[0])[:, 0]
+
+    def slope(self, y: Floats) -> Floats:
+        return interpolate(self._cover(y[0]), self._slopes, y[0]).T

@@ -1,0 +1,123 @@
+"""Piecewise polynomials on panels of Gauss nodes."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fe2kind_cli.arrays import Floats, Ints, Mask
+
+ORDER = 16  # nodes per panel
+
+
+@cache
+def gauss(count: int) -> tuple[Floats, Floats]:
+    """Gauss–Legendre nodes and weights on [-1, 1]."""
+    if count <= 100:
+        return legendre.leggauss(count)
+    from scipy.special import roots_legendre
+
+    nodes, weights = roots_legendre(count)
+    return nodes, weights
+
+
+def composite_gauss(edges: Floats, count: int) -> tuple[Floats, Floats]:
+    """Nodes and weights of `count` Gauss points in each panel."""
+    nodes, weights = gauss(count)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+
+
+@cache
+def _node_families() -> tuple[Floats, Floats]:
+    """Lobatto, Radau (two) and Gauss nodes, indexed by 2·(left end open) + (right end open), with inverse Vandermondes."""
+    families = []
+    for lower in ((-1, 0), (0, 1), (0, -1), (0, 0)):
+        series = np.concatenate([np.zeros(ORDER - 2), lower, [1]])
+        roots = np.sort(legendre.legroots(series).real)
+        families.append(roots - legendre.legval(roots, series) / legendre.legval(roots, legendre.legder(series)))
+    nodes = np.array(families)
+    return nodes, np.linalg.inv(legendre.legvander(nodes, ORDER - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Panels:
+    """Panels with a node at each end, which ties neighbours together however narrow the kernel is.
+
+    Nodes keep away from the `poles`: edges at which the function is unbounded.
+    """
+
+    edges: Floats
+    poles: tuple[float, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return len(self.edges) - 1
+
+    @cached_property
+    def widths(self) -> Floats:
+        return np.diff(self.edges)
+
+    @cached_property
+    def _family(self) -> Ints:
+        is_open = np.isin(self.edges, self.poles)
+        return 2 * is_open[:-1] + is_open[1:]
+
+    @cached_property
+    def _spacing(self) -> Floats:
+        return np.asarray(np.spacing(np.maximum(np.abs(self.edges[:-1]), np.abs(self.edges[1:]))))
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """(panels, ORDER). End nodes sit just inside, so that each sees its own side of a jump."""
+        left, right, margin = self.edges[:-1, None], self.edges[1:, None], 2 * self._spacing[:, None]
+        nodes = left + self.widths[:, None] * (_node_families()[0][self._family] + 1) / 2
+        return np.asarray(np.clip(nodes, left + margin, right - margin))
+
+    @cached_property
+    def transforms(self) -> Floats:
+        """(panels, ORDER, ORDER): from values at the nodes to Legendre coefficients."""
+        return np.asarray(_node_families()[1][self._family])
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self.transforms[:, 0, :] * self.widths[:, None]
+
+    def coefficients(self, values: Floats) -> Floats:
+        """Legendre coefficients (panels, ORDER, k) of k functions, from values (nodes, k)."""
+        return np.asarray(self.transforms @ values.reshape(self.count, ORDER, -1))
+
+    def refined(self, marked: Mask, coefficients: Floats) -> "Panels":
+        """Halve the marked panels, and three times over towards an end at which the series betrays a singularity."""
+        marked = marked & (self.widths > 4000 * self._spacing) & (self.widths > 1e-100)
+        tail = coefficients[:, -6:]
+        slow = marked & (np.abs(tail[:, -1]) > 0.05 * np.abs(tail[:, 0])) & (self.widths > 32000 * self._spacing)
+        turns = np.sign(tail[:, 1:]) * np.sign(tail[:, :-1])
+        shares = [(marked, 0.5)]
+        for share in (0.25, 0.125):
+            shares += [(slow & (turns < 0).all(axis=1), share), (slow & (turns > 0).all(axis=1), 1 - share)]
+        return self.with_edges(np.concatenate([self.edges[:-1][m] + share * self.widths[m] for m, share in shares]))
+
+    def with_edges(self, extra: Floats) -> "Panels":
+        return Panels(np.union1d(self.edges, extra), self.poles)
+
+
+def tails(coefficients: Floats) -> Floats:
+    """How far each panel's series is from having converged, past what rounding explains: (panels, k)."""
+    sizes = np.abs(coefficients)
+    return np.asarray(np.maximum(0, sizes[:, -2:].sum(axis=1) - 4e-15 * sizes.sum(axis=1)))
+
+
+def panel_of(edges: Floats, x: Floats) -> Ints:
+    return np.asarray(np.clip(np.searchsorted(edges, x, side="right") - 1, 0, len(edges) - 2))
+
+
+def interpolate(edges: Floats, coefficients: Floats, x: Floats) -> Floats:
+    """The values (n, k) of piecewise Legendre series; constant past the ends."""
+    panel = panel_of(edges, x)
+    local = np.clip(2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, -1, 1)
+    result = np.zeros((len(x), coefficients.shape[2]))
+    for degree, basis in enumerate(legendre.legvander(local, ORDER - 1).T):
+        result += basis[:, None] * coefficients[panel, degree]
+    return result

@@ -1,0 +1,66 @@
+"""Nyström quadrature."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fe2kind_cli.settings import Count, Number, Positive, invalid
+from fe2kind_cli.solvers.base import Context, Solver
+
+if TYPE_CHECKING:
+    from fe2kind_cli.equation.equation import Equation
+    from fe2kind_cli.solvers.solution import Solution
+
+MOST_DIMENSIONS = 5
+
+
+class Nystrom(Solver):
+    """Quadrature refined to a tolerance, with an error estimate: the first choice in up to three dimensions."""
+
+    random: ClassVar[bool] = False
+
+    tolerance: Annotated[Positive, Field(lt=1)] | None = None
+    """The relative error to reach. Left out: 1e-9 in one dimension, and less strict in more."""
+    nodes: Annotated[Count, Field(ge=2)] | None = None
+    """A fixed number of nodes per axis, in place of refinement."""
+    rule: Literal["gauss", "trapezoid"] = "gauss"
+    """The rule on fixed nodes."""
+    least_squares: bool | None = None
+    """With fixed nodes and no forcing: fit u = Ku with unit mass. Left out: for the trapezoid rule on a Markov kernel."""
+    interval: tuple[Number, Number] | None = None
+    """Where fixed nodes lie on every axis. Left out: the domain, with infinite ends cut where the solution has faded."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.nodes is None and (self.rule != "gauss" or self.least_squares or self.interval):
+            raise invalid("'rule: trapezoid', 'least_squares' and 'interval' need a fixed number of 'nodes'.")
+        if self.interval and not self.interval[0] < self.interval[1]:
+            raise invalid("an interval is [low, high] with low < high.", "interval")
+        return self
+
+    def decline(self, equation: Equation) -> str | None:
+        if equation.dimension > MOST_DIMENSIONS:
+            return f"a grid in {equation.dimension} dimensions is too large (the limit is {MOST_DIMENSIONS}). Use wgf."
+        if self.least_squares and (equation.forcing is not None or equation.modes > 1):
+            return "'least_squares' finds one invariant density, so it takes no forcing and one mode."
+        return None
+
+    def resolve(self, equation: Equation) -> Self:
+        from fe2kind_cli.solvers.nystrom import fixed, tensor
+
+        if self.nodes is not None:
+            fixed.check_size(equation, self.nodes)
+        if self.tolerance is not None or self.nodes is not None:
+            return self
+        tolerance = 1e-9 if equation.dimension == 1 else tensor.default_tolerance(equation)
+        return self.model_copy(update={"tolerance": tolerance})
+
+    def solve(self, equation: Equation, context: Context) -> Solution:
+        from fe2kind_cli.solvers.nystrom import adaptive, fixed, tensor
+
+        if self.nodes is not None:
+            return fixed.solve(equation, self)
+        assert self.tolerance is not None
+        return (adaptive if equation.dimension == 1 else tensor).solve(equation, self.tolerance, context)

@@ -1,0 +1,81 @@
+"""The one kind of result that every solver returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.kernel import as_points
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.solvers.functions import Function
+
+
+@dataclass
+class Estimates:
+    """∫u, the moments of u/∫u and the eigenvalues, or their standard errors. None where one does not apply."""
+
+    mass: float | None = None
+    mean: list[float] | None = None
+    variance: list[float] | None = None
+    eigenvalues: list[float] | None = None
+
+
+@dataclass(kw_only=True)
+class Solution(Estimates):
+    """A solution u that can be called at any point, with its estimates and how far to trust them."""
+
+    equation: Equation
+    function: Function
+    window: Floats
+    """(2, d): the corners of a finite box that holds what there is to see."""
+    covariance: list[list[float]] | None = None
+    explained: list[float] | None = None
+    """Each eigenvalue's share of ∫k(x, x) dx, for a covariance kernel."""
+    error: float | None = None
+    residual: float | None = None
+    stderr: Estimates | None = None
+    converged: bool = True
+    warnings: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+    """What the solver did, as JSON values."""
+    arrays: dict[str, Floats] = field(default_factory=dict)
+    """Diagnostics. `trace_step` and the other `trace_*` arrays draw the convergence."""
+
+    @property
+    def modes(self) -> int:
+        return len(self.eigenvalues or [None])
+
+    @property
+    def factor(self) -> float:
+        """The number before the integral: λ, or 1/μ for the first mode."""
+        return 1 / self.eigenvalues[0] if self.eigenvalues else self.equation.lam
+
+    def __call__(self, x: ArrayLike, mode: int = 1) -> Floats:
+        """u at points of shape (...) in one dimension, or (..., d). Modes count from 1."""
+        dimension, shape = self.equation.dimension, np.shape(x)
+        if not 1 <= mode <= self.modes:
+            raise InputError(f"there is no mode {mode}: this solution has {self.modes}, counted from 1.")
+        if dimension > 1 and shape[-1:] != (dimension,):
+            raise InputError(f"each point needs {dimension} coordinates.")
+        return self.values(as_points(x, dimension))[:, mode - 1].reshape(shape if dimension == 1 else shape[:-1])
+
+    def values(self, points: Floats) -> Floats:
+        """Every mode at points of shape (d, n): (n, modes)."""
+        return self.function.values(self.equation, points)
+
+    def doubt(self, warning: str) -> None:
+        """Mark the solution as not converged, and say why."""
+        self.converged = False
+        self.warnings.append(warning)
+
+    def set_moments(self, points: Floats, masses: Floats) -> None:
+        """Fill in the mass and the moments from a quadrature of u. Moments need a mass that is not zero."""
+        self.mass = float(masses.sum())
+        if abs(self.mass) > 1e-8 * np.abs(masses).sum():
+            mean = points @ masses / self.mass
+            centred = points - mean[:, None]
+            covariance = (centred * masses) @ centred.T / self.mass
+            self.mean, self.variance, self.covariance = mean.tolist(), np.diag(covariance).tolist(), covariance.tolist()
