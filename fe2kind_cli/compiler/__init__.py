@@ -1,0 +1,1 @@
+"""Source generation for Numba, and the cache of what it compiles."""

@@ -1,0 +1,1 @@
+"""The pair sums behind one interface: `numpy`, `compiled` and `mesh`."""

@@ -1,0 +1,63 @@
+"""Choose and build a back end. The choice rests on the job's size alone, so a run's numbers never depend on timing."""
+
+from fe2kind_cli.equation.equation import Equation, per_equation
+from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.graph import variable
+from fe2kind_cli.solvers.base import Context
+from fe2kind_cli.summation.base import Summation
+from fe2kind_cli.summation.compiled import CompiledSums, pair_loop
+from fe2kind_cli.summation.mesh import SIZES, MeshSums
+from fe2kind_cli.summation.reference import NumpySums
+
+_MESH_FROM = {1: 1000, 2: 25_000}  # particles
+_COMPILE_FROM = 1e8  # pairs × dimensions over the whole run: about two seconds of NumPy
+
+
+@per_equation
+def _reference(equation: Equation) -> NumpySums:
+    return NumpySums(equation.kernel)
+
+
+def can_compile(equation: Equation) -> bool:
+    return pair_loop(equation.kernel.expression, equation.dimension, True).loop is not None
+
+
+def can_mesh(equation: Equation) -> bool:
+    return equation.dimension in SIZES and (equation.dimension == 1 or can_compile(equation))
+
+
+def _direct_name(equation: Equation, particles: int, passes: int) -> str:
+    return "compiled" if particles**2 * passes * equation.dimension > _COMPILE_FROM and can_compile(equation) else "numpy"
+
+
+def choose(name: str, equation: Equation, particles: int, passes: int) -> str:
+    """The back end that `name` stands for. Raises InputError if it cannot serve this equation."""
+    if name == "compiled" and not can_compile(equation):
+        raise InputError("this kernel has a part with no compiled form. Use 'auto'.", ("solver", "summation"))
+    if name == "mesh" and not can_mesh(equation):
+        raise InputError("the mesh serves one dimension, and formulas in two. Use 'auto'.", ("solver", "summation"))
+    if name != "auto":
+        return name
+    if can_mesh(equation) and particles >= _MESH_FROM[equation.dimension] and not traits(equation).rough:
+        return "mesh"
+    return _direct_name(equation, particles, passes)
+
+
+def build(name: str, equation: Equation, particles: int, passes: int, with_pull: bool, context: Context) -> Summation:
+    kernel, d, reference = equation.kernel, equation.dimension, _reference(equation)
+    if name == "numpy":
+        return reference
+    if name == "compiled":
+        with context.compiling():
+            pair_loop(kernel.expression, d, with_pull).compile()
+        return CompiledSums(kernel, reference, context.threads)
+    if d > 1:
+        with context.compiling():
+            for part in (kernel, kernel.transposed)[: 1 + with_pull]:
+                pair_loop(part.expression * variable("y", d), d, False).compile()
+
+    def direct() -> Summation:
+        return build(_direct_name(equation, particles, passes), equation, particles, passes, with_pull, context)
+
+    return MeshSums(kernel, reference, direct, context.threads)

@@ -1,0 +1,129 @@
+"""The sums in a generated, vectorised, multi-threaded loop, in O(N) memory."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, lru_cache
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.compiler.cache import load
+from fe2kind_cli.compiler.separate import features, separate
+from fe2kind_cli.compiler.source import compilable
+from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.formula.calculus import derivatives
+from fe2kind_cli.formula.graph import ON_X, ON_Y, ZERO, Expr, split_coefficient, substitute, variable
+from fe2kind_cli.formula.program import Program
+from fe2kind_cli.summation.base import Sums, redo_rows
+from fe2kind_cli.summation.loops import GROUP, LARGEST, SMALLEST, write_loop
+from fe2kind_cli.summation.reference import NumpySums
+
+_PAIRS_PER_BLOCK = 400_000
+
+
+class _Side:
+    """One side's features, and the chain rule from sums of ∂k/∂feature back to the coordinates."""
+
+    def __init__(self, parts: list[Expr], slopes: list[Expr], coordinates: Sequence[Expr]) -> None:
+        self.values = Program(parts)
+        self.summands: list[Expr] = []
+        entries: list[tuple[int, int, Expr]] = []
+        for part, slope in zip(parts, slopes, strict=True):
+            factor, summand = split_coefficient(slope)
+            inner = derivatives(part, coordinates)
+            if factor and any(entry is not ZERO for entry in inner):
+                entries += [(axis, len(self.summands), factor * entry) for axis, entry in enumerate(inner)]
+                self.summands.append(summand)
+        self._fixed = np.zeros((len(coordinates), len(self.summands)))
+        for axis, column, entry in entries:
+            self._fixed[axis, column] = 0 if entry.depends else entry.value
+        self._places = [(axis, column) for axis, column, entry in entries if entry.depends]
+        self._varying = Program(entry for _, _, entry in entries if entry.depends)
+
+    def gradient(self, points: Floats, sums: Floats) -> Floats:
+        result = self._fixed @ sums
+        for (axis, column), entry in zip(self._places, self._varying(points, points), strict=True):
+            result[axis] += np.where(sums[column] == 0, 0, entry * sums[column])
+        return result
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="fe2kind")
+
+
+class PairLoop:
+    """Plain sums of an expression and of its gradients over all pairs."""
+
+    def __init__(self, expression: Expr, dimension: int, with_pull: bool) -> None:
+        root = separate(expression)
+        parts = {"x": features(root, ON_X), "y": features(root, ON_Y)}
+        stand_ins = {side: [variable(side, index) for index in range(len(parts[side]))] for side in "xy"}
+        pair = substitute(root, dict(zip(parts["x"] + parts["y"], stand_ins["x"] + stand_ins["y"], strict=True)))
+        self._x, self._y = (
+            _Side(parts[side], derivatives(pair, stand_ins[side]), [variable(side, axis) for axis in range(dimension)])
+            for side in "xy"
+        )
+        self._pulls = self._y.summands if with_pull else []
+        rows = [pair, *self._x.summands]
+        self.loop = write_loop(stand_ins["x"], stand_ins["y"], rows, self._pulls) if compilable(rows + self._pulls) else None
+
+    def compile(self) -> None:
+        assert self.loop is not None
+        load(self.loop.source)
+
+    def __call__(
+        self, targets: Floats, sources: Floats, threads: int, skip: Ints | None = None, offset: Floats | None = None
+    ) -> tuple[Floats, Floats, Floats | None]:
+        """Σ_j k, Σ_j ∇₁k and, given the offsets, the pull of the rows whose sums are in range."""
+        loop = self.loop
+        assert loop is not None
+        function, m, n = load(loop.source).sums, targets.shape[1], sources.shape[1]
+        tiles = -(-n // loop.tile)
+        a = np.ascontiguousarray(self._x.values.stacked(targets).T)
+        by_feature = self._y.values.stacked((), sources)
+        b = np.zeros((len(by_feature), tiles * loop.tile))
+        b[:, :n] = by_feature
+        b = b.reshape(len(b), tiles, loop.tile).transpose(1, 0, 2).ravel()
+        out = np.zeros((m, 1 + len(self._x.summands)))
+        skipped = np.full(m, -1) if skip is None else np.ascontiguousarray(skip)
+        # The blocks depend on the sizes alone and are added in order, so the thread count cannot change a bit.
+        blocks = min(1 << (m * n // _PAIRS_PER_BLOCK).bit_length() >> 1 or 1, 16 if n < 20_000 else 64)
+
+        def run(block: int) -> Floats:
+            pull, kept = np.zeros(tiles * len(self._pulls) * loop.tile), np.empty(GROUP * tiles * loop.kept * loop.tile)
+            start, stop = block * m // blocks, (block + 1) * m // blocks
+            function(a, b, n, loop.constants, skipped, np.empty(0) if offset is None else offset, out, pull, kept, start, stop)
+            return pull
+
+        pull = sum((_pool(threads).map if threads > 1 < blocks else map)(run, range(blocks)))
+        gradient = self._x.gradient(targets, out[:, 1:].T)
+        if offset is None:
+            return out[:, 0], gradient, None
+        by_summand = np.reshape(pull, (tiles, len(self._pulls), loop.tile)).transpose(1, 0, 2)
+        return out[:, 0], gradient, self._y.gradient(sources, by_summand.reshape(-1, tiles * loop.tile)[:, :n])
+
+
+@lru_cache(maxsize=32)
+def pair_loop(expression: Expr, dimension: int, with_pull: bool) -> PairLoop:
+    return PairLoop(expression, dimension, with_pull)
+
+
+class CompiledSums:
+    name = "compiled"
+
+    def __init__(self, kernel: Kernel, reference: NumpySums, threads: int) -> None:
+        self._kernel, self._reference, self._threads = kernel, reference, threads
+
+    def __call__(self, targets: Floats, sources: Floats, skip: Ints | None = None, log_offset: Floats | None = None) -> Sums:
+        loop = pair_loop(self._kernel.expression, self._kernel.dimension, log_offset is not None)
+        with np.errstate(all="ignore"):
+            offset = None if log_offset is None else np.exp(log_offset)
+            total, gradient, pull = loop(targets, sources, self._threads, skip, offset)
+            sums = Sums(np.log(total), gradient / total, pull)
+        if pull is not None and not np.isfinite(pull.sum()):
+            return self._reference(targets, sources, skip, log_offset)
+        redo = ~((total > SMALLEST) & (total < LARGEST))
+        if not np.isfinite(sums.score[:, ~redo].sum()):
+            return self._reference(targets, sources, skip, log_offset)
+        return redo_rows(self._reference, np.flatnonzero(redo), sums, targets, sources, skip, log_offset)
