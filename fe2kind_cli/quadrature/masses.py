@@ -1,5 +1,7 @@
 """One-dimensional integrals over x: the forcing's, and the kernel's mass c(y) = ∫k(x, y) dx."""
 
+import copy
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -31,6 +33,10 @@ class MassTable:
     def __init__(self, equation: Equation) -> None:
         self._equation = equation
         self._tabulate(first_panels(equation))
+
+    def copy(self) -> "MassTable":
+        """A table for one run, whose growth cannot touch the numbers of another."""
+        return copy.copy(self)
 
     def _tabulate(self, panels: Panels) -> None:
         for _ in range(12):

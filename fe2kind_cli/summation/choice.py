@@ -31,12 +31,16 @@ def _direct_name(equation: Equation, particles: int, passes: int) -> str:
     return "compiled" if particles**2 * passes * equation.dimension > _COMPILE_FROM and can_compile(equation) else "numpy"
 
 
-def choose(name: str, equation: Equation, particles: int, passes: int) -> str:
-    """The back end that `name` stands for. Raises InputError if it cannot serve this equation."""
+def check(name: str, equation: Equation) -> None:
+    """Raises InputError if the named back end cannot serve this equation."""
     if name == "compiled" and not can_compile(equation):
         raise InputError("this kernel has a part with no compiled form. Use 'auto'.", ("solver", "summation"))
     if name == "mesh" and not can_mesh(equation):
         raise InputError("the mesh serves one dimension, and formulas in two. Use 'auto'.", ("solver", "summation"))
+
+
+def choose(name: str, equation: Equation, particles: int, passes: int) -> str:
+    """The back end that `name` stands for."""
     if name != "auto":
         return name
     if can_mesh(equation) and particles >= _MESH_FROM[equation.dimension] and not traits(equation).rough:
@@ -46,6 +50,7 @@ def choose(name: str, equation: Equation, particles: int, passes: int) -> str:
 
 def build(name: str, equation: Equation, particles: int, passes: int, with_pull: bool, context: Context) -> Summation:
     kernel, d, reference = equation.kernel, equation.dimension, _reference(equation)
+    name = choose(name, equation, particles, passes)
     if name == "numpy":
         return reference
     if name == "compiled":

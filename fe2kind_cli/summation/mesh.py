@@ -20,10 +20,10 @@ from fe2kind_cli.summation.loops import LARGEST, SMALLEST
 from fe2kind_cli.summation.reference import NumpySums
 
 ACCURACY = 1e-6
-SIZES = {1: (256, 512, 1024, 2048), 2: (48, 72, 108, 160, 240)}
+SIZES = {1: (256, 400, 640, 1024, 2048), 2: (48, 72, 108, 160, 240)}
 _MARGIN = 5.0  # the few particles checked must be this much better than ACCURACY
 _CHECK_EVERY = 16
-_PADDING = 0.08
+_PADDING = 0.15
 
 
 class _Operator:
@@ -66,7 +66,7 @@ class MeshSums:
             if sums is not None:
                 return sums
             self._grid, self._sizes = None, self._sizes[1:]
-            if not self._sizes or self._sizes[0] ** len(sources) > max(sources.shape[1], SIZES[len(sources)][2] ** len(sources)):
+            if not self._sizes or self._sizes[0] ** len(sources) > max(sources.shape[1] // 2, SIZES[len(sources)][2] ** len(sources)):
                 self._direct = self._make_direct()
         return self._direct(targets, sources, skip, log_offset)
 
@@ -74,7 +74,7 @@ class MeshSums:
         low = np.minimum(targets.min(axis=1), sources.min(axis=1))
         high = np.maximum(targets.max(axis=1), sources.max(axis=1))
         grid = self._grid
-        if grid is None or ((low < grid.low) | (high > grid.high) | (high - low < 0.6 * (grid.high - grid.low))).any():
+        if grid is None or ((low < grid.low) | (high > grid.high) | (high - low < 0.45 * (grid.high - grid.low))).any():
             padding = _PADDING * (high - low) + 1e-9 * np.abs(high) + 1e-100
             grid = self._grid = Grid(low - padding, high + padding, self._sizes[0])
             self._unchecked = _CHECK_EVERY

@@ -203,3 +203,23 @@
   problem: {kernel: "normal_pdf(x, 0.6*y, 0.8)", domain: [-inf, inf], modes: 4}
   expect: {eigenvalues: [1.0, 0.6, 0.36, 0.216]}
   solvers: {nystrom: 1.0e-9}
+
+- id: toy-20d
+  problem: {name: gaussian-toy, lambda: 0.9, dimension: 20}
+  expect: {variance: [1.0]}
+  solvers: {}
+
+- id: student-5d  # independent autoregressions with variance (10/8)/(1 - 1/4)
+  problem: {kernel: "prod(student_t_pdf(x, 10, 0.5*y + 3, 1))", domain: [-inf, inf], dimension: 5}
+  expect: {eigenvalues: [1.0], mean: [6, 6, 6, 6, 6], variance: [1.6666666666666667]}
+  solvers: {}
+
+- id: box-8d  # u = 1 + c prod(2x), with c = 1/2 / (1 - 1/2)
+  problem: {kernel: prod(2*x), forcing: 1, lambda: 0.5, domain: [0, 1], dimension: 8}
+  expect: {mass: 2.0, mean: [0.5833333333333334]}
+  solvers: {}
+
+- id: amplified  # one generation multiplies the mass a thousandfold
+  problem: {kernel: "1000*exp(-30*y)*normal_pdf(x, 2, 0.1)", forcing: 1, domain: [0, 3]}
+  expect: {mass: 36.333333333333336}
+  solvers: {wgf: 0.03}

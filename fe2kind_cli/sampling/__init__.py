@@ -1,0 +1,1 @@
+"""What the Monte Carlo solvers share: draws from the equation, a pilot run, and averages with standard errors."""

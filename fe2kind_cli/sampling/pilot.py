@@ -1,0 +1,83 @@
+"""A cheap first pass, by renewal alone, that finds the solution's place and scale and trains the proposals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.errors import SolveError
+from fe2kind_cli.sampling.averages import Average, Averager
+from fe2kind_cli.sampling.forcing import forcing_source
+from fe2kind_cli.sampling.offspring import gaussian_form, guards, mass_table
+from fe2kind_cli.sampling.proposals import NORMAL, Component, Mixture
+from fe2kind_cli.sampling.renewal import Renewal
+
+POINTS = 2000
+_FEWEST, _MOST = 48, 1536  # generations
+
+
+class Pilot(NamedTuple):
+    renewal: Renewal
+    points: Floats
+    average: Average
+    step: Component  # a linear fit of a point to its parent
+    generations: int
+
+
+def why_not_positive(equation: Equation) -> str | None:
+    """Why the solution cannot be read as a density that Monte Carlo could sample, if it cannot."""
+    if negative := traits(equation).negative:
+        return f"{negative} is negative in places, and Monte Carlo needs a positive equation. Use nystrom."
+    if equation.modes > 1:
+        return "particles find the first mode only. Use nystrom for several modes."
+    with np.errstate(all="ignore"):
+        if equation.forcing is not None and not 0 < forcing_source(equation).mass < np.inf:
+            return "the forcing has no finite positive integral, so the solution is not a density. Use nystrom."
+        if equation.dimension == 1 and gaussian_form(equation) is None and not mass_table(equation).finite:
+            return "the kernel has no finite integral over x, so the solution is not a density. Use nystrom."
+    return None
+
+
+def first_guess(equation: Equation, count: int, rng: np.random.Generator) -> Floats:
+    """Points around every landmark, inside the domain."""
+    return equation.domain.reflect(Mixture(guards(equation, NORMAL)).draw(np.zeros((equation.dimension, count)), rng))[0]
+
+
+def _settled(history: Floats) -> bool:
+    """Whether the means, the log variances and the log scalar agree over the last two quarters."""
+    quarter = len(history) // 4
+    before, after = history[-2 * quarter : -quarter], history[-quarter:]
+    d = history.shape[1] // 2
+    scale = np.concatenate([[1.0], np.exp(after[:, 1 + d :].mean(axis=0) / 2), np.full(d, 2.0)])
+    noise = np.abs(np.diff(after, axis=0)).mean(axis=0)
+    return bool((np.abs(before.mean(axis=0) - after.mean(axis=0)) < 0.02 * scale + 2 * noise).all())
+
+
+def run_pilot(equation: Equation, rng: np.random.Generator, measure: int = 16) -> Pilot:
+    """Renew until the cloud has settled, then average `measure` more generations."""
+    renewal, d = Renewal(equation), equation.dimension
+    points = first_guess(equation, POINTS, rng) if renewal.source is None else renewal.source.draw(POINTS, rng)
+    ages, history, check_at = np.ones(POINTS), [], _FEWEST
+    averager, step = Averager(d, measure), Component(np.zeros(d), np.zeros((d, d)), 8.0 + 2 * d, np.zeros((d, d)))
+    end = None
+    while end is None or len(history) < end:
+        brood = renewal.brood(points, rng, learn=end is None)
+        children, parents = renewal.renew(brood, POINTS, rng)
+        scalar = renewal.settle(brood.mass)
+        if not np.abs(children).max() < 1e100:
+            raise SolveError("the particles run off to infinity, so the equation has no solution of finite mass. Try nystrom.")
+        if end is not None:
+            averager.add(points, scalar)
+            if len(parents) > 4 * d + 4 and end - len(history) <= 8:
+                step = step.fitted(children[:, : len(parents)], points[:, parents], np.full(len(parents), 1 / len(parents)))
+        ages = np.concatenate([ages[parents] + 1, np.ones(POINTS - len(parents))])
+        points, renewal.mean_age = children, float(ages.mean())
+        history.append(np.concatenate([[np.log(scalar)], points.mean(axis=1), np.log(points.var(axis=1) + 1e-300)]))
+        if end is None and len(history) == check_at:
+            starving = 0 < renewal.share < 1e-9
+            if check_at >= _MOST or (_settled(np.array(history)) and not starving):
+                end = len(history) + measure
+            check_at *= 2
+    return Pilot(renewal, points, averager.average(0), step, len(history))

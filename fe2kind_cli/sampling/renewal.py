@@ -1,0 +1,66 @@
+"""Birth and death: replace a cloud π by fresh draws from ν = sφ + λKπ, and find s on the way."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.errors import SolveError
+from fe2kind_cli.sampling.forcing import forcing_source
+from fe2kind_cli.sampling.offspring import Brood, kernel_offspring
+
+_LEAST_SHARE = 1e-12
+
+
+class Generation(NamedTuple):
+    points: Floats
+    parents: Ints  # of the first len(parents) points; the rest were born of the forcing
+
+
+class Renewal:
+    """`share` is s∫φ = ∫φ/∫u, the forcing's part of ν. At the solution share + λπ[c] = 1."""
+
+    def __init__(self, equation: Equation) -> None:
+        self.offspring = kernel_offspring(equation)
+        self.source = None if equation.forcing is None else forcing_source(equation)
+        self.lam = equation.lam
+        self.share = 0.0 if self.source is None else 1.0
+        self.mean_age = 1.0  # generations since the forcing: how slowly the mass answers to a change of share
+        self._starved = 0
+
+    def brood(self, points: Floats, rng: np.random.Generator, learn: bool = False) -> Brood:
+        brood = self.offspring.brood(points, rng, learn)
+        if not np.isfinite(brood.mass):
+            raise SolveError("the kernel's mass ∫k(x, y)dx is not finite, so particles cannot follow it. Use nystrom.")
+        if brood.mass <= 0 and self.source is None:
+            raise SolveError("the kernel's mass is zero where the particles are, so it has no positive eigenfunction there.")
+        return brood
+
+    def renew(self, brood: Brood, count: int, rng: np.random.Generator) -> Generation:
+        if self.source is None:
+            return Generation(*brood.take(count))
+        born = int(rng.binomial(count, self.share / (self.share + self.lam * max(brood.mass, 0))))
+        if born == count:
+            return Generation(self.source.draw(born, rng), np.arange(0))
+        points, parents = brood.take(count - born)
+        return Generation(np.hstack([points, self.source.draw(born, rng)]) if born else points, parents)
+
+    def settle(self, kernel_mass: float, pace: float = 1.0) -> float:
+        """Move the share towards 1 - λπ[c], and give the scalar to average: the share, or π[c] without a forcing.
+
+        Call it after `renew`. A gain of 1 then sums the Neumann series term by term. A larger one is safe while it is below the mean age.
+        """
+        if self.source is None:
+            return kernel_mass
+        mass = self.share + self.lam * kernel_mass
+        gain = pace * max(1.0, 0.3 * min(mass / self.share, self.mean_age))
+        self.share = max(_LEAST_SHARE, self.share / mass**pace * float(np.clip(mass ** (pace - gain), 0.5, 2)))
+        self._starved = self._starved + 1 if self.share < 1e-9 else 0
+        if self._starved > 40:
+            raise SolveError(
+                "the equation has no positive solution: its series diverges, since λ times the kernel's largest "
+                f"eigenvalue is about {self.lam * kernel_mass:.3g}, not below 1. Lower 'lambda', or use nystrom, "
+                "which finds a solution of any sign."
+            )
+        return self.share

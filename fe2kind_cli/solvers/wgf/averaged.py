@@ -1,0 +1,92 @@
+"""The balanced and fixed-point schemes: step, average, and stop when the answer is good enough."""
+
+import math
+
+import numpy as np
+
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.sampling.averages import Average, Averager
+from fe2kind_cli.sampling.estimate import averaged_solution, judge
+from fe2kind_cli.sampling.pilot import POINTS, Pilot, run_pilot
+from fe2kind_cli.solvers.base import Context
+from fe2kind_cli.solvers.solution import Solution
+from fe2kind_cli.solvers.wgf import Wgf
+from fe2kind_cli.solvers.wgf.drift import Drift
+from fe2kind_cli.solvers.wgf.steppers import Flowing, Renewing
+from fe2kind_cli.solvers.wgf.trace import Trace
+from fe2kind_cli.summation.choice import build
+
+_ENOUGH_SAMPLES = 25  # effective ones, before a standard error is believed
+_BUDGET = 8e9  # in compiled one-dimensional pairs, of which a core sums about 7e8 a second
+
+
+def _step_range(settings: Wgf, summation: str, count: int, dimension: int) -> tuple[int, int]:
+    """The fewest and the most steps of a run that stops by itself."""
+    pair_cost = (1 + dimension / 4) * (15 if summation == "numpy" else 1)
+    cost = (200 * count * dimension**3 if summation == "mesh" else count**2 * pair_cost) + 1000 * count
+    fewest = (256 if count <= 20_000 else 96) if settings.renew else 1024
+    return fewest, int(np.clip(_BUDGET / cost, 2 * fewest, 16 * fewest))
+
+
+def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
+    count, rng, d = settings.particles, context.rng, equation.dimension
+    assert count
+    context.progress("finding the solution's place", None)
+    pilot = run_pilot(equation, rng, measure=16 if settings.renew else 96)
+    balanced = settings.scheme == "balanced"
+    sums = build(settings.summation, equation, count, settings.steps or 1000, balanced, context)
+    fewest, most = (settings.steps, settings.steps) if settings.steps else _step_range(settings, sums.name, count, d)
+    drift = Drift(equation, sums, balanced, settings.eta, settings.alpha, settings.reference)
+    stepper = (Renewing if settings.renew else Flowing)(equation, settings, pilot, drift)
+    if settings.init is None:
+        points = pilot.renewal.renew(pilot.renewal.brood(pilot.points, rng), count, rng).points
+    else:
+        points = equation.domain.reflect(settings.init.draw(d, count, rng))[0]
+    burn_in = 0.25 if settings.init is None else 0.5
+    # The bias of finite N is about 1/N, so a smaller standard error would only mislead.
+    target = None if settings.steps else max(settings.precision, 3 / count) * (1 if settings.renew else 2)
+    trace, averager, check_at = Trace(equation, settings, points), Averager(d, fewest, rng), fewest
+    for step in range(most):
+        if trace.due(step):
+            trace.record(step, stepper.objective(points))
+        context.progress("particles", step / check_at)
+        moved = stepper.step(points, step, rng)
+        averager.add(points if step else moved, stepper.scalar)
+        points = moved
+        trace.watch(step + 1, points)
+        if step + 1 == check_at and target is not None:
+            average = averager.average(burn_in)
+            if trace.levelled(burn_in) and average.precision <= target and average.effective >= _ENOUGH_SAMPLES:
+                break
+            check_at = min(most, check_at * 3 // 2)
+
+    average, source = averager.average(burn_in), pilot.renewal.source
+    scalar, error = float(average.values[0]), float(average.errors[0] / average.values[0])
+    if source is not None:
+        scalar, error = source.mass / scalar, math.hypot(error, source.relative_error)
+    solution = averaged_solution(equation, average, averager.pools(burn_in), scalar, error)
+    solution.arrays |= trace.arrays(points)
+    solution.details |= {"steps": step + 1, "step_size": stepper.gamma, "summation": sums.name, "pilot_steps": pilot.generations}
+    if stepper.acceptance:
+        solution.details["acceptance"] = float(np.mean(stepper.acceptance))
+    if settings.summation == "mesh" != sums.name:
+        solution.warnings.append("The mesh could not hold its accuracy of 1e-6, so the sums were computed directly.")
+    judge(solution, average, target, "steps")
+    if not settings.renew:
+        _compare_with_pilot(solution, settings, average, pilot)
+    return solution
+
+
+def _compare_with_pilot(solution: Solution, settings: Wgf, average: Average, pilot: Pilot) -> None:
+    """The plain flow has biases that its error bars cannot see. The pilot has none of them, so it can."""
+    gap, noise = np.abs(average.values - pilot.average.values), np.hypot(np.nan_to_num(average.errors, posinf=0), pilot.average.errors)
+    bias = float(np.max((gap > 4 * noise) * gap / pilot.average.scales))
+    if bias < 2 / POINTS:
+        return
+    found = f"The result is about {bias:.1%} from that of a pilot run, which is more than the error bars allow"
+    if settings.alpha or settings.eta:
+        solution.warnings.append(f"{found}: 'alpha' and 'eta' change the solution that the flow tends to.")
+    elif bias < 0.05:
+        solution.warnings.append(f"{found}: the step size or the number of particles leaves a bias.")
+    else:
+        solution.doubt(f"{found}. Raise 'steps' or 'particles', lower 'step_size', or leave the settings out.")

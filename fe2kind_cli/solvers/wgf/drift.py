@@ -1,0 +1,75 @@
+"""The drift b(x) = ∇ν(x)/D(x) + λ mean_j[∇₂k(X_j, x)/D(X_j)] - α∇U(x), where D = ν + η and ν = sφ + λKπ."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.equation.distributions import Distribution
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.summation.base import Summation
+
+
+class Field(NamedTuple):
+    log_density: Floats  # log D at the points
+    drift: Floats
+
+
+@dataclass(frozen=True)
+class Drift:
+    equation: Equation
+    sums: Summation
+    with_pull: bool = False  # the second term, which needs the points to be the particles themselves
+    eta: float = 0.0
+    alpha: float = 0.0
+    reference: Distribution | None = None
+
+    def __call__(self, points: Floats, particles: Floats, s: float, lam: float, skip: Ints | None = None) -> Field:
+        """Point i leaves particle skip[i] out of its sums."""
+        forcing = self.equation.forcing
+        log_weight = np.log(lam / (particles.shape[1] - (skip is not None)))
+        log_forcing = None if forcing is None else forcing.log(points) + math.log(s)
+        log_rest = np.full(points.shape[1], -np.inf) if log_forcing is None else log_forcing
+        if self.eta:
+            log_rest = np.logaddexp(log_rest, math.log(self.eta))
+        sums = self.sums(points, particles, skip, log_rest - log_weight if self.with_pull else None)
+        log_kernel = sums.log_total + log_weight
+        log_density = log_kernel if forcing is None and not self.eta else np.logaddexp(log_kernel, log_rest)
+        divisor = np.where(log_density > -np.inf, log_density, 0)
+        drift = sums.score * np.exp(log_kernel - divisor)
+        if forcing is not None:
+            drift += forcing.score(points) * np.exp(log_forcing - divisor)
+        if sums.pull is not None:
+            drift += sums.pull
+        if self.alpha and self.reference is not None and self.reference.name == "normal":
+            mean, sd = self.reference.parameters(len(points))
+            drift -= self.alpha * (points - mean) / sd**2
+        return Field(log_density, drift)
+
+    def objective(self, points: Floats, log_density: Floats) -> float:
+        """KL(π ‖ D) + α KL(π ‖ π₀) from a sample of π, with its entropy by nearest neighbours."""
+        cross = 0.0
+        if self.alpha and self.reference is not None and self.reference.name == "normal":
+            mean, sd = self.reference.parameters(len(points))
+            cross = float((0.5 * ((points - mean) / sd) ** 2 + np.log(sd * math.sqrt(2 * math.pi))).sum(axis=0).mean())
+        return self.alpha * cross - (1 + self.alpha) * _entropy(points) - float(np.maximum(log_density, -1e4).mean())
+
+
+def _entropy(points: Floats) -> float:
+    """Kozachenko and Leonenko's estimate, or in one dimension Vasicek's, from the third neighbour."""
+    d, count = points.shape
+    rank = min(3, count - 1)
+    digamma = sum(1 / k for k in range(1, rank)) - np.euler_gamma
+    scale = points.std(axis=1, keepdims=True) + 1e-300
+    z = (points - points.mean(axis=1, keepdims=True)) / scale
+    if d == 1:
+        line = np.sort(z[0])
+        log_volumes = np.log(line[rank:] - line[:-rank] + 1e-12)
+    else:
+        z = z[:, :: -(-count // 256)]
+        count, norms = z.shape[1], (z * z).sum(axis=0)
+        squares = np.partition(norms[:, None] + norms - 2 * z.T @ z, rank, axis=1)[:, rank]
+        log_volumes = d / 2 * np.log(math.pi * np.maximum(squares, 1e-12)) - math.lgamma(d / 2 + 1)
+    return float(log_volumes.mean() + math.log(count) - digamma + np.log(scale).sum())

@@ -1,0 +1,57 @@
+"""Algorithm 1 to the letter: Euler steps, no walls, s = 1, and an estimate from the last step alone."""
+
+import math
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.sampling.estimate import smooth
+from fe2kind_cli.sampling.pilot import first_guess
+from fe2kind_cli.sampling.renewal import Renewal
+from fe2kind_cli.solvers.base import Context
+from fe2kind_cli.solvers.solution import Solution
+from fe2kind_cli.solvers.wgf import Wgf
+from fe2kind_cli.solvers.wgf.drift import Drift
+from fe2kind_cli.solvers.wgf.trace import Trace
+from fe2kind_cli.summation.choice import build
+
+
+def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
+    count, steps, gamma, rng = settings.particles, settings.steps, settings.step_size, context.rng
+    assert count and steps and gamma
+    sums = build(settings.summation, equation, count, steps, True, context)
+    drift = Drift(equation, sums, True, settings.eta, settings.alpha, settings.reference)
+    points = settings.init.draw(equation.dimension, count, rng) if settings.init else first_guess(equation, count, rng)
+    trace, noise, haste = Trace(equation, settings, points), math.sqrt(2 * gamma * (1 + settings.alpha)), []
+    for step in range(steps):
+        field = drift(points, points, 1.0, equation.lam)
+        if trace.due(step):
+            trace.record(step, drift.objective(points, field.log_density))
+            context.progress("particles", step / steps)
+            haste.append(_haste(points, field.drift, gamma, settings.alpha))
+        points = points + gamma * field.drift + noise * rng.standard_normal(points.shape)
+        trace.watch(step + 1, points)
+
+    renewal = Renewal(equation)
+    for _ in range(0 if equation.dimension == 1 else 10):
+        renewal.brood(points, rng, learn=True)
+    kernel_mass = renewal.brood(points, rng).mass
+    solution = smooth(equation, points, np.full(count, 1 / count), kernel_mass if renewal.source is None else 1.0)
+    solution.arrays |= trace.arrays(points)
+    solution.details |= {"steps": steps, "summation": sums.name}
+    solution.warnings.append("The paper's scheme has no error bars, and is biased unless the kernel is a Markov kernel.")
+    if renewal.source is not None:
+        solution.mass = renewal.source.mass + equation.lam * kernel_mass
+        if abs(solution.mass - 1) > 0.05:
+            solution.doubt(f"The paper's scheme assumes ∫u = 1, but its estimate has mass {solution.mass:.3g}. Leave out 'scheme'.")
+    if np.abs(np.mean(haste[-3:], axis=0)).max() > 0.5 + 8 * (1 + settings.alpha) / math.sqrt(count):
+        solution.doubt("The run has not settled: the particles were still on their way at the last step. Raise 'steps'.")
+    return solution
+
+
+def _haste(points: Floats, drift: Floats, gamma: float, alpha: float) -> Floats:
+    """How fast the cloud's mean and variance are expected to change, in its own units. Both are 0 at rest."""
+    centred, velocity = points - points.mean(axis=1, keepdims=True), drift.mean(axis=1)
+    growth = 1 + alpha + (centred * drift).mean(axis=1) + gamma * drift.var(axis=1) / 2
+    return np.concatenate([velocity / np.sqrt((drift**2).mean(axis=1) + 1 / centred.var(axis=1)), growth])
