@@ -1,0 +1,48 @@
+"""Solve Fredholm integral equations of the second kind. These names are the public API; see docs/python.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fe2kind_cli.errors import DeclinedError, Fe2kindError, InputError, SolveError, StoreError
+from fe2kind_cli.version import __version__
+
+if TYPE_CHECKING:
+    from fe2kind_cli.api import load, load_runs, solve, solve_problem
+    from fe2kind_cli.equation.equation import Equation
+    from fe2kind_cli.problems.base import Exact, Problem
+    from fe2kind_cli.problems.formula import FormulaProblem
+    from fe2kind_cli.solvers.base import Context, Solver
+    from fe2kind_cli.solvers.functions import KernelSum
+    from fe2kind_cli.solvers.solution import Estimates, Solution
+
+__all__ = [
+    "Context",
+    "DeclinedError",
+    "Equation",
+    "Estimates",
+    "Exact",
+    "Fe2kindError",
+    "FormulaProblem",
+    "InputError",
+    "KernelSum",
+    "Problem",
+    "Solution",
+    "SolveError",
+    "Solver",
+    "StoreError",
+    "__version__",
+    "load",
+    "load_runs",
+    "solve",
+    "solve_problem",
+]
+
+# Imported on first use, so that the command line starts without NumPy.
+_HOMES = ("problems.base", "solvers.base", "problems.formula", "solvers.solution", "solvers.functions", "api")
+
+
+def __getattr__(name: str) -> Any:
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := import_module(f"{__name__}.{home}"), name):
+            return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
@@ -61,7 +62,8 @@ class Settings(BaseModel):
     )
 
     @classmethod
-    def keys(cls) -> dict[str, str]:
+    @cache
+    def spellings(cls) -> dict[str, str]:
         """Each setting's folded key, and its proper spelling."""
         return {fold(field.alias or name): field.alias or name for name, field in cls.model_fields.items()}
 
@@ -70,7 +72,7 @@ class Settings(BaseModel):
     def _respell_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        known, found = cls.keys(), {}
+        known, found = cls.spellings(), {}
         for key, value in data.items():
             proper = known.get(fold(str(key)).rstrip("-"))
             if proper is None:
@@ -91,6 +93,14 @@ class Settings(BaseModel):
         if fold(value) not in choices:
             raise invalid(f"unknown value '{value}'. {suggest(value, choices.values())}")
         return choices[fold(value)]
+
+    @classmethod
+    @cache
+    def defaults(cls) -> dict[str, Any]:
+        """The optional settings as a config would hold them."""
+        optional = {name for name, field in cls.model_fields.items() if not field.is_required()}
+        plain: dict[str, Any] = _plain(cls.model_construct().model_dump(by_alias=True, include=optional))
+        return plain
 
     def as_config(self) -> dict[str, Any]:
         """The settings as a config would hold them, with every default filled in."""

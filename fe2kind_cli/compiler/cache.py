@@ -67,7 +67,9 @@ def load(source: str) -> ModuleType:
     import numba
     from llvmlite import binding
 
-    toolchain = f"{numba.__version__} {sys.version} {binding.get_host_cpu_name()} {binding.get_host_cpu_features().flatten()}"
+    toolchain = (
+        f"{numba.__version__} {sys.version} {binding.get_host_cpu_name()} {binding.get_host_cpu_features().flatten()}"
+    )
     name = "fe2kind_" + hashlib.sha256((toolchain + source).encode()).hexdigest()[:24]
     with _lock:
         with contextlib.suppress(Exception):

@@ -44,7 +44,9 @@ def prelude() -> str:
     half = math.log(2) / 2
     series = Polynomial([1 / math.factorial(n) for n in range(16)]).convert(domain=[-half, half], kind=Chebyshev)
     coefficients = series.truncate(10).convert(kind=Polynomial).coef.tolist()
-    return _PRELUDE.format(floor=EXP_FLOOR, log2e=1 / math.log(2), ln2=math.log(2), magic=1.5 * 2**52 + 1023, c=coefficients)
+    return _PRELUDE.format(
+        floor=EXP_FLOOR, log2e=1 / math.log(2), ln2=math.log(2), magic=1.5 * 2**52 + 1023, c=coefficients
+    )
 
 
 def compilable(roots: Iterable[Expr]) -> bool:

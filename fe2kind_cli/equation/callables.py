@@ -38,7 +38,9 @@ class _UserFunction:
         sides = [full[start : start + self.dimension] for start in range(0, len(full), self.dimension)]
         result = np.asarray(self.function(*(side[0] if len(side) == 1 else np.stack(side, -1) for side in sides)))
         if result.shape not in ((), full[0].shape) or np.iscomplexobj(result):
-            raise InputError(f"a callable must give one real value per point: shape {full[0].shape}, not {result.shape}.")
+            raise InputError(
+                f"a callable must give one real value per point: shape {full[0].shape}, not {result.shape}."
+            )
         return result.astype(float)
 
     def partial(self, index: int) -> Opaque:

@@ -40,7 +40,9 @@ class Equation:
         low = np.min([mark.centre - widths * mark.width for mark in self.landmarks], axis=0)
         high = np.max([mark.centre + widths * mark.width for mark in self.landmarks], axis=0)
         domain = self.domain
-        return Domain(np.where(np.isinf(domain.low), low, domain.low), np.where(np.isinf(domain.high), high, domain.high))
+        return Domain(
+            np.where(np.isinf(domain.low), low, domain.low), np.where(np.isinf(domain.high), high, domain.high)
+        )
 
     def forcing_at(self, x: Floats) -> Floats:
         return np.zeros(x.shape[1:]) if self.forcing is None else self.forcing(x)

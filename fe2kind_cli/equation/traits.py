@@ -32,7 +32,9 @@ def probes(equation: Equation) -> tuple[Floats, Floats]:
     """Pairs (x, y) inside the domain: all over it, near its walls, and near each other."""
     d, domain = equation.dimension, equation.domain
     unit = halton(2 * d, _SAMPLES)
-    unit[:, -256:] = np.where(unit[:, -256:] < 0.5, unit[:, -256:] ** 8, 1 - (1 - unit[:, -256:]) ** 8).clip(1e-9, 1 - 1e-9)
+    unit[:, -256:] = np.where(unit[:, -256:] < 0.5, unit[:, -256:] ** 8, 1 - (1 - unit[:, -256:]) ** 8).clip(
+        1e-9, 1 - 1e-9
+    )
     boxes = [domain] if domain.bounded else [equation.region(2), equation.region(8)]
     x, y = (np.hstack([_spread(box, side) for box in boxes]) for side in (unit[:d], unit[d:]))
     y[:, ::3] = x[:, ::3] + (y[:, ::3] - x[:, ::3]) * np.geomspace(1e-5, 1, y[:, ::3].shape[1])

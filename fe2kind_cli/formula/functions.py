@@ -134,7 +134,9 @@ FUNCTIONS: dict[str, Function] = {
     "log10": Function("a", lambda a: _log(a) / math.log(10)),
     "normal_pdf": Function("x, mean, sd", normal_pdf),
     "normal_cdf": Function("x, mean, sd", lambda x, m, s: 0.5 * apply("erfc", (m - x) / _spread(s) / math.sqrt(2))),
-    "lognormal_pdf": Function("x, meanlog, sdlog", lambda x, m, s: _only_where_positive(x, normal_pdf(_log(x), m, s) / x)),
+    "lognormal_pdf": Function(
+        "x, meanlog, sdlog", lambda x, m, s: _only_where_positive(x, normal_pdf(_log(x), m, s) / x)
+    ),
     "exponential_pdf": Function(
         "x, rate", lambda x, rate: apply("where", apply("nonnegative", x), _spread(rate) * _exp(-rate * x), 0.0)
     ),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from threading import Lock
 from typing import Any, Protocol
 from weakref import WeakValueDictionary
 
@@ -70,14 +71,16 @@ class Expr:
 
 Operand = Expr | float
 _interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+_interning = Lock()  # a cluster's worker builds graphs in several threads
 
 
 def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
     # A live node keeps its arguments alive, so their ids cannot be reused while its key is present.
     key = (op, value, *map(id, args))
-    found = _interned.get(key)
-    if found is None:
-        found = _interned[key] = Expr(op, args, value)
+    with _interning:
+        found = _interned.get(key)
+        if found is None:
+            found = _interned[key] = Expr(op, args, value)
     return found
 
 

@@ -91,7 +91,7 @@ class _Parser:
         if token.kind == "end":
             cause = f"'{wanted}' is missing."
         elif token.text == "," and before.kind == self.tokens[self.position + 1].kind == "number":
-            cause = f"a decimal comma? Write {before.text}.{self.tokens[self.position + 1].text} with a point."
+            cause = "a comma inside a number. Write a decimal comma as a point, and leave out thousands separators."
         elif token.text == "if":
             cause = "write a choice as where(condition, a, b)."
         elif token.kind in ("name", "number") or token.text == "(":

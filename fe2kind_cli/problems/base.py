@@ -19,12 +19,14 @@ Modes = Annotated[Count, Field(le=limits.MODES)]
 
 
 class Exact(NamedTuple):
-    """A known solution, or first eigenfunction, for the metrics alone. An eigenfunction's scale is free."""
+    """A known solution, or first eigenfunction, for the metrics alone."""
 
     function: Callable[[Floats], Floats]  # from points (d, n) to values (n,)
     mean: list[float] | None = None
     variance: list[float] | None = None
     eigenvalue: float | None = None
+    normalised: bool = False  # False: the moments are still to be found, and an eigenfunction's scale is free
+    mass: float | None = None
 
 
 class Problem(Settings):

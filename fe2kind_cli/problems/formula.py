@@ -131,7 +131,9 @@ class FormulaProblem(Problem):
             raise InputError("this belongs to an eigenproblem: remove it, or remove the forcing.", (key,))
         forcing = self._expression("forcing", functions)
         if forcing.op == "const" and forcing.value == 0:
-            raise InputError("with a forcing of 0, u = 0 solves it. Remove 'forcing' to get an eigenproblem.", ("forcing",))
+            raise InputError(
+                "with a forcing of 0, u = 0 solves it. Remove 'forcing' to get an eigenproblem.", ("forcing",)
+            )
         return Equation(kernel, domain, Kernel(forcing, len(sides)), lam)
 
     def exact_solution(self) -> Exact | None:

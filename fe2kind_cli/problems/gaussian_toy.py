@@ -40,7 +40,10 @@ class GaussianToy(Problem):
     def exact_solution(self) -> Exact:
         exact = self._formula().exact_solution()
         assert exact is not None
-        return Exact(exact.function, [0.0] * self.dimension, [1.0] * self.dimension, 1.0 if self.lambda_ == 1 else None)
+        eigenvalue = 1.0 if self.lambda_ == 1 else None
+        return Exact(
+            exact.function, [0.0] * self.dimension, [1.0] * self.dimension, eigenvalue, normalised=True, mass=1.0
+        )
 
     def describe(self) -> dict[str, str]:
         return self._formula().describe()

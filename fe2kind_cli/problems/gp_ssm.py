@@ -88,7 +88,9 @@ class GpSsm(Problem):
         path = Path((info.context or {}).get("folder", ".")) / Path(settings[keys["data"]]).expanduser()
         columns = settings.get(keys.get("columns"))
         try:
-            table = read_columns(path, 2, [str(name) for name in columns] if isinstance(columns, list | tuple) else None)
+            table = read_columns(
+                path, 2, [str(name) for name in columns] if isinstance(columns, list | tuple) else None
+            )
         except InputError as error:
             raise invalid(str(error), keys["data"]) from None
         return settings | {keys["data"]: {"inputs": table[:, 0].tolist(), "outputs": table[:, 1].tolist()}}
@@ -106,7 +108,9 @@ class GpSsm(Problem):
         inputs, outputs = self._training()
         covariance = self.signal_sd**2 * np.exp(-0.5 * ((inputs[:, None] - inputs) / self.length_scale) ** 2)
         if self.noise_variance < 1e-10 * self.signal_sd**2:
-            raise InputError("below 1e-10 of signal_sd² the posterior variance is lost in rounding.", ("noise_variance",))
+            raise InputError(
+                "below 1e-10 of signal_sd² the posterior variance is lost in rounding.", ("noise_variance",)
+            )
         whitener = np.linalg.inv(np.linalg.cholesky(covariance + self.noise_variance * np.eye(len(inputs))))
         mean, sd = (
             call(_Posterior(self, inputs, whitener, weights), variable("y", 0))

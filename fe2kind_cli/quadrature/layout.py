@@ -3,6 +3,7 @@
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.formula.graph import MIXED, ON_Y
@@ -54,7 +55,9 @@ def breaks(equation: Equation, search: Floats) -> Floats:
 def _poles(equation: Equation, edges: Floats) -> tuple[float, ...]:
     """The edges towards which the forcing or the kernel grows without bound."""
     span = edges[-1] - edges[0]
-    steps = np.maximum(np.array([[1e-14], [1e-11], [1e-8]]) * span, np.array([[8], [80], [800]]) * np.spacing(np.abs(edges)))
+    steps = np.maximum(
+        np.array([[1e-14], [1e-11], [1e-8]]) * span, np.array([[8], [80], [800]]) * np.spacing(np.abs(edges))
+    )
     x = np.clip(edges + np.stack([steps, -steps]), edges[0], edges[-1])[None]
     probes = edges[0] + span * _PROBE_SHARES
     sizes = np.abs(equation.forcing_at(x)) + np.abs(equation.kernel(x[..., None], probes[None])).sum(axis=-1)
@@ -78,7 +81,10 @@ def first_panels(equation: Equation) -> Panels:
     marks = [] if equation.domain.bounded and equation.forcing is None else equation.landmarks
     features = [(float(mark.centre[0]), 3 * float(mark.width[0])) for mark in sorted(marks, key=lambda m: m.width[0])]
     if not equation.domain.bounded:  # breaks may lie outside the region, and then they widen it
-        far_low, far_high = max(equation.domain.low[0], low - 1e6 * span), min(equation.domain.high[0], high + 1e6 * span)
+        far_low, far_high = (
+            max(equation.domain.low[0], low - 1e6 * span),
+            min(equation.domain.high[0], high + 1e6 * span),
+        )
         search = np.union1d([far_low, far_high], graded((low + high) / 2, span / 16, far_low, far_high))
         inner = breaks(equation, search)[1:-1]
         inner = inner[np.abs(inner - (low + high) / 2) < 1e3 * span]
@@ -96,9 +102,9 @@ def first_panels(equation: Equation) -> Panels:
     return Panels(_merge(edges, np.array([(low + high) / 2]), (high - low) / 5), poles)
 
 
-def reaching_edges(equation: Equation, inner: Floats) -> Floats:
+def reaching_edges(domain: Domain, inner: Floats) -> Floats:
     """`inner`, continued by ever wider panels so far towards each infinite end that the rest can be ignored."""
-    span, domain = inner[-1] - inner[0], equation.domain
+    span = inner[-1] - inner[0]
     distances = span * 4.0 ** np.arange(-1, 20)
     edges = np.concatenate([inner[0] - distances[::-1], inner, inner[-1] + distances])
     return np.unique(np.clip(edges, domain.low[0], domain.high[0]))

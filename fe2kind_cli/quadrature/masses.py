@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError
@@ -14,16 +15,17 @@ from fe2kind_cli.quadrature.panels import Panels, interpolate, tails
 from fe2kind_cli.quadrature.rows import integrate_rows
 
 
-def integral_over_x(function: Kernel, y: Floats, equation: Equation) -> Floats:
-    """∫ function(x, y) dx over the domain for each y, of shape (n,); infinite where it does not converge."""
-    edges = reaching_edges(equation, first_panels(equation).edges)
+def integral_over_x(function: Kernel, y: Floats, equation: Equation, domain: Domain | None = None) -> Floats:
+    """∫ function(x, y) dx over the equation's domain, or a wider one, for each y, of shape (n,); infinite where it does not converge."""
+    domain = domain or equation.domain
+    edges = reaching_edges(domain, first_panels(equation).edges)
     try:
         parts = integrate_rows(function.transposed, y, edges).moments[:, :, 0]
     except InputError:
-        if equation.domain.bounded:
+        if domain.bounded:
             raise
         return np.full(len(y), np.inf)  # it overflows far out
-    outermost = parts[:, [0, -1]][:, np.isinf([equation.domain.low[0], equation.domain.high[0]])]
+    outermost = parts[:, [0, -1]][:, np.isinf([domain.low[0], domain.high[0]])]
     return np.where(np.abs(outermost).sum(axis=1) > 1e-3 * np.abs(parts).sum(axis=1), np.inf, parts.sum(axis=1))
 
 

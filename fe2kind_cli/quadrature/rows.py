@@ -58,7 +58,12 @@ def _rule() -> tuple[Floats, Floats, Floats, Floats]:
     """Nodes and weights on [0, 1]; from samples to their last coefficients; from samples to values at the probes."""
     nodes, weights = gauss(_POINTS)
     transform = np.linalg.inv(legendre.legvander(nodes, _POINTS - 1))
-    return (nodes + 1) / 2, weights / 2, transform[-3:].T, (legendre.legvander(2 * _PROBES - 1, _POINTS - 1) @ transform).T
+    return (
+        (nodes + 1) / 2,
+        weights / 2,
+        transform[-3:].T,
+        (legendre.legvander(2 * _PROBES - 1, _POINTS - 1) @ transform).T,
+    )
 
 
 def integrate_rows(kernel: Kernel, x: Floats, edges: Floats) -> RowIntegrals:
@@ -112,7 +117,9 @@ def _first_pieces(rough: Mask, cuts: tuple[Ints, Ints, Ints, Floats], edges: Flo
     nobody = np.full(len(rows), -1)
     row, panel, owner, place = (
         np.concatenate(column)
-        for column in zip((rows, panels, nobody, edges[panels]), cuts, (rows, panels, nobody, edges[panels + 1]), strict=True)
+        for column in zip(
+            (rows, panels, nobody, edges[panels]), cuts, (rows, panels, nobody, edges[panels + 1]), strict=True
+        )
     )
     order = np.lexsort((place, panel, row))
     start, end = order[:-1], order[1:]
@@ -143,7 +150,9 @@ def _subdivide(kernel: Kernel, x: Floats, edges: Floats, pieces: _Pieces, row_si
                 "integrable. It must be weaker than 1/|x - y|; principal values are not supported."
             )
         done |= stuck | (budget < 0)
-        errors = np.where(stuck, 10 * sizes, np.minimum(_reported(errors, sizes), np.where(budget < 0, np.inf, 10 * sizes)))
+        errors = np.where(
+            stuck, 10 * sizes, np.minimum(_reported(errors, sizes), np.where(budget < 0, np.inf, 10 * sizes))
+        )
         last = pieces.take(done)
         local = 2 * ((last.anchor - edges[last.panel])[:, None] + offsets[done]) / np.diff(edges)[last.panel, None] - 1
         moments = np.einsum("pq,pqm->pm", weighted[done], legendre.legvander(local, ORDER - 1))
@@ -158,7 +167,9 @@ def _split(pieces: _Pieces) -> _Pieces:
     inner, outer = pieces.take(pieces.near == 0), pieces.take(pieces.near > 0)
     middle = np.where(outer.geometric, np.sqrt(outer.near) * np.sqrt(outer.far), (outer.near + outer.far) / 2)
     parts = [outer._replace(far=middle), outer._replace(near=middle)]
-    parts += [inner._replace(near=a * inner.far, far=b * inner.far) for a, b in zip(_GRADING, _GRADING[1:], strict=False)]
+    parts += [
+        inner._replace(near=a * inner.far, far=b * inner.far) for a, b in zip(_GRADING, _GRADING[1:], strict=False)
+    ]
     return _Pieces(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
@@ -181,7 +192,9 @@ def _measure(kernel: Kernel, x: Floats, edges: Floats, pieces: _Pieces) -> tuple
         values = values.copy()
         values[broken] = kernel([np.broadcast_to(at_x, y.shape)[broken]], [y[broken]])
         broken = ~np.isfinite(values)
-        _refuse_undefined(at_x, y, values, broken & (distances > 1e-7 * np.diff(edges)[pieces.panel, None] + 1e-12 * np.abs(y)))
+        _refuse_undefined(
+            at_x, y, values, broken & (distances > 1e-7 * np.diff(edges)[pieces.panel, None] + 1e-12 * np.abs(y))
+        )
         values[broken] = 0
     samples = values[:, :_POINTS] * stretch
     missed = np.abs(values[:, _POINTS:] * (far - near) - samples @ to_probes).max(axis=1)
@@ -198,9 +211,7 @@ def _refuse_undefined(x: Floats, y: Floats, values: Floats, undefined: Mask) -> 
         )
 
 
-def _exact_switches(
-    kernel: Kernel, x: Floats, pieces: _Pieces, offsets: Floats
-) -> dict[Expr, Callable[[Any], Any]]:
+def _exact_switches(kernel: Kernel, x: Floats, pieces: _Pieces, offsets: Floats) -> dict[Expr, Callable[[Any], Any]]:
     """Each switch as its value at the anchor plus slope × offset, which does not cancel as x - y does."""
     anchor = pieces.anchor[:, None]
     amend: dict[Expr, Callable[[Any], Any]] = {}

@@ -18,7 +18,9 @@ def window_edges(equation: Equation, window: Floats, panels: int = 24) -> Floats
     return np.union1d(np.linspace(low, high, panels + 1), known[(known > low) & (known < high)])
 
 
-def window_rule(equation: Equation, window: Floats, mean: list[float] | None, covariance: list[list[float]] | None) -> Rule:
+def window_rule(
+    equation: Equation, window: Floats, mean: list[float] | None, covariance: list[list[float]] | None
+) -> Rule:
     """Gauss panels in one and two dimensions. Above that, quasi-random points from a normal fit to the solution."""
     d, domain = equation.dimension, equation.domain
     if d == 1:
@@ -28,7 +30,9 @@ def window_rule(equation: Equation, window: Floats, mean: list[float] | None, co
         return tensor_rule([composite_gauss(side, 32) for side in window.T])
     unit = halton(d, 512)
     if domain.bounded or mean is None or covariance is None or np.linalg.eigvalsh(covariance)[0] <= 0:
-        return window[0][:, None] + (window[1] - window[0])[:, None] * unit, np.full(512, np.prod(window[1] - window[0]) / 512)
+        return window[0][:, None] + (window[1] - window[0])[:, None] * unit, np.full(
+            512, np.prod(window[1] - window[0]) / 512
+        )
     from scipy.special import ndtri
 
     z, root = ndtri(unit), 0.85 * np.linalg.cholesky(covariance)  # squares of u are narrower than u

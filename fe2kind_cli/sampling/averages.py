@@ -99,7 +99,9 @@ class Averager:
         # A quantity that has stopped moving, as a Markov kernel's mass does, says nothing about mixing.
         moving = series.std(axis=0) > 1e-6 * np.concatenate([np.abs(values[:1]), np.zeros(2 * d)])
         first, second = np.array_split(series, 2) if len(series) > 1 else (series, series)
-        change = np.abs(first.mean(axis=0) - second.mean(axis=0)) / (2 * standard_errors(second)[0] / np.sqrt(2) + 1e-300)
+        change = np.abs(first.mean(axis=0) - second.mean(axis=0)) / (
+            2 * standard_errors(second)[0] / np.sqrt(2) + 1e-300
+        )
         return Average(
             values,
             np.maximum(errors, floor),

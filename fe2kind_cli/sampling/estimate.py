@@ -19,7 +19,10 @@ def cloud_window(equation: Equation, points: Floats) -> Floats:
         return np.array([domain.low, domain.high])
     least, lower, upper, most = np.quantile(points, [0.001, 0.1, 0.9, 0.999], axis=1)
     margin = np.maximum(4 * np.diag(kernel_reach(equation).root), 0.8 * (upper - lower))
-    low, high = np.maximum(least, lower - 5 * (upper - lower)) - margin, np.minimum(most, upper + 5 * (upper - lower)) + margin
+    low, high = (
+        np.maximum(least, lower - 5 * (upper - lower)) - margin,
+        np.minimum(most, upper + 5 * (upper - lower)) + margin,
+    )
     if equation.forcing is not None:
         centre, width = equation.landmarks[0]
         low, high = np.minimum(low, centre - 5 * width), np.maximum(high, centre + 5 * width)
@@ -58,10 +61,14 @@ def batch_values(solution: Solution, x: Floats) -> Floats:
     function, batch = solution.function, solution.arrays["batch"]
     assert isinstance(function, KernelSum)
     weights = function.weights * (batch[:, None] == np.unique(batch))
-    return KernelSum(function.nodes, weights * weights.sum() / (weights.sum(axis=0) + 1e-300)).values(solution.equation, x)
+    return KernelSum(function.nodes, weights * weights.sum() / (weights.sum(axis=0) + 1e-300)).values(
+        solution.equation, x
+    )
 
 
-def averaged_solution(equation: Equation, average: Average, pools: list[Floats], scalar: float, relative_error: float) -> Solution:
+def averaged_solution(
+    equation: Equation, average: Average, pools: list[Floats], scalar: float, relative_error: float
+) -> Solution:
     """`scalar` is the mass or the eigenvalue, and `relative_error` its standard error."""
     points, shares, batch = _batched(equation, pools)
     solution, d = smooth(equation, points, shares, scalar), equation.dimension
@@ -70,13 +77,17 @@ def averaged_solution(equation: Equation, average: Average, pools: list[Floats],
     solution.covariance = average.covariance.tolist()
     if not np.isfinite(average.errors).all():
         return solution
-    solution.stderr = Estimates(scalar * relative_error, average.errors[1 : 1 + d].tolist(), average.errors[1 + d :].tolist())
+    solution.stderr = Estimates(
+        scalar * relative_error, average.errors[1 : 1 + d].tolist(), average.errors[1 + d :].tolist()
+    )
     if equation.forcing is None:
         solution.stderr.mass, solution.stderr.eigenvalues = 0.0, [scalar * relative_error]
         if equation.normalize == "l2" and solution.mass is not None:
             nodes, weights = window_rule(equation, solution.window, solution.mean, solution.covariance)
             norms = np.sqrt(weights @ batch_values(solution, nodes) ** 2)
-            solution.stderr.mass = solution.mass * float(np.hypot(norms.std(ddof=1) / np.sqrt(len(norms)), relative_error))
+            solution.stderr.mass = solution.mass * float(
+                np.hypot(norms.std(ddof=1) / np.sqrt(len(norms)), relative_error)
+            )
     return solution
 
 
@@ -93,4 +104,6 @@ def judge(solution: Solution, average: Average, target: float | None, setting: s
             "if that does not help, the solution may have no finite variance."
         )
     elif average.effective < 12:
-        solution.warnings.append(f"The run is short for its correlation time, so its error bars are rough. Raise '{setting}'.")
+        solution.warnings.append(
+            f"The run is short for its correlation time, so its error bars are rough. Raise '{setting}'."
+        )

@@ -77,7 +77,9 @@ class SampledOffspring:
         def take(count: int) -> tuple[Floats, Ints]:
             x, log_weights = drawn or candidates()
             if not np.isfinite(log_weights).any():
-                raise SolveError("no draw found where the kernel is positive: it is too narrow for particles. Use nystrom.")
+                raise SolveError(
+                    "no draw found where the kernel is positive: it is too narrow for particles. Use nystrom."
+                )
             chosen = resample(normalised(log_weights), count, rng)
             return x[:, chosen], chosen % y.shape[1]
 
@@ -121,7 +123,10 @@ def kernel_offspring(equation: Equation) -> Offspring:
     if (closed_form := gaussian_form(equation)) is not None:
         return GaussianOffspring(closed_form)
     walk, start = kernel_reach(equation), equation.landmarks[0].centre
-    learners = [Component(start + walk.centre, walk.root, 8.0, 0 * walk.root), Component(start + walk.centre, walk.root, 2.0)]
+    learners = [
+        Component(start + walk.centre, walk.root, 8.0, 0 * walk.root),
+        Component(start + walk.centre, walk.root, 2.0),
+    ]
     box = [Component.over(equation.domain)] if equation.domain.bounded else guards(equation, 4.0)[:2]
     table = mass_table(equation).copy() if equation.dimension == 1 else None
     return SampledOffspring(equation.kernel, equation, Mixture([*learners, walk, *box], len(learners)), table)

@@ -42,7 +42,9 @@ def why_not_positive(equation: Equation) -> str | None:
 
 def first_guess(equation: Equation, count: int, rng: np.random.Generator) -> Floats:
     """Points around every landmark, inside the domain."""
-    return equation.domain.reflect(Mixture(guards(equation, NORMAL)).draw(np.zeros((equation.dimension, count)), rng))[0]
+    return equation.domain.reflect(Mixture(guards(equation, NORMAL)).draw(np.zeros((equation.dimension, count)), rng))[
+        0
+    ]
 
 
 def _settled(history: Floats) -> bool:
@@ -67,11 +69,15 @@ def run_pilot(equation: Equation, rng: np.random.Generator, measure: int = 16) -
         children, parents = renewal.renew(brood, POINTS, rng)
         scalar = renewal.settle(brood.mass)
         if not np.abs(children).max() < 1e100:
-            raise SolveError("the particles run off to infinity, so the equation has no solution of finite mass. Try nystrom.")
+            raise SolveError(
+                "the particles run off to infinity, so the equation has no solution of finite mass. Try nystrom."
+            )
         if end is not None:
             averager.add(points, scalar)
             if len(parents) > 4 * d + 4 and end - len(history) <= 8:
-                step = step.fitted(children[:, : len(parents)], points[:, parents], np.full(len(parents), 1 / len(parents)))
+                step = step.fitted(
+                    children[:, : len(parents)], points[:, parents], np.full(len(parents), 1 / len(parents))
+                )
         ages = np.concatenate([ages[parents] + 1, np.ones(POINTS - len(parents))])
         points, renewal.mean_age = children, float(ages.mean())
         history.append(np.concatenate([[np.log(scalar)], points.mean(axis=1), np.log(points.var(axis=1) + 1e-300)]))

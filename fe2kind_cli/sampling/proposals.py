@@ -70,7 +70,9 @@ class Component:
 def square_root(covariance: Floats) -> Floats:
     """The Cholesky factor, whatever the axes' scales and even if the matrix is barely positive."""
     scale = np.sqrt(np.diag(covariance)) + 1e-150
-    return np.asarray(scale[:, None] * np.linalg.cholesky(covariance / np.outer(scale, scale) + 1e-10 * np.eye(len(scale))))
+    return np.asarray(
+        scale[:, None] * np.linalg.cholesky(covariance / np.outer(scale, scale) + 1e-10 * np.eye(len(scale)))
+    )
 
 
 def normalised(log_weights: Floats) -> Floats:

@@ -34,7 +34,9 @@ class Renewal:
         if not np.isfinite(brood.mass):
             raise SolveError("the kernel's mass ∫k(x, y)dx is not finite, so particles cannot follow it. Use nystrom.")
         if brood.mass <= 0 and self.source is None:
-            raise SolveError("the kernel's mass is zero where the particles are, so it has no positive eigenfunction there.")
+            raise SolveError(
+                "the kernel's mass is zero where the particles are, so it has no positive eigenfunction there."
+            )
         return brood
 
     def renew(self, brood: Brood, count: int, rng: np.random.Generator) -> Generation:

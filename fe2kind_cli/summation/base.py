@@ -17,18 +17,29 @@ class Summation(Protocol):
     @property
     def name(self) -> str: ...
 
-    def __call__(self, targets: Floats, sources: Floats, skip: Ints | None = None, log_offset: Floats | None = None) -> Sums:
+    def __call__(
+        self, targets: Floats, sources: Floats, skip: Ints | None = None, log_offset: Floats | None = None
+    ) -> Sums:
         """Target i leaves out source skip[i]. The pull is computed only if `log_offset` is given."""
 
 
 def redo_rows(
-    careful: Summation, rows: Ints, sums: Sums, targets: Floats, sources: Floats, skip: Ints | None, log_offset: Floats | None
+    careful: Summation,
+    rows: Ints,
+    sums: Sums,
+    targets: Floats,
+    sources: Floats,
+    skip: Ints | None,
+    log_offset: Floats | None,
 ) -> Sums:
     """Fill in the rows that a fast back end left out, and add their pull."""
     if not len(rows):
         return sums
     part = careful(
-        targets[:, rows], sources, None if skip is None else skip[rows], None if log_offset is None else log_offset[rows]
+        targets[:, rows],
+        sources,
+        None if skip is None else skip[rows],
+        None if log_offset is None else log_offset[rows],
     )
     sums.log_total[rows], sums.score[:, rows] = part.log_total, part.score
     return sums if sums.pull is None else sums._replace(pull=sums.pull + part.pull)

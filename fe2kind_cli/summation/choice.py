@@ -28,7 +28,9 @@ def can_mesh(equation: Equation) -> bool:
 
 
 def _direct_name(equation: Equation, particles: int, passes: int) -> str:
-    return "compiled" if particles**2 * passes * equation.dimension > _COMPILE_FROM and can_compile(equation) else "numpy"
+    return (
+        "compiled" if particles**2 * passes * equation.dimension > _COMPILE_FROM and can_compile(equation) else "numpy"
+    )
 
 
 def check(name: str, equation: Equation) -> None:

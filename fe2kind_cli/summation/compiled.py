@@ -66,7 +66,9 @@ class PairLoop:
         )
         self._pulls = self._y.summands if with_pull else []
         rows = [pair, *self._x.summands]
-        self.loop = write_loop(stand_ins["x"], stand_ins["y"], rows, self._pulls) if compilable(rows + self._pulls) else None
+        self.loop = (
+            write_loop(stand_ins["x"], stand_ins["y"], rows, self._pulls) if compilable(rows + self._pulls) else None
+        )
 
     def compile(self) -> None:
         assert self.loop is not None
@@ -93,7 +95,19 @@ class PairLoop:
         def run(block: int) -> Floats:
             pull, kept = np.zeros(tiles * len(self._pulls) * loop.tile), np.empty(GROUP * tiles * loop.kept * loop.tile)
             start, stop = block * m // blocks, (block + 1) * m // blocks
-            function(a, b, n, loop.constants, skipped, np.empty(0) if offset is None else offset, out, pull, kept, start, stop)
+            function(
+                a,
+                b,
+                n,
+                loop.constants,
+                skipped,
+                np.empty(0) if offset is None else offset,
+                out,
+                pull,
+                kept,
+                start,
+                stop,
+            )
             return pull
 
         pull = sum((_pool(threads).map if threads > 1 < blocks else map)(run, range(blocks)))
@@ -115,7 +129,9 @@ class CompiledSums:
     def __init__(self, kernel: Kernel, reference: NumpySums, threads: int) -> None:
         self._kernel, self._reference, self._threads = kernel, reference, threads
 
-    def __call__(self, targets: Floats, sources: Floats, skip: Ints | None = None, log_offset: Floats | None = None) -> Sums:
+    def __call__(
+        self, targets: Floats, sources: Floats, skip: Ints | None = None, log_offset: Floats | None = None
+    ) -> Sums:
         loop = pair_loop(self._kernel.expression, self._kernel.dimension, log_offset is not None)
         with np.errstate(all="ignore"):
             offset = None if log_offset is None else np.exp(log_offset)

@@ -30,7 +30,9 @@ class Grid:
     @cached_property
     def nodes(self) -> Floats:
         first = self.low - (STENCIL // 2 - 1) * self._step
-        return grid_points([start + step * np.arange(self.count) for start, step in zip(first, self._step, strict=True)])
+        return grid_points(
+            [start + step * np.arange(self.count) for start, step in zip(first, self._step, strict=True)]
+        )
 
     def _stencils(self, points: Floats) -> Iterator[tuple[slice, Ints, Floats]]:
         """For each chunk of points, the indices and weights of their nodes, both of shape (STENCIL^d, chunk)."""
@@ -55,7 +57,9 @@ class Grid:
     def spread(self, points: Floats, masses: Floats | None = None) -> Floats:
         result = np.zeros(self.nodes.shape[1])
         for chunk, indices, weights in self._stencils(points):
-            result += np.bincount(indices.ravel(), (weights if masses is None else weights * masses[chunk]).ravel(), len(result))
+            result += np.bincount(
+                indices.ravel(), (weights if masses is None else weights * masses[chunk]).ravel(), len(result)
+            )
         return result
 
     def read(self, values: Floats, points: Floats) -> Floats:

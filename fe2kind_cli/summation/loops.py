@@ -68,23 +68,37 @@ def write_loop(x_features: list[Expr], y_features: list[Expr], row_sums: list[Ex
     def write_pass(before: list[str], body: list[str], after: list[str]) -> str:
         loads = [f"a{index} = a[i, {index}]" for index in range(len(x_features))]
         reads = [f"b{index} = {at('b', index)}" for index in range(len(y_features))]
-        strides = {"b_stride": len(y_features) * tile, "pull_stride": len(pulls) * tile, "kept_stride": len(kept) * tile}
+        strides = {
+            "b_stride": len(y_features) * tile,
+            "pull_stride": len(pulls) * tile,
+            "kept_stride": len(kept) * tile,
+        }
         return _PASS.format(
             tile=tile, before=indent(before + loads, 4), body=indent(reads + body, 6), after=indent(after, 4), **strides
         )
 
-    inputs = {node: f"{side}{i}" for side, nodes in (("a", x_features), ("b", y_features)) for i, node in enumerate(nodes)}
+    inputs = {
+        node: f"{side}{i}" for side, nodes in (("a", x_features), ("b", y_features)) for i, node in enumerate(nodes)
+    }
     names = dict(inputs)
     body = writer.statements(row_sums, names)
     body += [f"s{index} += {writer.name(node, names)}" for index, node in enumerate(row_sums)]
     body += [f"{at('kept', index)} = {names[node]}" for index, node in enumerate(kept)]
     totals = range(len(row_sums))
-    passes = write_pass([f"s{index} = 0.0" for index in totals], body, [f"out[i, {index}] += s{index}" for index in totals])
+    passes = write_pass(
+        [f"s{index} = 0.0" for index in totals], body, [f"out[i, {index}] += s{index}" for index in totals]
+    )
     if pulls:
         names = inputs | {node: f"k{index}" for index, node in enumerate(kept)}
         body = [f"k{index} = {at('kept', index)}" for index in range(len(kept))] + writer.statements(pulls, names)
         body += [f"{at('pull', index)} += weight * {writer.name(node, names)}" for index, node in enumerate(pulls)]
-        before = [f"if not {SMALLEST} < out[i, 0] < {LARGEST}:", "    continue", "weight = 1.0 / (out[i, 0] + offset[i])"]
+        before = [
+            f"if not {SMALLEST} < out[i, 0] < {LARGEST}:",
+            "    continue",
+            "weight = 1.0 / (out[i, 0] + offset[i])",
+        ]
         passes += write_pass(before, body, [])
-    source = prelude() + _LOOP.format(constants=indent(writer.load_constants(), 1), tile=tile, group=GROUP, passes=passes)
+    source = prelude() + _LOOP.format(
+        constants=indent(writer.load_constants(), 1), tile=tile, group=GROUP, passes=passes
+    )
     return Loop(source, writer.constants, tile, len(kept))

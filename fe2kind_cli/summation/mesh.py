@@ -59,14 +59,18 @@ class MeshSums:
     def name(self) -> str:
         return "mesh" if self._direct is None else self._direct.name
 
-    def __call__(self, targets: Floats, sources: Floats, skip: Ints | None = None, log_offset: Floats | None = None) -> Sums:
+    def __call__(
+        self, targets: Floats, sources: Floats, skip: Ints | None = None, log_offset: Floats | None = None
+    ) -> Sums:
         while self._direct is None:
             with np.errstate(all="ignore"):
                 sums = self._attempt(self._cover(targets, sources), targets, sources, skip, log_offset)
             if sums is not None:
                 return sums
             self._grid, self._sizes = None, self._sizes[1:]
-            if not self._sizes or self._sizes[0] ** len(sources) > max(sources.shape[1] // 2, SIZES[len(sources)][2] ** len(sources)):
+            if not self._sizes or self._sizes[0] ** len(sources) > max(
+                sources.shape[1] // 2, SIZES[len(sources)][2] ** len(sources)
+            ):
                 self._direct = self._make_direct()
         return self._direct(targets, sources, skip, log_offset)
 
@@ -80,7 +84,9 @@ class MeshSums:
             self._unchecked = _CHECK_EVERY
         return grid
 
-    def _attempt(self, grid: Grid, targets: Floats, sources: Floats, skip: Ints | None, log_offset: Floats | None) -> Sums | None:
+    def _attempt(
+        self, grid: Grid, targets: Floats, sources: Floats, skip: Ints | None, log_offset: Floats | None
+    ) -> Sums | None:
         if self._field is None or self._field[0] is not grid or self._field[1] is not sources:
             self._field = grid, sources, self._forward.between_nodes(grid, grid.spread(sources))
         values = grid.read(self._field[2], targets)
@@ -88,7 +94,9 @@ class MeshSums:
         if skip is not None:
             own = self._forward.pairs(targets, sources[:, skip])
             values -= own
-            floor = np.maximum(SMALLEST, own[0])  # taking away more than half would cancel: such rows are summed directly
+            floor = np.maximum(
+                SMALLEST, own[0]
+            )  # taking away more than half would cancel: such rows are summed directly
         sound = (values[0] > floor) & (values[0] < LARGEST)
         redo = np.flatnonzero(~sound)
         if len(redo) > 50 + len(sound) // 500:
@@ -107,7 +115,9 @@ class MeshSums:
                 return None
         return redo_rows(self._reference, redo, sums, targets, sources, skip, log_offset)
 
-    def _error(self, sums: Sums, rows: Ints, targets: Floats, sources: Floats, skip: Ints | None, masses: Floats | None) -> float:
+    def _error(
+        self, sums: Sums, rows: Ints, targets: Floats, sources: Floats, skip: Ints | None, masses: Floats | None
+    ) -> float:
         """The largest error on a few particles, the outermost among them, in units of the cloud's spread."""
         spread = sources.std(axis=1, keepdims=True)
 
@@ -124,6 +134,8 @@ class MeshSums:
         errors = [np.abs(sums.log_total[rows] - exact.log_total).max(), relative(sums.score[:, rows], exact.score)]
         if sums.pull is not None and masses is not None:
             for j in few(sources):
-                pull = self._backward.pairs(sources[:, [j]], targets)[1:] @ (masses if skip is None else masses * (skip != j))
+                pull = self._backward.pairs(sources[:, [j]], targets)[1:] @ (
+                    masses if skip is None else masses * (skip != j)
+                )
                 errors.append(relative(sums.pull[:, [j]], pull[:, None]))
         return float(np.max(errors))

@@ -23,12 +23,16 @@ class NumpySums:
         self._rows = Program([scaled, *derivatives(scaled, kernel.x)])
         self._both = Program([scaled, *derivatives(scaled, kernel.x + kernel.y)])
 
-    def __call__(self, targets: Floats, sources: Floats, skip: Ints | None = None, log_offset: Floats | None = None) -> Sums:
+    def __call__(
+        self, targets: Floats, sources: Floats, skip: Ints | None = None, log_offset: Floats | None = None
+    ) -> Sums:
         d, count = targets.shape
         log_total, score, pull = np.empty(count), np.empty((d, count)), np.zeros_like(sources)
         step = max(1, BLOCK // sources.shape[1])
         for rows in (slice(start, start + step) for start in range(0, count, step)):
-            shift, pairs = self._pairs(targets[:, rows], sources, None if skip is None else skip[rows], log_offset is not None)
+            shift, pairs = self._pairs(
+                targets[:, rows], sources, None if skip is None else skip[rows], log_offset is not None
+            )
             k, grad_x, grad_y = pairs[0], pairs[1 : 1 + d], pairs[1 + d :]
             with np.errstate(all="ignore"):
                 total = k.sum(axis=1)

@@ -60,7 +60,11 @@ def _judge(panels: Panels, found: Attempt, far: FarField, tolerance: float) -> _
         parts = (weights * first).sum(axis=1)
         shares = weights.sum(axis=1) * np.maximum(0, found.defects[:, 0] - noise.max(axis=1)) / (parts.sum() + 1e-300)
         lost = np.array([parts[far.shell(panels, side)].sum() for side in (0, 1)]) / (parts.sum() + 1e-300)
-        blame[:, 0], cut, integral_error = np.maximum(blame[:, 0], shares), np.maximum(cut, lost), shares.sum() + lost.sum()
+        blame[:, 0], cut, integral_error = (
+            np.maximum(blame[:, 0], shares),
+            np.maximum(cut, lost),
+            shares.sum() + lost.sum(),
+        )
     relative = node_errors / scale
     return _Verdict(
         error=float(max((relative * attention[:, None]).max(), integral_error)),
@@ -117,7 +121,9 @@ def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
         work = sum(nodes**3 for nodes, _ in history) * (1 if equation.forcing else 4)
         if finer.count == panels.count or finer.count * ORDER > _MOST_NODES or work > _WORK:
             if verdict.cut.max() > verdict.blame.max():
-                obstacle = "the solution does not settle as the infinite domain is cut further out. Try a finite domain."
+                obstacle = (
+                    "the solution does not settle as the infinite domain is cut further out. Try a finite domain."
+                )
             break
         panels = finer
     assert best is not None

@@ -69,7 +69,9 @@ def _noise(panels: Panels, matrix: Floats, quadrature_errors: Floats, values: Fl
     return np.asarray(quadrature_errors @ np.abs(by_panel).max(axis=1) + rounding)
 
 
-def _eigenproblem(equation: Equation, panels: Panels, matrix: Floats, reach: Floats, errors: Floats, core: Mask) -> Attempt:
+def _eigenproblem(
+    equation: Equation, panels: Panels, matrix: Floats, reach: Floats, errors: Floats, core: Mask
+) -> Attempt:
     """Errors are those of μ·u, in units of the largest eigenvalue: a mode matters as much as its eigenvalue."""
     weights, modes, symmetric = panels.weights.ravel(), equation.modes, traits(equation).symmetric
     eigenvalues, vectors = eigenpairs(matrix, weights, modes, symmetric)

@@ -36,7 +36,9 @@ class FarField:
     def extended(self, panels: Panels, sides: Mask, doublings: int) -> Panels:
         ends = panels.edges[[0, -1]]
         ends = ends[sides & self.open_ends & (self.distance(ends) < _HORIZON)]
-        return panels.with_edges((self.centre + np.outer(ends - self.centre, 2.0 ** np.arange(1, doublings + 1))).ravel())
+        return panels.with_edges(
+            (self.centre + np.outer(ends - self.centre, 2.0 ** np.arange(1, doublings + 1))).ravel()
+        )
 
     def shell(self, panels: Panels, side: int, depth: int = 0) -> Mask:
         """The panels of the outermost doubling on one side, or of an earlier one."""

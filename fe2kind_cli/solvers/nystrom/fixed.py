@@ -23,7 +23,7 @@ def check_size(equation: Equation, nodes: int) -> None:
         raise InputError(f"{equation.modes} modes need at least as many nodes.", ("solver", "nodes"))
 
 
-def _rule(name: str, box: Domain, count: int) -> Rule:
+def _axes(name: str, box: Domain, count: int) -> list[Rule]:
     axes = []
     for low, high in zip(box.low, box.high, strict=True):
         if name == "gauss":
@@ -32,7 +32,7 @@ def _rule(name: str, box: Domain, count: int) -> Rule:
             weights = np.full(count, (high - low) / (count - 1))
             weights[[0, -1]] /= 2
             axes.append((np.linspace(low, high, count), weights))
-    return tensor_rule(axes)
+    return axes
 
 
 def _least_squares(equation: Equation, rule: Rule) -> Discrete:
@@ -53,7 +53,7 @@ def _least_squares(equation: Equation, rule: Rule) -> Discrete:
 
 
 def _solve(equation: Equation, settings: Nystrom, box: Domain, count: int) -> tuple[Discrete, float]:
-    rule = _rule(settings.rule, box, count)
+    rule = tensor_rule(_axes(settings.rule, box, count))
     least_squares = settings.least_squares
     if least_squares is None and settings.rule == "trapezoid" and equation.forcing is None and equation.modes == 1:
         masses = equation.kernel.transposed.apply(rule[0], rule[0], rule[1])
@@ -84,6 +84,9 @@ def solve(equation: Equation, settings: Nystrom) -> Solution:
     except SolveError:
         gap = np.inf
     solution = report(equation, found, 3 if fades(equation, found) else 0)
+    solution.arrays["axis_weights"] = np.array([weights for _, weights in _axes(settings.rule, box, settings.nodes)])
     history = [(len(found.weights), (2 if fewer < settings.nodes else 5) * gap + floor)]
-    record_error(solution, history, settings.tolerance or _USABLE, "raise 'nodes', or leave it out to refine automatically.")
+    record_error(
+        solution, history, settings.tolerance or _USABLE, "raise 'nodes', or leave it out to refine automatically."
+    )
     return solution

@@ -23,8 +23,10 @@ def kernel_matrix(equation: Equation, rule: Rule, subtract: bool = False) -> Flo
         np.fill_diagonal(matrix, 0)
         np.fill_diagonal(matrix, row_integrals(equation.kernel, nodes, equation.domain) - matrix.sum(axis=1))
     if not np.isfinite(matrix.sum()):
-        advice = "Leave out 'nodes', so that singularities are integrated." if equation.dimension == 1 else (
-            "In several dimensions it may only be singular at x = y, on a bounded domain."
+        advice = (
+            "Leave out 'nodes', so that singularities are integrated."
+            if equation.dimension == 1
+            else ("In several dimensions it may only be singular at x = y, on a bounded domain.")
         )
         raise InputError(f"the kernel is infinite or NaN at a pair of nodes. {advice}")
     return matrix
@@ -71,7 +73,9 @@ def disagreement(equation: Equation, fine: Discrete, coarse: Discrete) -> float:
     if fine.eigenvalues is None or coarse.eigenvalues is None:
         masses = [rule.weights @ rule.values[:, 0] for rule in (fine, coarse)]
         mass_gap = abs(masses[0] - masses[1]) / (fine.weights @ np.abs(fine.values[:, 0]) + 1e-300)
-        return float(max(np.abs(ours - theirs).max() / (np.abs(ours).max() + 1e-300), mass_gap if fades(equation, fine) else 0))
+        return float(
+            max(np.abs(ours - theirs).max() / (np.abs(ours).max() + 1e-300), mass_gap if fades(equation, fine) else 0)
+        )
     if len(coarse.eigenvalues) < equation.modes:
         return np.inf
     scale, gaps = abs(fine.eigenvalues[0]), [0.0]

@@ -35,7 +35,9 @@ def _window(equation: Equation, nodes: Floats, masses: Floats, decays: bool) -> 
         return np.array([box.low, box.high])
     sides = []
     for axis in nodes:
-        low, lower, upper, high = np.quantile(axis, [1e-5, 0.1, 0.9, 1 - 1e-5], weights=masses + 1e-300, method="inverted_cdf")
+        low, lower, upper, high = np.quantile(
+            axis, [1e-5, 0.1, 0.9, 1 - 1e-5], weights=masses + 1e-300, method="inverted_cdf"
+        )
         sides.append([max(low, lower - 2.5 * (upper - lower)), min(high, upper + 2.5 * (upper - lower))])
     ends = np.array([domain.low, domain.high])
     return np.where(np.isfinite(ends), ends, np.transpose(sides))
@@ -82,7 +84,9 @@ def _norms(equation: Equation, found: Discrete, finite_moments: int, warnings: l
         if np.abs(values[~box.contains(found.nodes), 0]).max(initial=0) > 0.1 * np.abs(values[:, 0]).max() or (
             equation.normalize == "mass"
         ):
-            warnings.append("The eigenfunction has no finite mass, so it is scaled to a largest value of 1 near its centre.")
+            warnings.append(
+                "The eigenfunction has no finite mass, so it is scaled to a largest value of 1 near its centre."
+            )
             return np.asarray(np.abs(values[box.contains(found.nodes)]).max(axis=0))
     l2 = np.sqrt(weights @ values**2)
     if equation.normalize == "l2":
@@ -106,6 +110,11 @@ def _explained(equation: Equation, found: Discrete, eigenvalues: Floats) -> list
 def record_error(solution: Solution, history: list[tuple[int, float]], tolerance: float, obstacle: str) -> None:
     """Store the error estimate and how it fell, and doubt the solution if it misses the tolerance."""
     solution.error = float(min(history[-1][1], 1e3))
-    solution.arrays |= {"trace_nodes": np.array([n for n, _ in history]), "trace_error": np.minimum([e for _, e in history], 1e3)}
+    solution.arrays |= {
+        "trace_nodes": np.array([n for n, _ in history]),
+        "trace_error": np.minimum([e for _, e in history], 1e3),
+    }
     if solution.error > tolerance:
-        solution.doubt(f"The estimated error is {solution.error:.1e}, above the tolerance of {tolerance:.1e}: {obstacle}")
+        solution.doubt(
+            f"The estimated error is {solution.error:.1e}, above the tolerance of {tolerance:.1e}: {obstacle}"
+        )

@@ -80,7 +80,9 @@ def real_eigenvalues(values: Floats, count: int) -> Floats:
     unreal = np.flatnonzero(np.abs(values.imag[:count]) > 1e-7 * abs(values[0]))
     if len(unreal):
         advice = f"Set 'modes: {unreal[0]}'." if unreal[0] else "A forcing may be missing."
-        raise SolveError(f"eigenvalue {unreal[0] + 1} is complex, {values[unreal[0]]:.6g}; only real ones are given. {advice}")
+        raise SolveError(
+            f"eigenvalue {unreal[0] + 1} is complex, {values[unreal[0]]:.6g}; only real ones are given. {advice}"
+        )
     return np.where(np.abs(values) > ROUNDING * abs(values[0]), values.real, 0.0)
 
 

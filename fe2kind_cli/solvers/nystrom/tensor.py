@@ -86,6 +86,7 @@ def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
     solution = report(equation, found, 3 if fades(equation, found) else 0)
     obstacle = f"a grid of {len(found.weights):,} nodes is the largest that is tried. Raise 'tolerance', or use wgf."
     record_error(solution, history or [(len(found.weights), np.inf)], tolerance, obstacle)
+    solution.arrays["axis_weights"] = np.array([weights for _, weights in axes])
     solution.residual = _residual(solution, place, count, rough and domain.bounded)
     return solution
 
@@ -93,11 +94,15 @@ def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
 def _residual(solution: Solution, place: tuple[Floats, Floats], count: int, subtract: bool) -> float:
     """The relative residual at scattered points, with the integral taken on a different grid."""
     equation, domain = solution.equation, solution.equation.domain
-    nodes, weights = tensor_rule([_axis_rule(*side, count - 1) for side in zip(domain.low, domain.high, *place, strict=True)])
+    nodes, weights = tensor_rule(
+        [_axis_rule(*side, count - 1) for side in zip(domain.low, domain.high, *place, strict=True)]
+    )
     low, high = solution.window
     x = low[:, None] + (high - low)[:, None] * (0.2 + 0.6 * halton(equation.dimension, 64))
     here = solution.values(x)[:, 0]
-    integrals, sums = equation.kernel.apply(x, nodes, np.column_stack([weights * solution.values(nodes)[:, 0], weights])).T
+    integrals, sums = equation.kernel.apply(
+        x, nodes, np.column_stack([weights * solution.values(nodes)[:, 0], weights])
+    ).T
     if subtract:
         integrals = integrals + here * (row_integrals(equation.kernel, x, domain) - sums)
     defect = here - equation.forcing_at(x) - solution.factor * integrals

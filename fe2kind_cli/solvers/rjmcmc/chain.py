@@ -90,7 +90,9 @@ def advance(
                 inside = inside and walls[0, i] <= new[i] <= walls[1, i]
             if inside:
                 own = link(new, path, place, p)
-                ratio = own - links[place] if kind == 2 else own + log_odds - log_proposal(new, path[n - 1], table, guided)
+                ratio = (
+                    own - links[place] if kind == 2 else own + log_odds - log_proposal(new, path[n - 1], table, guided)
+                )
                 if above < n:
                     joined = log_kernel(path[above], new, p)
                     ratio += joined - links[above]

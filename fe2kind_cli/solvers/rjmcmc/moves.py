@@ -24,10 +24,20 @@ class Moves:
     @cached_property
     def table(self) -> Floats:
         rows = []
-        for share, part in zip([1, *self.births.shares], [self.guide or self.births.components[0], *self.births.components], strict=True):
+        for share, part in zip(
+            [1, *self.births.shares], [self.guide or self.births.components[0], *self.births.components], strict=True
+        ):
             inverse = np.linalg.inv(part.root)
             slope = 0 * inverse if part.slope is None else inverse @ part.slope
-            rows.append([math.log(share) + part.log_constant, part.freedom, *(inverse @ part.centre), *slope.flat, *inverse.flat])
+            rows.append(
+                [
+                    math.log(share) + part.log_constant,
+                    part.freedom,
+                    *(inverse @ part.centre),
+                    *slope.flat,
+                    *inverse.flat,
+                ]
+            )
         return np.array(rows)
 
     def walls(self, domain: Domain) -> Floats:
@@ -54,7 +64,10 @@ def choose_moves(equation: Equation, settings: Rjmcmc, rng: np.random.Generator)
         step = pilot.step if pilot.step.root.any() else replace(cloud, slope=np.zeros((d, d)))
         if not births:
             others = guards(equation, 4.0 + 2 * d)
-            births, guide = [cloud, *(others if d == 1 else others[-1:] if equation.domain.bounded else others[:1])], step
+            births, guide = (
+                [cloud, *(others if d == 1 else others[-1:] if equation.domain.bounded else others[:1])],
+                step,
+            )
         if settings.update_sd is None:
             roots = [2 / math.sqrt(d) * part.root for part in (step, cloud)]
     return Moves(Mixture(births), guide, Mixture([Component(np.zeros(d), root, NORMAL) for root in roots]))

@@ -26,7 +26,9 @@ from numba import njit
 
 """
 _OPTIONS = 'error_model="numpy", _nrt=False'  # nothing is allocated, so array views need no reference counts
-_SIGNATURE = "i8(f8[:, ::1], f8[::1], i8, f8[::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], i8[:, ::1])"
+_SIGNATURE = (
+    "i8(f8[:, ::1], f8[::1], i8, f8[::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], i8[:, ::1])"
+)
 
 
 class Chain(NamedTuple):

@@ -19,7 +19,7 @@ from fe2kind_cli.solvers.solution import Solution
 LONGEST = 5000
 _BLOCK = 8192
 _FEWEST_BLOCKS = 64
-_DIVERGES = "so the series diverges, or nearly does. Lower 'lambda', or use nystrom."
+_DIVERGES = "the series diverges, or nearly does. Lower 'lambda', or use nystrom."
 
 
 class _Walker:
@@ -39,9 +39,11 @@ class _Walker:
         """The heads and the lengths of the next paths."""
         heads, lengths = np.empty((self._path.shape[1], count)), np.empty(count, dtype=np.int64)
         draws = self._moves.draws(count, self._rng)
-        self._length = self.chain.advance(self._path, self._links, self._length, *self._fixed, draws, heads, lengths, self.counts)
+        self._length = self.chain.advance(
+            self._path, self._links, self._length, *self._fixed, draws, heads, lengths, self.counts
+        )
         if self._length < 0:
-            raise SolveError(f"the paths grew past {LONGEST:,} points, {_DIVERGES}")
+            raise SolveError(f"the paths grew past {LONGEST:,} points: {_DIVERGES}")
         return heads, lengths
 
 
@@ -70,18 +72,25 @@ def solve(equation: Equation, settings: Rjmcmc, context: Context) -> Solution:
                 break
             check_at = min(most, check_at * 3 // 2)
 
-    average, source, unmeasured = averager.average(0), forcing_source(equation), histogram[1] == 0
-    if settings.mass == "given":
-        assert equation.stated_mass is not None
-        mass, error = equation.stated_mass, 0.0
-    elif unmeasured:
-        raise SolveError(f"no path had length 1, so the mass cannot be estimated. Either 'paths' is too small, or the paths keep growing, {_DIVERGES}")
-    else:
-        mass, error = source.mass / average.values[0], math.hypot(average.errors[0] / average.values[0], source.relative_error)
+    average, source, mass, error = averager.average(0), forcing_source(equation), equation.stated_mass, 0.0
+    if mass is None or settings.mass == "estimated":
+        singles = max(float(average.values[0]), 1 / histogram.sum())
+        mass, error = source.mass / singles, math.hypot(average.errors[0] / singles, source.relative_error)
     solution = averaged_solution(equation, average, averager.pools(0), float(mass), error)
     trace = np.transpose(mean_lengths[:: -(-len(mean_lengths) // 256)])
-    solution.arrays |= {"trace_paths": trace[0], "trace_length": trace[1], "path_lengths": np.trim_zeros(histogram, "b")}
+    solution.arrays |= {
+        "trace_paths": trace[0],
+        "trace_length": trace[1],
+        "path_lengths": np.trim_zeros(histogram, "b"),
+    }
     rates = walker.counts[:, 1] / np.maximum(walker.counts[:, 0], 1)
-    solution.details |= {"paths": int(histogram.sum()), "acceptance": dict(zip(("birth", "death", "update"), rates.tolist(), strict=True))}
+    solution.details |= {
+        "paths": int(histogram.sum()),
+        "acceptance": dict(zip(("birth", "death", "update"), rates.tolist(), strict=True)),
+    }
+    if histogram[1] == 0:
+        solution.doubt(
+            f"No path had length 1, so the mass is not measured. Raise 'paths'; if they keep growing, {_DIVERGES}"
+        )
     judge(solution, average, None if paths else settings.precision * (1 if walker.chain.compiled else 4), "paths")
     return solution

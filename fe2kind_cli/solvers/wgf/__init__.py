@@ -76,9 +76,16 @@ class Wgf(Solver):
         for distribution in (self.reference, self.init):
             if distribution is not None and distribution.name != "flat":
                 distribution.parameters(d)
-        chosen: dict[str, Any] = {"renew": self._renews, "scheme": "fixed-point" if self.scheme == "auto" else self.scheme}
+        chosen: dict[str, Any] = {
+            "renew": self._renews,
+            "scheme": "fixed-point" if self.scheme == "auto" else self.scheme,
+        }
         if self.scheme == "paper":
-            chosen |= {"particles": self.particles or 500, "steps": self.steps or 200, "step_size": self.step_size or 0.01}
+            chosen |= {
+                "particles": self.particles or 500,
+                "steps": self.steps or 200,
+                "step_size": self.step_size or 0.01,
+            }
         else:
             chosen["particles"] = self.particles or (2000 if self._renews else 1000)
         limits.require_memory(8.0 * chosen["particles"] * (30 + d * (16 + self.snapshots)), "particles")

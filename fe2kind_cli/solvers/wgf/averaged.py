@@ -46,12 +46,14 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     # The bias of finite N is about 1/N, so a smaller standard error would only mislead.
     target = None if settings.steps else max(settings.precision, 3 / count) * (1 if settings.renew else 2)
     trace, averager, check_at = Trace(equation, settings, points), Averager(d, fewest, rng), fewest
+    scalars = []
     for step in range(most):
         if trace.due(step):
             trace.record(step, stepper.objective(points))
         context.progress("particles", step / check_at)
         moved = stepper.step(points, step, rng)
         averager.add(points if step else moved, stepper.scalar)
+        scalars.append(stepper.scalar)
         points = moved
         trace.watch(step + 1, points)
         if step + 1 == check_at and target is not None:
@@ -62,16 +64,28 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
 
     average, source = averager.average(burn_in), pilot.renewal.source
     scalar, error = float(average.values[0]), float(average.errors[0] / average.values[0])
+    # The mass and the eigenvalue feed back into the cloud, which biases them by about one step's relative variance.
+    feedback = float(np.var(scalars[int(burn_in * len(scalars)) :])) / scalar**2
+    error = math.hypot(error, feedback)
     if source is not None:
         scalar, error = source.mass / scalar, math.hypot(error, source.relative_error)
     solution = averaged_solution(equation, average, averager.pools(burn_in), scalar, error)
     solution.arrays |= trace.arrays(points)
-    solution.details |= {"steps": step + 1, "step_size": stepper.gamma, "summation": sums.name, "pilot_steps": pilot.generations}
+    solution.details |= {
+        "steps": step + 1,
+        "step_size": stepper.gamma,
+        "summation": sums.name,
+        "pilot_steps": pilot.generations,
+    }
     if stepper.acceptance:
         solution.details["acceptance"] = float(np.mean(stepper.acceptance))
     if settings.summation == "mesh" != sums.name:
         solution.warnings.append("The mesh could not hold its accuracy of 1e-6, so the sums were computed directly.")
     judge(solution, average, target, "steps")
+    if feedback > 0.02:
+        solution.doubt(
+            "A few particles carry most of the kernel's mass, which biases the result. Raise 'particles', or use nystrom."
+        )
     if not settings.renew:
         _compare_with_pilot(solution, settings, average, pilot)
     return solution
@@ -79,7 +93,10 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
 
 def _compare_with_pilot(solution: Solution, settings: Wgf, average: Average, pilot: Pilot) -> None:
     """The plain flow has biases that its error bars cannot see. The pilot has none of them, so it can."""
-    gap, noise = np.abs(average.values - pilot.average.values), np.hypot(np.nan_to_num(average.errors, posinf=0), pilot.average.errors)
+    gap, noise = (
+        np.abs(average.values - pilot.average.values),
+        np.hypot(np.nan_to_num(average.errors, posinf=0), pilot.average.errors),
+    )
     bias = float(np.max((gap > 4 * noise) * gap / pilot.average.scales))
     if bias < 2 / POINTS:
         return

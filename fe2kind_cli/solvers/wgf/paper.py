@@ -40,13 +40,19 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     solution = smooth(equation, points, np.full(count, 1 / count), kernel_mass if renewal.source is None else 1.0)
     solution.arrays |= trace.arrays(points)
     solution.details |= {"steps": steps, "summation": sums.name}
-    solution.warnings.append("The paper's scheme has no error bars, and is biased unless the kernel is a Markov kernel.")
+    solution.warnings.append(
+        "The paper's scheme has no error bars, and is biased unless the kernel is a Markov kernel."
+    )
     if renewal.source is not None:
         solution.mass = renewal.source.mass + equation.lam * kernel_mass
         if abs(solution.mass - 1) > 0.05:
-            solution.doubt(f"The paper's scheme assumes ∫u = 1, but its estimate has mass {solution.mass:.3g}. Leave out 'scheme'.")
+            solution.doubt(
+                f"The paper's scheme assumes ∫u = 1, but its estimate has mass {solution.mass:.3g}. Leave out 'scheme'."
+            )
     if np.abs(np.mean(haste[-3:], axis=0)).max() > 0.5 + 8 * (1 + settings.alpha) / math.sqrt(count):
-        solution.doubt("The run has not settled: the particles were still on their way at the last step. Raise 'steps'.")
+        solution.doubt(
+            "The run has not settled: the particles were still on their way at the last step. Raise 'steps'."
+        )
     return solution
 
 

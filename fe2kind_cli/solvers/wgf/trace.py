@@ -20,7 +20,9 @@ class Trace:
         self._snapshots: dict[int, Floats] = {}
         box = equation.region(3)
         self._centre = (box.low + box.high)[:, None] / 2
-        self._limit = 1e3 * np.maximum((box.high - box.low)[:, None], np.abs(start - self._centre).max(axis=1, keepdims=True))
+        self._limit = 1e3 * np.maximum(
+            (box.high - box.low)[:, None], np.abs(start - self._centre).max(axis=1, keepdims=True)
+        )
         self.watch(0, start)
 
     def watch(self, step: int, points: Floats) -> None:
@@ -30,7 +32,11 @@ class Trace:
         finite = np.isfinite(points.sum())
         if not finite or (not self._settings.renew and (np.abs(points - self._centre) > self._limit).mean() > 0.1):
             size = self._settings.step_size
-            advice = f"Lower 'step_size' from {size:g}, or leave it out" if size else "Set a small 'step_size', or use nystrom"
+            advice = (
+                f"Lower 'step_size' from {size:g}, or leave it out"
+                if size
+                else "Set a small 'step_size', or use nystrom"
+            )
             penalty = "; a narrow reference measure needs step_size·alpha/sd² below 2" if self._settings.alpha else ""
             raise SolveError(f"the particles diverged at step {step}. {advice}{penalty}.")
 
@@ -52,7 +58,14 @@ class Trace:
 
     def arrays(self, last: Floats) -> dict[str, Floats]:
         steps, values = np.transpose(self._rows)
-        arrays = {"trace_step": steps, "trace_objective": values, "particles": last[:, :: -(-last.shape[1] // _KEPT_PARTICLES)]}
+        arrays = {
+            "trace_step": steps,
+            "trace_objective": values,
+            "particles": last[:, :: -(-last.shape[1] // _KEPT_PARTICLES)],
+        }
         if self._snapshots:
-            arrays |= {"snapshot_steps": np.array(list(self._snapshots)), "snapshots": np.array(list(self._snapshots.values()))}
+            arrays |= {
+                "snapshot_steps": np.array(list(self._snapshots)),
+                "snapshots": np.array(list(self._snapshots.values())),
+            }
         return arrays

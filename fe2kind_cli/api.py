@@ -1,0 +1,84 @@
+"""Solving and loading from Python."""
+
+import secrets
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fe2kind_cli.config.blocks import as_block, filled_problem, problem_of, solver_of, validate
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.experiment import solve as solving
+from fe2kind_cli.problems.formula import FormulaProblem
+from fe2kind_cli.registry import SOLVERS
+from fe2kind_cli.results import store
+from fe2kind_cli.solvers.choice import choose_solver
+from fe2kind_cli.solvers.solution import Solution
+
+Formula = str | float | Callable[..., ArrayLike]
+Named = str | Mapping[str, Any]
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's arrays and numbers, and tuples, as a config would hold them."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _solve(equation: Equation, solver: Named | None, seed: int | None) -> Solution:
+    block = as_block(_plain(solver), ("solver",))
+    if block.get("name", "auto") == "auto":
+        with np.errstate(all="ignore"):
+            block["name"] = choose_solver(equation, block.keys() - {"name"})
+    name, seed = SOLVERS.proper(block["name"]), secrets.randbelow(2**32) if seed is None else seed
+    solution = solving.solve(name, solver_of(block), equation, seed, solving.available_threads()).solution
+    solution.details |= {"solver": name, "seed": seed}
+    return solution
+
+
+def solve(
+    kernel: Formula,
+    domain: Any,
+    *,
+    forcing: Formula | None = None,
+    lam: str | float = 1.0,
+    solver: Named | None = None,
+    seed: int | None = None,
+    **settings: Any,
+) -> Solution:
+    """Solve u = forcing + lam ∫ kernel(x, y) u(y) dy, or the eigenproblem if there is no forcing.
+
+    The kernel and the forcing are formulas, or vectorised callables `kernel(x, y)` and `forcing(x)`; in several
+    dimensions their arguments' last axis holds the coordinates. `settings` are the other keys of the formula
+    problem. `solver` is a name or a mapping such as {"name": "wgf", "particles": 500}. Check `converged` and
+    `warnings` on the result: nothing is printed.
+    """
+    given: dict[str, Any] = {"kernel": kernel, "forcing": forcing}
+    functions = {key: value for key, value in given.items() if callable(value)}
+    block = {"domain": domain, "lambda": lam} | given | dict.fromkeys(functions, 1.0) | settings
+    return _solve(validate(FormulaProblem, _plain(block), ("problem",)).equation(functions), solver, seed)
+
+
+def solve_problem(problem: Named, solver: Named | None = None, seed: int | None = None) -> Solution:
+    """Solve a registered problem, given as in a config: a name, or a mapping with `name` and its settings."""
+    return _solve(problem_of(filled_problem(as_block(_plain(problem), ("problem",))))[1], solver, seed)
+
+
+def load(folder: str | PathLike[str], run: int | None = None) -> Solution:
+    """A stored solution. In an experiment, `run` is its row in runs.csv, from 1."""
+    rows = store.read(Path(folder)).rows
+    if (run is None and len(rows) > 1) or not 1 <= (1 if run is None else run) <= len(rows):
+        raise InputError(f"{folder} holds {len(rows):,} run(s). Choose one by its row in runs.csv, from 1 (--run N).")
+    return rows[(run or 1) - 1].outcome.solution()
+
+
+def load_runs(folder: str | PathLike[str]) -> list[dict[str, Any]]:
+    """Every stored run's summary, as `--json` prints it."""
+    return [row.summary() for row in store.read(Path(folder)).rows]

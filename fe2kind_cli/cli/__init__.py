@@ -1,0 +1,1 @@
+"""The commands. Nothing else prints: results go to stdout, and everything else to stderr."""

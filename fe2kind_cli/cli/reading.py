@@ -1,0 +1,111 @@
+"""The commands that use a stored result: `plot`, `eval` and `sample`."""
+
+import math
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from fe2kind_cli.api import load
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.cli import terminal
+from fe2kind_cli.config.tables import TableReader
+from fe2kind_cli.config.text import stream_lines
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.figures import render
+from fe2kind_cli.formula.scope import Scope
+from fe2kind_cli.results import store
+from fe2kind_cli.sampling import draws
+from fe2kind_cli.solvers.solution import Solution
+
+_CHUNK = 1 << 16
+
+
+def solution_in(folder: Path, run: int | None) -> Solution:
+    solution = load(folder, run)
+    if not solution.converged:
+        terminal.warn("This solution did not converge. " + " ".join(solution.warnings))
+    return solution
+
+
+def plot(folder: Path, out: Path | None, file_format: str | None, force: bool) -> None:
+    stored, path = store.read(folder), out or folder
+    suffix = "" if path.is_dir() else path.suffix[1:].lower()
+    if suffix and (suffix not in render.FORMATS or file_format not in (None, suffix)):
+        raise InputError(f"--out {path} must end in .{file_format or ', .'.join(render.FORMATS)}, or be a folder.")
+    file_format = file_format or suffix or "png"
+    path = path if suffix else path / f"{'solution' if stored.single else 'figure'}.{file_format}"
+    render.save(stored, path, file_format, force)
+    terminal.emit(terminal.printable(str(path)) + "\n")
+
+
+def _csv(rows: Floats) -> str:
+    return "".join(",".join(map(repr, row)) + "\n" for row in rows.tolist())
+
+
+def _listed_points(text: str, dimension: int) -> Floats:
+    try:
+        numbers = [Scope().number(part) for part in text.replace(";", ",").split(",") if part.strip()]
+    except InputError as error:
+        raise InputError(f"--at: {error}") from None
+    groups = [len(group.split(",")) for group in text.split(";") if group.strip()] if ";" in text else []
+    if not numbers or len(numbers) % dimension or set(groups) - {dimension} or not all(map(math.isfinite, numbers)):
+        raise InputError(
+            f"--at needs {dimension} finite number(s) for each point, separated by commas, with points for decimals."
+        )
+    return np.reshape(numbers, (-1, dimension))
+
+
+def _piped_points(dimension: int, columns: list[str] | None) -> Iterator[Floats]:
+    if sys.stdin.isatty():
+        terminal.note("Type one point on each line, and Ctrl-D to finish; or use --at.")
+    reader = TableReader("standard input", dimension, columns)
+    for lines in stream_lines(iter(lambda: os.read(sys.stdin.fileno(), _CHUNK), b""), "standard input"):
+        if rows := [row for line in lines if (row := reader.row(line)) is not None]:
+            yield np.array(rows)
+    reader.finish()
+
+
+def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] | None) -> None:
+    domain, warned = solution.equation.domain, set()
+    low, high = solution.details.get("trusted", (None, None))
+    solution(np.empty((0, domain.dimension)), mode)  # refuse a wrong mode before waiting for points
+    header = ",".join([*store.axis_names(domain.dimension), "u"]) + "\n"
+    for points in _piped_points(domain.dimension, columns) if at is None else [_listed_points(at, domain.dimension)]:
+        with np.errstate(all="ignore"):
+            values = solution(points, mode).ravel()
+        doubts = {
+            f"Some points lie outside the domain {domain}; u there is the equation's right-hand side.": ~domain.contains(
+                points.T
+            ),
+            "Some points lie so far out that u was not resolved there; do not trust their values.": (
+                (points[:, 0] <= (-np.inf if low is None else low))
+                | (points[:, 0] >= (np.inf if high is None else high))
+            ),
+            "u is infinite or undefined at some points.": ~np.isfinite(values),
+        }
+        for doubt in (doubt for doubt, where in doubts.items() if where.any() and doubt not in warned):
+            terminal.warn(doubt)
+            warned.add(doubt)
+        terminal.emit(header + _csv(np.column_stack([points, values])))
+        header = ""
+
+
+def sample(solution: Solution, count: int, seed: int | None, points: int | None) -> None:
+    rng, dimension = np.random.default_rng(seed), solution.equation.dimension
+    with np.errstate(all="ignore"):
+        if draws.has_paths(solution):
+            grid, sampler = draws.path_sampler(solution, points or {1: 101, 2: 21}.get(dimension, 7), rng)
+            header = ["x=" + " ".join(f"{value:.10g}" for value in point) for point in grid.T]
+            if solution.explained and sum(solution.explained) < 0.95:
+                terminal.note(
+                    f"These paths hold {sum(solution.explained):.0%} of the variance. Solve with more 'modes' for more."
+                )
+        else:
+            sampler, header = draws.density_sampler(solution, rng), store.axis_names(dimension)
+        terminal.emit(",".join(header) + "\n")
+        size = max(1, _CHUNK // 4 // len(header))
+        for start in range(0, count, size):
+            terminal.emit(_csv(sampler(min(size, count - start))))

@@ -1,0 +1,123 @@
+"""Results as tables for people."""
+
+import math
+
+from fe2kind_cli.cli import terminal
+from fe2kind_cli.results.outcome import Row
+from fe2kind_cli.results.statistics import combine, grouped, show_value, sweep_axes
+
+_MOST_LISTED = 10
+_COMPARED = {
+    "ise": "ISE",
+    "w1": "W1",
+    "mean_error": "mean err",
+    "variance_error": "variance err",
+    "eigenvalue_error": "eigenvalue err",
+    "residual": "residual",
+    "seconds": "seconds",
+}
+_UNREFERENCED = {"mass": "mass", "eigenvalue": "eigenvalue", "mean": "mean", "variance": "variance"}
+
+
+def plus_minus(value: float, error: float | None) -> str:
+    """The value to the digit that its error's second digit stands at."""
+    if not error:
+        return f"{value:.6g}"
+    place = math.floor(math.log10(error)) - 1
+    rounded = round(value, -place) + 0.0
+    if -14 <= place <= 0 and (abs(rounded) >= 1e-3 or error >= 1e-4):
+        text = f"{rounded:.{-place}f}"
+    else:
+        text = f"{rounded:.{min(14, max(0, math.floor(math.log10(abs(rounded))) - place))}e}" if rounded else "0"
+    return f"{text} ± {error:.2g}" if error < 1e-4 or place > 0 else f"{text} ± {error:.{-place}f}"
+
+
+def _errors(row: Row, name: str) -> list[float | None]:
+    """A Monte Carlo run's standard errors, or a quadrature's relative error times the quantity's scale."""
+    values = row[name] if isinstance(row[name], list) else [row[name]]
+    if row["stderr"]:
+        errors = row["stderr"][name]
+        return errors if isinstance(errors, list) else [errors]
+    if row["error"] is None:
+        return [None] * len(values)
+    scales = [max(map(abs, values))] * len(values)
+    if name == "mean" and row["variance"]:
+        scales = [abs(variance) ** 0.5 for variance in row["variance"]]
+    return [max(row["error"], 1e-14) * scale for scale in scales]
+
+
+def show_single(row: Row) -> None:
+    lines = [["problem", row["problem"]], ["solver", _solver_line(row)], ["status", row["status"]]]
+    for name in ("eigenvalues", "mass", "mean", "variance"):
+        if row[name] is None:
+            continue
+        values = row[name] if isinstance(row[name], list) else [row[name]]
+        for index, (value, error) in enumerate(zip(values[:_MOST_LISTED], _errors(row, name), strict=False)):
+            tag = "" if len(values) == 1 else f" {index + 1}" if name == "eigenvalues" else f"[{index}]"
+            share = (
+                f"  ({row['explained'][index]:.2%} of the variance)"
+                if name == "eigenvalues" and row["explained"]
+                else ""
+            )
+            lines.append([name.replace("values", "value") + tag, plus_minus(value, error) + share])
+        if len(values) > _MOST_LISTED:
+            lines.append(["", f"and {len(values) - _MOST_LISTED} more in summary.json"])
+    measures = {"error": "error bound", "residual": "residual", "ise": "ISE", "w1": "W1"}
+    lines += [[title, f"{row[name]:.1e}"] for name, title in measures.items() if row[name] is not None]
+    if isinstance(rates := row["details"].get("acceptance"), dict):
+        lines.append(["acceptance", ", ".join(f"{move} {rate:.0%}" for move, rate in rates.items())])
+    terminal.table([*lines, ["seconds", f"{row['seconds']:.2g}"], ["output", row["output"]]])
+
+
+def _solver_line(row: Row) -> str:
+    facts = row["settings"] | row["details"]
+    parts = [
+        f"{facts[name]:,} {name}"
+        for name in ("nodes", "particles", "steps", "paths")
+        if isinstance(facts.get(name), int)
+    ]
+    parts += [f"{facts[name]} {word}" for name, word in (("scheme", "scheme"), ("summation", "sums")) if name in facts]
+    return f"{row['label']} ({', '.join(parts)})" if parts else str(row["label"])
+
+
+def _cell(runs: list[Row], name: str) -> str:
+    found = combine(runs, name)
+    if found is None:
+        return "-"
+    if name in _UNREFERENCED:
+        return plus_minus(*found)
+    if found.error is None or not found.value:
+        return f"{found.value:.2g}" if name == "seconds" else f"{found.value:.1e}"
+    power = math.floor(math.log10(found.value))
+    return (
+        plus_minus(*found)
+        if name == "seconds"
+        else f"({found.value / 10**power:.1f}±{found.error / 10**power:.1f})e{power}"
+    )
+
+
+def show_comparison(rows: list[Row]) -> None:
+    for study, runs in grouped(rows, lambda row: row["study"]).items():
+        references = {row["reference"] for row in runs if not row.outcome.failed}
+        columns = _COMPARED if references - {None} else _UNREFERENCED | _COMPARED
+        columns = {name: title for name, title in columns.items() if combine(runs, name) is not None}
+        axes = sweep_axes(runs)
+        lines = [[*(key.rsplit(".", 1)[-1] for key in axes), "solver", "ok", *columns.values()]]
+        for names, group in grouped(
+            runs, lambda row: (*(show_value(row["sweep"].get(key)) for key in axes), row["label"])
+        ).items():
+            ok = sum(row["status"] == "ok" for row in group)
+            lines.append([*names, f"{ok}/{len(group)}", *(_cell(group, name) for name in columns)])
+        terminal.emit(terminal.printable(f"{runs[0]['problem']}" + (f": {study}" if study else "")) + "\n")
+        terminal.table(lines)
+        terminal.emit(_footnote(references, any(row["replicate"] for row in runs)) + "\n")
+
+
+def _footnote(references: set[str | None], replicated: bool) -> str:
+    sentences = {
+        "exact": "Errors are against the exact solution.",
+        "nystrom": "No exact solution is known: the reference for the errors is a converged nystrom solution.",
+        None: "Errors are left out where there is neither an exact solution nor a converged nystrom reference.",
+    }
+    spread = ["Values are means over the replicates ± one standard error."] * replicated
+    return " ".join([*(sentence for name, sentence in sentences.items() if name in references), *spread])

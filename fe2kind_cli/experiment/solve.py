@@ -1,0 +1,85 @@
+"""One solve, as every caller makes it: declined or resolved, timed, checked, and free of NaN."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import astuple
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.errors import DeclinedError, Fe2kindError, SolveError
+from fe2kind_cli.experiment.metrics import residual
+from fe2kind_cli.solvers import mistakes
+from fe2kind_cli.solvers.base import Context, Solver
+from fe2kind_cli.solvers.solution import Solution
+
+Progress = Callable[[str, float | None], None]
+
+
+class Solved(NamedTuple):
+    solution: Solution
+    settings: Solver  # resolved
+    seconds: float
+
+
+def available_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = (os.environ.get(name, "") for name in ("FE2KIND_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
+    return next((int(value) for value in asked if value.isdecimal() and int(value) > 0), cores)
+
+
+@cache
+def linear_algebra() -> Any:
+    """The controller of BLAS's threads, of which a solve uses one: their number would change the last bits."""
+    import scipy.linalg
+    import scipy.special  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def resolve(name: str, solver: Solver, equation: Equation) -> Solver:
+    """The settings to solve with. Raises DeclinedError if the solver does not apply."""
+    traits(equation)
+    if reason := solver.decline(equation):
+        raise DeclinedError(f"{name} declines this equation: {reason}")
+    return solver.resolve(equation)
+
+
+def solve(
+    name: str, solver: Solver, equation: Equation, seed: int, threads: int, progress: Progress | None = None
+) -> Solved:
+    context = Context(np.random.default_rng(seed), threads, progress or (lambda stage, share: None))
+    with np.errstate(all="ignore"), linear_algebra().limit(limits=1):
+        warnings = mistakes.before_solving(equation)
+        try:
+            settings = resolve(name, solver, equation)
+            start = time.perf_counter()
+            solution = settings.solve(equation, context)
+        except np.linalg.LinAlgError as error:
+            raise SolveError(f"the linear algebra broke down ({error}). Check the formulas for overflow.") from error
+        except MemoryError:
+            raise SolveError("the machine ran out of memory. Use fewer particles or nodes, or fewer jobs.") from None
+        except Fe2kindError as error:
+            error.args = (" ".join([str(error), *warnings]),)
+            raise
+        seconds = time.perf_counter() - start - context.compile_seconds
+        _refuse_non_finite(solution)
+        if solution.residual is None:
+            solution.residual = residual(solution)
+        solution.warnings = [*warnings, *solution.warnings, *mistakes.after_solving(solution)]
+    return Solved(solution, settings, seconds)
+
+
+def _refuse_non_finite(solution: Solution) -> None:
+    numbers = [solution.mass, solution.mean, solution.variance, solution.eigenvalues, solution.error]
+    numbers += [*(astuple(solution.stderr) if solution.stderr else ()), *vars(solution.function).values()]
+    if not all(np.isfinite(value).all() for value in numbers if value is not None):
+        raise SolveError(
+            "the result is not finite, so it is not stored. Check the formulas for overflow, or try another solver."
+        )
+    solution.arrays = {name: values for name, values in solution.arrays.items() if np.isfinite(values).all()}

@@ -1,0 +1,56 @@
+"""Carry out one run from plain data to plain data, so that it can happen in any process on any machine."""
+
+from typing import Any
+
+from fe2kind_cli.config.blocks import Block, problem_of, solver_of
+from fe2kind_cli.equation.equation import Equation, per_equation
+from fe2kind_cli.errors import Fe2kindError
+from fe2kind_cli.experiment.metrics import as_exact, measure
+from fe2kind_cli.experiment.solve import Progress, linear_algebra, solve
+from fe2kind_cli.problems.base import Exact, Problem
+from fe2kind_cli.results.outcome import Outcome
+from fe2kind_cli.solvers.nystrom import Nystrom
+from fe2kind_cli.solvers.solution import Solution
+
+_REFERENCE_DIMENSIONS = 3
+
+
+@per_equation
+def _reference(equation: Equation) -> Exact | None:
+    if equation.dimension > _REFERENCE_DIMENSIONS:
+        return None
+    try:
+        solution = solve("nystrom", Nystrom(), equation, 0, 1).solution
+    except Fe2kindError:
+        return None
+    return as_exact(solution) if solution.converged else None
+
+
+def errors_of(solution: Solution, problem: Problem, with_reference: bool) -> dict[str, Any]:
+    """The errors against the exact solution, or failing that against a converged nystrom one, and which it was."""
+    truth, name = problem.exact_solution(), "exact"
+    if truth is None and with_reference:
+        truth, name = _reference(solution.equation), "nystrom"
+    with linear_algebra().limit(limits=1):
+        return measure(solution, truth) | {"reference": name if truth else None}
+
+
+def run_one(
+    problem: Block, solver: Block, seed: int, threads: int, with_reference: bool, progress: Progress | None = None
+) -> Outcome:
+    built, equation = problem_of(problem)
+    solution, settings, seconds = solve(solver["name"], solver_of(solver), equation, seed, threads, progress)
+    errors = errors_of(solution, built, with_reference)
+    record = {"seconds": seconds, "settings": settings.as_config(), **errors}
+    return Outcome.of(problem, solution, record)
+
+
+def run_in_experiment(key: str, problem: Block, solver: Block, seed: int, threads: int) -> tuple[str, Outcome]:
+    """A failure becomes a record, so that the other runs go on. Bulky diagnostics are dropped."""
+    try:
+        outcome = run_one(problem, solver, seed, threads, with_reference=True)
+    except Exception as error:
+        return key, Outcome.failure(problem, str(error) if isinstance(error, Fe2kindError) else repr(error))
+    for name in ("particles", "snapshots"):
+        outcome.arrays.pop(name, None)
+    return key, outcome

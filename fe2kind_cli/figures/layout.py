@@ -1,0 +1,56 @@
+"""Arrange a stored result's panels, with one legend below them, clear of the data."""
+
+import math
+from functools import partial
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fe2kind_cli.config.model import Panel
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.figures import single
+from fe2kind_cli.figures.panels import KINDS, default_panels
+from fe2kind_cli.figures.style import PANEL_SIZE, Palette, literal
+from fe2kind_cli.results.outcome import Row
+from fe2kind_cli.results.store import Stored
+
+
+def _paint(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> None:
+    rows = [row for row in rows if panel.study in (None, row["study"])]
+    if rows:
+        KINDS[panel.kind](axes, panel, rows, palette)
+    if panel.title:
+        axes.set_title(literal(panel.title))
+    if panel.x_label:
+        axes.set_xlabel(literal(panel.x_label))
+
+
+def compose(stored: Stored) -> Figure:
+    palette, rows = Palette(), [row for row in stored.rows if not row.outcome.failed]
+    if not rows:
+        raise InputError("every run failed, so there is nothing to draw.")
+    panels = [Panel.model_validate(panel) for panel in stored.config.get("figure") or []]
+    if stored.single and not panels:
+        painters = single.painters(rows[0], palette)
+    else:
+        painters = [
+            partial(_paint, panel=panel, rows=rows, palette=palette) for panel in panels or default_panels(rows)
+        ]
+    columns = 2 if len(painters) == 4 else min(3, len(painters))
+    lines = math.ceil(len(painters) / columns)
+    figure = Figure(figsize=(max(5.5, PANEL_SIZE[0] * columns), PANEL_SIZE[1] * lines + 0.4), layout="constrained")
+    entries = {}
+    for index, paint in enumerate(painters, 1):
+        axes = figure.add_subplot(lines, columns, index)
+        paint(axes)
+        entries |= {
+            label: handle
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+            if label not in entries
+        }
+    if entries:
+        per_line = max(1, int(figure.get_figwidth() / (0.7 + 0.075 * max(map(len, entries)))))
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=min(len(entries), per_line), handlelength=2.8
+        )
+    return figure

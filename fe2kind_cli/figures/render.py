@@ -1,0 +1,62 @@
+"""A stored result's figure as the bytes of a file."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from fe2kind_cli.errors import InputError, StoreError
+from fe2kind_cli.results.store import Stored
+
+FORMATS = ("png", "pdf", "svg")
+_MARK = "Drawn by fe2kind"  # in each file's metadata, so that ours can be told from others'
+
+
+def render(stored: Stored, file_format: str) -> bytes:
+    import matplotlib
+
+    from fe2kind_cli.figures.layout import compose
+    from fe2kind_cli.figures.style import SETTINGS
+
+    buffer = io.BytesIO()
+    with (
+        matplotlib.rc_context(SETTINGS),
+        np.errstate(all="ignore"),
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):
+        metadata = {"Software" if file_format == "png" else "Creator": _MARK}
+        compose(stored).savefig(buffer, format=file_format, dpi=170, metadata=metadata)
+    return buffer.getvalue()
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        return _MARK.encode() in path.read_bytes()
+    except OSError:
+        return False
+
+
+def old_figures(folder: Path) -> set[str]:
+    """The figures that `plot` has left in a folder, which a new result there would outdate."""
+    return {
+        name for stem in ("solution", "figure") for kind in FORMATS if _is_ours(folder / (name := f"{stem}.{kind}"))
+    }
+
+
+def save(stored: Stored, path: Path, file_format: str, force: bool) -> None:
+    if os.path.lexists(path) and not force and not _is_ours(path):
+        raise InputError(
+            f"{path} exists and was not drawn by fe2kind. Add --force to replace it, or use another --out."
+        )
+    content, partial = render(stored, file_format), path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise StoreError(f"cannot write {path}: {error.strerror}.") from None

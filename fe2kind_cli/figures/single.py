@@ -1,0 +1,66 @@
+"""The figure of one run: its solution and its convergence."""
+
+from collections.abc import Callable
+from functools import partial
+
+from matplotlib.axes import Axes
+
+from fe2kind_cli.config.blocks import problem_of
+from fe2kind_cli.experiment.metrics import completed
+from fe2kind_cli.figures import solutions
+from fe2kind_cli.figures.style import Palette
+from fe2kind_cli.problems.base import Exact
+from fe2kind_cli.results.outcome import Row
+from fe2kind_cli.solvers.solution import Solution
+
+Painter = Callable[[Axes], None]
+
+# A solver's trace: the arrays along and up the axes, their labels, and whether the scales are logarithmic.
+_TRACES = (
+    ("trace_step", "trace_objective", "step", "objective (estimated KL divergence)", False),
+    ("trace_paths", "trace_length", "paths drawn", "mean path length", False),
+    ("trace_nodes", "trace_error", "nodes", "estimated relative error", True),
+)
+
+
+def draw_convergence(axes: Axes, solution: Solution) -> None:
+    for x, y, x_label, y_label, logarithmic in _TRACES:
+        if x in solution.arrays and y in solution.arrays:
+            values = solution.arrays[y].clip(min=1e-17) if logarithmic else solution.arrays[y]
+            axes.plot(solution.arrays[x], values, color="0.25", marker="o" if logarithmic else "", linewidth=1)
+            axes.set(xlabel=x_label, ylabel=y_label, yscale="log" if logarithmic else "linear", title="Convergence")
+            return
+    axes.set_axis_off()
+
+
+def exact_for(row: Row, solution: Solution) -> Exact | None:
+    exact = problem_of(row.outcome.problem)[0].exact_solution()
+    return exact and completed(exact, solution)
+
+
+def painters(row: Row, palette: Palette) -> list[Painter]:
+    solution = row.outcome.solution()
+    dimension = solution.equation.dimension
+
+    def curve(axes: Axes) -> None:
+        x = solutions.line_through([solution])
+        label = row["label"] + (" (± 2 standard errors)" if solution.stderr else "")
+        solutions.draw_curve(axes, solution, x, palette.line(label))
+        solutions.draw_exact(axes, exact_for(row, solution), x)
+
+    found: list[Painter]
+    if dimension == 1:
+        found = [curve if solution.modes == 1 else partial(solutions.draw_modes, solution=solution, palette=palette)]
+    elif dimension == 2:
+        found = [
+            partial(solutions.draw_contours, solution=solution, mode=m)
+            for m in range(min(solution.modes, solutions.MOST_MAPS))
+        ]
+    else:
+        found = [
+            partial(solutions.draw_marginal, curve=marginal, axis=axis, style=palette.line(row["label"]))
+            for axis, marginal in zip(range(solutions.MOST_MAPS), solutions.marginals(solution), strict=False)
+        ]
+    if solution.modes > 1:
+        found.append(partial(solutions.draw_spectrum, solution=solution))
+    return [*found, partial(draw_convergence, solution=solution)]

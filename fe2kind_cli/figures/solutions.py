@@ -1,0 +1,94 @@
+"""Draw solutions: curves in one dimension, contours in two, marginals in more."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.figures.style import Palette, band
+from fe2kind_cli.problems.base import Exact
+from fe2kind_cli.quadrature.boxes import grid_points
+from fe2kind_cli.quadrature.rules import window_edges
+from fe2kind_cli.sampling.estimate import batch_values
+from fe2kind_cli.solvers.functions import KernelSum
+from fe2kind_cli.solvers.solution import Solution
+
+MOST_CURVES, MOST_MAPS = 6, 5
+
+
+def line_through(solutions: list[Solution]) -> Floats:
+    """Points (1, n) that show all the solutions and their narrow features, without the tails where nothing is left."""
+    window = np.array([min(s.window[0, 0] for s in solutions), max(s.window[1, 0] for s in solutions)])
+    edges = window_edges(solutions[0].equation, window[:, None], 30)
+    x = np.interp(np.arange(0.02, len(edges) - 1, max(0.08, len(edges) / 900)), np.arange(len(edges)), edges)
+    if not solutions[0].equation.domain.bounded:
+        sizes = [np.nan_to_num(np.abs(solution.values(x[None])), posinf=0).max(axis=1) for solution in solutions]
+        shown = np.flatnonzero(np.any([size >= 3e-4 * size.max() for size in sizes], axis=0))
+        x = x[max(0, shown[0] - 8) : shown[-1] + 8]
+    return x[None]
+
+
+def draw_curve(axes: Axes, solution: Solution, x: Floats, style: dict[str, object], mode: int = 0) -> None:
+    """With a band of two standard errors where the solution has them."""
+    values = solution.values(x)[:, mode]
+    axes.plot(x[0], values, **style)  # type: ignore[arg-type]
+    if solution.stderr is not None and "batch" in solution.arrays and solution.mass:
+        batches = batch_values(solution, x)
+        scale = (values - solution.equation.forcing_at(x)) * (solution.stderr.mass or 0) / solution.mass
+        error = np.hypot(batches.std(axis=1) / np.sqrt(max(1, batches.shape[1] - 1)), scale)
+        band(axes, x[0], values - 2 * error, values + 2 * error, str(style["color"]))
+    axes.set(xlabel="x", ylabel="u(x)")
+
+
+def draw_exact(axes: Axes, exact: Exact | None, x: Floats) -> None:
+    if exact is not None:
+        axes.plot(x[0], exact.function(x), color="0.78", linewidth=4.5, zorder=0, label="exact")
+
+
+def draw_modes(axes: Axes, solution: Solution, palette: Palette) -> None:
+    x = line_through([solution])
+    for mode, value in enumerate((solution.eigenvalues or [])[:MOST_CURVES]):
+        draw_curve(axes, solution, x, palette.line(f"mode {mode + 1}, μ = {value:.4g}"), mode)
+
+
+def draw_spectrum(axes: Axes, solution: Solution) -> None:
+    sizes = np.abs(solution.eigenvalues or [])
+    axes.semilogy(np.arange(1, len(sizes) + 1)[sizes > 0], sizes[sizes > 0], "o", color="black")
+    axes.set(xlabel="mode", ylabel="|eigenvalue|")
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+
+
+def draw_contours(axes: Axes, solution: Solution, mode: int = 0) -> None:
+    sides = [np.linspace(low, high, 45) for low, high in solution.window.T]
+    values = solution.values(grid_points(sides))[:, mode].reshape(45, 45).T
+    reach = np.abs(values[np.isfinite(values)]).max()
+    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if values.min() < -1e-3 * reach else {"cmap": "viridis"}
+    axes.figure.colorbar(axes.contourf(*sides, values, 14, **colours), ax=axes, label="u(x)")
+    axes.set(xlabel="x[0]", ylabel="x[1]")
+    if solution.eigenvalues:
+        axes.set_title(f"mode {mode + 1}, μ = {solution.eigenvalues[mode]:.4g}")
+
+
+def marginals(solution: Solution, mode: int = 0) -> Iterator[tuple[Floats, Floats]]:
+    """u integrated over all other axes, for each axis: from a grid's own nodes, or as a histogram of particles."""
+    function = solution.function
+    assert isinstance(function, KernelSum)
+    masses = function.weights[:, mode]
+    masses = masses * ((solution.mass or 1) / function.weights[:, 0].sum() if solution.mean else 1 / solution.factor)
+    for axis, values in enumerate(function.nodes):
+        if "axis_weights" in solution.arrays:
+            weights = solution.arrays["axis_weights"][axis]
+            places, parts = (
+                np.moveaxis(a.reshape((len(weights),) * len(function.nodes)), axis, 0).reshape(len(weights), -1)
+                for a in (values, masses)
+            )
+            yield places[:, 0], parts.sum(axis=1) / weights
+        else:
+            heights, edges = np.histogram(values, 36, tuple(np.quantile(values, [2e-4, 1 - 2e-4])), weights=masses)
+            yield (edges[1:] + edges[:-1]) / 2, heights / np.diff(edges)
+
+
+def draw_marginal(axes: Axes, curve: tuple[Floats, Floats], axis: int, style: dict[str, object]) -> None:
+    axes.plot(*curve, **style)  # type: ignore[arg-type]
+    axes.set(xlabel=f"x[{axis}]", ylabel="marginal of u")

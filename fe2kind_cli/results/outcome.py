@@ -1,0 +1,108 @@
+"""A finished run as plain data: a JSON record and named arrays. It is what workers send and the store keeps."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.config.blocks import Block, problem_of
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.solvers.functions import FORMS
+from fe2kind_cli.solvers.solution import Estimates, Solution
+
+Record = dict[str, Any]
+
+_COPIED = (
+    "warnings",
+    "mass",
+    "mean",
+    "variance",
+    "eigenvalues",
+    "covariance",
+    "explained",
+    "residual",
+    "error",
+    "details",
+)
+_MEASURED = (
+    "ise",
+    "w1",
+    "mass_error",
+    "mean_error",
+    "variance_error",
+    "eigenvalue_error",
+    "reference",
+    "stderr",
+    "seconds",
+)
+_POINT_LISTS = ("u_nodes", "particles")  # stored as (n, d), as users expect
+
+
+@dataclass
+class Outcome:
+    problem: Block
+    record: Record
+    arrays: dict[str, Floats]
+
+    @classmethod
+    def of(cls, problem: Block, solution: Solution, more: Record) -> "Outcome":
+        function = solution.function
+        record = {"status": "ok" if solution.converged else "not-converged"} | {
+            key: getattr(solution, key) for key in _COPIED
+        }
+        record |= {"stderr": solution.stderr and asdict(solution.stderr), **more}
+        record["form"] = next(name for name, form in FORMS.items() if isinstance(function, form))
+        arrays = {f"u_{name}": value for name, value in vars(function).items() if value is not None}
+        arrays |= {"window": solution.window, **solution.arrays}
+        return cls(
+            problem, record, {name: value.T if name in _POINT_LISTS else value for name, value in arrays.items()}
+        )
+
+    @classmethod
+    def failure(cls, problem: Block, message: str) -> "Outcome":
+        blank = dict.fromkeys((*_COPIED, *_MEASURED))
+        return cls(
+            problem, {"status": "failed"} | blank | {"warnings": [message[:1].upper() + message[1:]], "details": {}}, {}
+        )
+
+    @property
+    def failed(self) -> bool:
+        return bool(self.record["status"] == "failed")
+
+    def solution(self) -> Solution:
+        if self.failed:
+            raise InputError(f"this run failed, so it has no solution. {self.record['warnings'][0]}")
+        record, form = self.record, FORMS[self.record["form"]]
+        arrays = {
+            name: np.ascontiguousarray(value.T) if name in _POINT_LISTS else value
+            for name, value in self.arrays.items()
+        }
+        arrays = {name: value for name, value in arrays.items() if name not in ("x", "u")}  # a table, for other tools
+        parts = {field.name: arrays.pop(f"u_{field.name}") for field in fields(form) if f"u_{field.name}" in arrays}
+        return Solution(
+            equation=problem_of(self.problem)[1],
+            function=form(**parts),
+            window=arrays.pop("window"),
+            stderr=record["stderr"] and Estimates(**record["stderr"]),
+            converged=record["status"] == "ok",
+            arrays=arrays,
+            **{key: record[key] for key in _COPIED},
+        )
+
+
+@dataclass
+class Row:
+    """An outcome in its place: who ran it, at which point of which study. Runs that coincide share one outcome."""
+
+    identity: Record  # problem, solver, label, replicate, seed, output, study, sweep, key
+    outcome: Outcome
+
+    def __getitem__(self, name: str) -> Any:
+        return self.identity[name] if name in self.identity else self.outcome.record.get(name)
+
+    def summary(self) -> Record:
+        """The run as `--json` prints it."""
+        return {
+            key: value for key, value in (self.identity | self.outcome.record).items() if key not in ("key", "form")
+        }

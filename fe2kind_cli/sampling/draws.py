@@ -1,0 +1,88 @@
+"""Draws from a solution, and Karhunen–Loève paths, in chunks of bounded size."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.quadrature.boxes import grid_points
+from fe2kind_cli.quadrature.layout import reaching_edges
+from fe2kind_cli.quadrature.rules import window_edges
+from fe2kind_cli.sampling.proposals import resample
+from fe2kind_cli.sampling.renewal import Renewal
+from fe2kind_cli.solvers.functions import KernelSum, PanelSeries
+from fe2kind_cli.solvers.solution import Solution
+
+Sampler = Callable[[int], Floats]  # a count → that many rows
+_CELLS = 6000
+
+
+def has_paths(solution: Solution) -> bool:
+    """Whether the solution is a Karhunen–Loève expansion: orthonormal modes of a symmetric kernel."""
+    equation = solution.equation
+    return equation.forcing is None and equation.normalize == "l2" and traits(equation).symmetric
+
+
+def path_sampler(solution: Solution, per_axis: int, rng: np.random.Generator) -> tuple[Floats, Sampler]:
+    """A grid, and paths Σ √μ_j ξ_j u_j on it with standard normal ξ."""
+    eigenvalues = np.array(solution.eigenvalues)
+    if eigenvalues.min() < -1e-10 * np.abs(eigenvalues).max():
+        raise InputError("the kernel has a negative eigenvalue, so it is not a covariance and has no paths.")
+    if per_axis**solution.equation.dimension > 10**5:
+        raise InputError("a path is limited to 100,000 points. Lower --points.")
+    grid = grid_points([np.linspace(low, high, per_axis) for low, high in solution.window.T])
+    modes = solution.values(grid) * np.sqrt(eigenvalues.clip(0))
+    return grid, lambda count: rng.standard_normal((count, len(eigenvalues))) @ modes.T
+
+
+def density_sampler(solution: Solution, rng: np.random.Generator) -> Sampler:
+    """Draws from u/∫u."""
+    if not solution.mass:
+        raise InputError("the solution has no finite mass, so it is not a density and cannot be sampled.")
+    return (_on_a_line if solution.equation.dimension == 1 else _by_renewal)(solution, rng)
+
+
+def _refuse_negative(masses: Floats) -> None:
+    if not masses.sum() > 0 or masses.clip(max=0).sum() < -1e-6 * masses.sum():
+        raise InputError("the solution is negative in places, so it is not a density and cannot be sampled.")
+
+
+def _on_a_line(solution: Solution, rng: np.random.Generator) -> Sampler:
+    function, edges = solution.function, window_edges(solution.equation, solution.window)
+    if isinstance(function, PanelSeries):
+        edges = np.union1d(edges, function.edges)
+    else:
+        edges = np.union1d(edges, reaching_edges(solution.equation.domain, edges))
+    cells = np.interp(
+        np.linspace(0, len(edges) - 1, _CELLS // len(edges) * (len(edges) - 1) + 1), np.arange(len(edges)), edges
+    )
+    masses = np.nan_to_num(solution(cells[:-1] + np.diff(cells) / 2), posinf=0) * np.diff(cells) / solution.mass
+    _refuse_negative(masses)
+    cumulative = np.concatenate([[0], np.cumsum(masses.clip(0))])
+    return lambda count: np.interp(rng.random(count) * cumulative[-1], cumulative, cells)[:, None]
+
+
+def _by_renewal(solution: Solution, rng: np.random.Generator) -> Sampler:
+    """u = φ + Σ_j weight_j k(·, y_j) is a mixture, drawn from as the particle method draws its next cloud."""
+    function, equation = solution.function, solution.equation
+    assert isinstance(function, KernelSum) and solution.mass
+    if negative := traits(equation).negative:
+        raise InputError(
+            f"{negative} is negative in places; in several dimensions only a positive equation can be sampled."
+        )
+    masses = function.weights[:, 0] / solution.mass
+    _refuse_negative(masses)
+    renewal = Renewal(equation)
+    renewal.share = 0 if renewal.source is None else renewal.source.mass / solution.mass
+
+    def parents(count: int) -> Floats:
+        return function.nodes[:, resample(masses.clip(0), count, rng)]
+
+    for _ in range(12):
+        renewal.brood(parents(2000), rng, learn=True)
+    # Many more candidates than draws keep repeats rare where the kernel is importance sampled.
+    return lambda count: rng.permutation(
+        renewal.renew(renewal.brood(parents(4 * max(count, 4096)), rng), count, rng).points.T
+    )

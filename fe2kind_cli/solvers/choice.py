@@ -1,0 +1,22 @@
+"""Which solver suits an equation. The order follows the measurements in docs/performance.md."""
+
+from collections.abc import Iterable
+
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.errors import DeclinedError
+from fe2kind_cli.registry import SOLVERS
+from fe2kind_cli.settings import fold
+
+_GRID_DIMENSIONS = 3
+
+
+def choose_solver(equation: Equation, keys: Iterable[str] = ()) -> str:
+    """The first solver that has all the given settings and does not decline the equation."""
+    order = ["nystrom", "wgf", "rjmcmc"] if equation.dimension <= _GRID_DIMENSIONS else ["wgf", "rjmcmc", "nystrom"]
+    missing = {name: sum(fold(key) not in SOLVERS[name].spellings() for key in keys) for name in order}
+    reasons = []
+    for name in (name for name in order if missing[name] == min(missing.values())):
+        if (reason := SOLVERS[name]().decline(equation)) is None:
+            return name
+        reasons.append(f"{name}: {reason}")
+    raise DeclinedError("no solver applies to this equation.\n  " + "\n  ".join(reasons))

@@ -1,0 +1,84 @@
+"""Warnings about the usual mistakes with Markov kernels, whichever solver is used."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.equation import Equation, per_equation
+from fe2kind_cli.equation.gaussian import GaussianKernel
+from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.traits import probes, traits
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.quadrature.masses import integral_over_x
+from fe2kind_cli.solvers.solution import Solution
+
+_NOTICEABLE = 1e-3
+
+
+class _Markov(NamedTuple):
+    in_x: bool  # over all of space
+    swapped: bool
+    source: float  # ∫φ over all of space; 0 without a forcing
+
+
+def _integrals(function: Kernel, equation: Equation, domain: Domain) -> Floats:
+    """∫function(x, y) dx at a few y; NaN where it cannot be had cheaply."""
+    y = probes(equation)[1][:, [1, 2, 4, 5, 7]]
+    if (closed_form := GaussianKernel.recognise(function, domain, y)) is not None:
+        return closed_form.mass(y)
+    try:
+        if equation.dimension == 1:
+            return integral_over_x(function, y[0], equation, domain)
+    except InputError:
+        pass  # the formula need not be defined outside the domain
+    return np.full(1, np.nan)
+
+
+@per_equation
+def _markov(equation: Equation) -> _Markov:
+    if traits(equation).negative or equation.kernel.opaque or equation.modes > 1 or equation.normalize == "l2":
+        return _Markov(False, False, np.nan)
+    space = Domain.whole_space(equation.dimension)
+    source = 0.0 if equation.forcing is None else float(_integrals(equation.forcing, equation, space)[0])
+    if equation.forcing is not None and not np.isclose(source, [1, 1 - equation.lam]).any():
+        return _Markov(False, False, source)  # a run length or a value function, whose kernel is a density in y
+
+    def is_density(kernel: Kernel, domain: Domain) -> bool:
+        return bool(np.abs(_integrals(kernel, equation, domain) - 1).max() < 1e-6)
+
+    domains = [space, equation.domain] if equation.domain.has_walls else [space]
+    in_x = [is_density(equation.kernel, domain) for domain in domains]
+    return _Markov(in_x[0], not any(in_x) and any(is_density(equation.kernel.transposed, d) for d in domains), source)
+
+
+def before_solving(equation: Equation) -> list[str]:
+    warnings = []
+    if _markov(equation).swapped:
+        warnings.append(
+            "The kernel integrates to 1 over y but not over x, so x and y may be swapped. For an invariant density, "
+            "k(x, y) is the density of the next state x given the current state y, as in normal_pdf(x, 0.8*y, 1)."
+        )
+    if equation.forcing is None and equation.lam != 1:
+        warnings.append("Without a forcing this is an eigenproblem, and 'lambda' does not multiply the kernel.")
+    return warnings
+
+
+def after_solving(solution: Solution) -> list[str]:
+    equation = solution.equation
+    markov = _markov(equation)
+    if not (markov.in_x and equation.domain.has_walls and solution.mass and solution.converged):
+        return []
+    if solution.eigenvalues:
+        kept, errors = solution.eigenvalues[0], solution.stderr and solution.stderr.eigenvalues
+        noise = errors[0] if errors else 0.0
+    else:
+        kept = solution.mass * (1 - equation.lam) / markov.source
+        noise = kept * ((solution.stderr and solution.stderr.mass) or 0.0) / solution.mass
+    if 1 - kept < _NOTICEABLE + 4 * noise:
+        return []
+    return [
+        f"The kernel is a Markov kernel, but the domain cuts off {1 - kept:.2%} of its mass. Widen the domain "
+        "(its ends may be -inf and inf), unless leaving it is meant to kill the chain."
+    ]
