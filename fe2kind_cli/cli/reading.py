@@ -52,9 +52,7 @@ def _listed_points(text: str, dimension: int) -> Floats:
         raise InputError(f"--at: {error}") from None
     groups = [len(group.split(",")) for group in text.split(";") if group.strip()] if ";" in text else []
     if not numbers or len(numbers) % dimension or set(groups) - {dimension} or not all(map(math.isfinite, numbers)):
-        raise InputError(
-            f"--at needs {dimension} finite number(s) for each point, separated by commas, with points for decimals."
-        )
+        raise InputError(f"--at needs {dimension} finite number(s) for each point, separated by commas.")
     return np.reshape(numbers, (-1, dimension))
 
 
@@ -77,9 +75,7 @@ def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] |
         with np.errstate(all="ignore"):
             values = solution(points, mode).ravel()
         doubts = {
-            f"Some points lie outside the domain {domain}; u there is the equation's right-hand side.": ~domain.contains(
-                points.T
-            ),
+            f"Some points lie outside the domain {domain}; u there is φ + λKu.": ~domain.contains(points.T),
             "Some points lie so far out that u was not resolved there; do not trust their values.": (
                 (points[:, 0] <= (-np.inf if low is None else low))
                 | (points[:, 0] >= (np.inf if high is None else high))

@@ -126,12 +126,12 @@ def _report(rows: list[Row], style: str, experiment: Path | None) -> None:
 def _summarise_warnings(rows: list[Row]) -> None:
     """One line for each kind of warning, failures first. Those that differ only in their numbers are one kind."""
     counts: Counter[tuple[bool, str]] = Counter()
-    examples = {}
+    examples: dict[tuple[bool, str], tuple[str, dict[str, None]]] = {}
     for row in rows:
         for warning in row["warnings"]:
             kind = not row.outcome.failed, "".join(letter for letter in warning if letter.isalpha())
             counts[kind] += 1
-            examples.setdefault(kind, (warning, dict[str, None]()))[1][row["label"]] = None
+            examples.setdefault(kind, (warning, {}))[1][row["label"]] = None
     for kind in sorted(counts, key=lambda kind: kind[0])[:_MOST_WARNINGS]:
         warning, labels = examples[kind]
         (terminal.warn if kind[0] else terminal.error)(

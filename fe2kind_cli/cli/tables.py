@@ -1,6 +1,7 @@
 """Results as tables for people."""
 
 import math
+from functools import partial
 
 from fe2kind_cli.cli import terminal
 from fe2kind_cli.results.outcome import Row
@@ -25,11 +26,11 @@ def plus_minus(value: float, error: float | None) -> str:
         return f"{value:.6g}"
     place = math.floor(math.log10(error)) - 1
     rounded = round(value, -place) + 0.0
-    if -14 <= place <= 0 and (abs(rounded) >= 1e-3 or error >= 1e-4):
+    if place <= 0 and (abs(rounded) >= 1e-3 or error >= 1e-4):
         text = f"{rounded:.{-place}f}"
     else:
-        text = f"{rounded:.{min(14, max(0, math.floor(math.log10(abs(rounded))) - place))}e}" if rounded else "0"
-    return f"{text} ± {error:.2g}" if error < 1e-4 or place > 0 else f"{text} ± {error:.{-place}f}"
+        text = f"{rounded:.{max(0, math.floor(math.log10(abs(rounded))) - place)}e}" if rounded else "0"
+    return f"{text} ± {error:.1e}" if error < 1e-4 or place > 0 else f"{text} ± {error:.{-place}f}"
 
 
 def _errors(row: Row, name: str) -> list[float | None]:
@@ -43,7 +44,7 @@ def _errors(row: Row, name: str) -> list[float | None]:
     scales = [max(map(abs, values))] * len(values)
     if name == "mean" and row["variance"]:
         scales = [abs(variance) ** 0.5 for variance in row["variance"]]
-    return [max(row["error"], 1e-14) * scale for scale in scales]
+    return [max(row["error"], 1e-13) * scale for scale in scales]
 
 
 def show_single(row: Row) -> None:
@@ -62,7 +63,7 @@ def show_single(row: Row) -> None:
             lines.append([name.replace("values", "value") + tag, plus_minus(value, error) + share])
         if len(values) > _MOST_LISTED:
             lines.append(["", f"and {len(values) - _MOST_LISTED} more in summary.json"])
-    measures = {"error": "error bound", "residual": "residual", "ise": "ISE", "w1": "W1"}
+    measures = {"error": "relative error", "residual": "residual", "ise": "ISE", "w1": "W1"}
     lines += [[title, f"{row[name]:.1e}"] for name, title in measures.items() if row[name] is not None]
     if isinstance(rates := row["details"].get("acceptance"), dict):
         lines.append(["acceptance", ", ".join(f"{move} {rate:.0%}" for move, rate in rates.items())])
@@ -96,6 +97,10 @@ def _cell(runs: list[Row], name: str) -> str:
     )
 
 
+def _place(row: Row, axes: list[str]) -> tuple[str, ...]:
+    return (*(show_value(row["sweep"].get(key)) for key in axes), row["label"])
+
+
 def show_comparison(rows: list[Row]) -> None:
     for study, runs in grouped(rows, lambda row: row["study"]).items():
         references = {row["reference"] for row in runs if not row.outcome.failed}
@@ -103,9 +108,7 @@ def show_comparison(rows: list[Row]) -> None:
         columns = {name: title for name, title in columns.items() if combine(runs, name) is not None}
         axes = sweep_axes(runs)
         lines = [[*(key.rsplit(".", 1)[-1] for key in axes), "solver", "ok", *columns.values()]]
-        for names, group in grouped(
-            runs, lambda row: (*(show_value(row["sweep"].get(key)) for key in axes), row["label"])
-        ).items():
+        for names, group in grouped(runs, partial(_place, axes=axes)).items():
             ok = sum(row["status"] == "ok" for row in group)
             lines.append([*names, f"{ok}/{len(group)}", *(_cell(group, name) for name in columns)])
         terminal.emit(terminal.printable(f"{runs[0]['problem']}" + (f": {study}" if study else "")) + "\n")

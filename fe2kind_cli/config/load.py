@@ -55,7 +55,8 @@ def parse_plan(
     with _located(document):
         config = validate(Config, apply_overrides(document.data, overrides, document, of_study=False))
     cases: list[Case] = []
-    stored, notes, single = {}, [], not config.studies and selection is None
+    notes: list[str] = []
+    stored, single = {}, not config.studies and selection is None
     for study_name, given in _studies(config).items():
         with _located(document, study_name):
             study = validate(Study, apply_overrides(given, overrides, document, of_study=True))

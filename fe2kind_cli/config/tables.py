@@ -136,7 +136,7 @@ class TableReader:
             return None
         header = self._header(separator, len(cells))
         count, numbered = max(len(cells), len(header), self._width), False
-        if len(header) == len(cells) - 1:  # R leaves out the heading of its row names
+        if header and len(header) == len(cells) - 1:  # R leaves out the heading of its row names
             header, numbered = ["", *header], line.lstrip()[0] != '"' and bool(_NUMBER.fullmatch(cells[0]))
             if numbered and separator == "," and self._above[-1].text[0] != '"':
                 raise self._error(

@@ -63,7 +63,7 @@ class Distribution(Settings):
         first, second = self.parameters(dimension)
         levels = _uniforms(self.sampling, dimension, count, rng)
         if self.name == "uniform":
-            return first + (second - first) * levels
+            return np.asarray(first + (second - first) * levels)
         return np.asarray(first + second * ndtri(np.clip(levels, 1e-16, 1 - 1e-16)))
 
 

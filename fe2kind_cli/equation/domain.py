@@ -37,8 +37,7 @@ class Domain:
         return bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
 
     def contains(self, points: Floats) -> Mask:
-        inside: Mask = ((points >= self.low[:, None]) & (points <= self.high[:, None])).all(axis=0)
-        return inside
+        return np.asarray(((points >= self.low[:, None]) & (points <= self.high[:, None])).all(axis=0))
 
     def reflect(self, points: Floats) -> tuple[Floats, Floats]:
         """Fold points back at the walls. Also gives -1 for each coordinate whose direction was reversed, else 1."""

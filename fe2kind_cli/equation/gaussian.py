@@ -35,6 +35,7 @@ class _GaussianTerm:
     def _root(self, y: Floats) -> Floats:
         if self._fixed_root is not None:
             return self._fixed_root
+        root: Floats
         precision = self._curvatures.stacked(y, y).T.reshape(-1, len(y), len(y))
         if len(y) == 1 and (precision > 0).all():
             root = precision**-0.5

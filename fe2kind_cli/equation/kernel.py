@@ -94,16 +94,19 @@ class Kernel:
     @cached_property
     def _score_program(self) -> Program:
         if len(self.terms) == 1:
-            return Program(derivatives(self.log_magnitude, self.x))
+            return Program([self.log_magnitude, *derivatives(self.log_magnitude, self.x)])
         shift = variable("x", self.dimension)  # held fixed under the derivative
         scaled = join(self.terms, shift)
-        return Program(substitute(slope / scaled, {shift: self.peak_exponent}) for slope in derivatives(scaled, self.x))
+        scores = (substitute(slope / scaled, {shift: self.peak_exponent}) for slope in derivatives(scaled, self.x))
+        return Program([self.log_magnitude, *scores])
 
-    def score(self, x: Coordinates, y: Coordinates = ()) -> Floats:
-        """∇ₓ log k, and 0 where that is undefined."""
-        values: Floats = self._score_program.stacked(x, y)
-        values[~np.isfinite(values)] = 0.0
-        return values
+    def log_and_score(self, x: Coordinates, y: Coordinates = ()) -> tuple[Floats, Floats]:
+        """log |k| as `log` gives it, and its gradient in x, which is 0 where it is undefined."""
+        values = self._score_program.stacked(x, y)
+        logarithm, score = values[0], values[1:]
+        if not np.isfinite(values).all():
+            logarithm[np.isnan(logarithm)], score[~np.isfinite(score)] = -np.inf, 0.0
+        return logarithm, score
 
     @cached_property
     def transposed(self) -> "Kernel":

@@ -24,7 +24,7 @@ class Traits(NamedTuple):
 
 
 def _spread(box: Domain, unit: Floats) -> Floats:
-    return box.low[:, None] + (box.high - box.low)[:, None] * unit
+    return np.asarray(box.low[:, None] + (box.high - box.low)[:, None] * unit)
 
 
 @per_equation

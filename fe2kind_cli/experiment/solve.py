@@ -72,7 +72,7 @@ def solve(
         if solution.residual is None:
             solution.residual = residual(solution)
         solution.warnings = [*warnings, *solution.warnings, *mistakes.after_solving(solution)]
-    return Solved(solution, settings, seconds)
+    return Solved(solution, settings.model_copy(update=context.chosen), seconds)
 
 
 def _refuse_non_finite(solution: Solution) -> None:

@@ -3,6 +3,7 @@
 import math
 from functools import partial
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -39,7 +40,7 @@ def compose(stored: Stored) -> Figure:
     columns = 2 if len(painters) == 4 else min(3, len(painters))
     lines = math.ceil(len(painters) / columns)
     figure = Figure(figsize=(max(5.5, PANEL_SIZE[0] * columns), PANEL_SIZE[1] * lines + 0.4), layout="constrained")
-    entries = {}
+    entries: dict[str, Artist] = {}
     for index, paint in enumerate(painters, 1):
         axes = figure.add_subplot(lines, columns, index)
         paint(axes)
@@ -51,6 +52,10 @@ def compose(stored: Stored) -> Figure:
     if entries:
         per_line = max(1, int(figure.get_figwidth() / (0.7 + 0.075 * max(map(len, entries)))))
         figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=min(len(entries), per_line), handlelength=2.8
+            list(entries.values()),
+            list(entries),
+            loc="outside lower center",
+            ncols=min(len(entries), per_line),
+            handlelength=2.8,
         )
     return figure

@@ -63,9 +63,7 @@ def _by_solver(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> N
                 color=style["color"],
                 alpha=0.25,
             )
-            axes.errorbar(
-                place, found.value, found.error and 2 * found.error, **style | {"linestyle": "", "markersize": 7}
-            )
+            axes.errorbar(place, found.value, found.error and 2 * found.error, **style, markersize=7)
     long = max(map(len, series)) * len(series) > 40
     axes.set_xticks(
         range(len(series)),
@@ -152,10 +150,16 @@ def draw_ratio(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> N
             )
             colour, width = {"color": palette.line(label)["color"]}, 0.6 / len(others)
             axes.boxplot(
-                [ratios[np.isfinite(ratios)]], positions=[place + (index - (len(others) - 1) / 2) * width], widths=0.9 * width,
-                boxprops=colour, whiskerprops=colour, capprops=colour, medianprops={"color": "black"},
-                flierprops={"marker": ".", "markeredgecolor": colour["color"]}, manage_ticks=False,
-            )  # fmt: skip
+                [ratios[np.isfinite(ratios)]],
+                positions=[place + (index - (len(others) - 1) / 2) * width],
+                widths=0.9 * width,
+                boxprops=colour,
+                whiskerprops=colour,
+                capprops=colour,
+                medianprops={"color": "black"},
+                flierprops={"marker": ".", "markeredgecolor": colour["color"]},
+                manage_ticks=False,
+            )
     axes.axhline(1, color="0.5", linewidth=0.8, linestyle=":")
     axes.set_xticks(range(len(places)), [literal(name) for name in places])
     name, bottom = name_of(panel.y), literal(others[0]) if len(others) == 1 else "other"

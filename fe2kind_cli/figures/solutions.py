@@ -1,6 +1,7 @@
 """Draw solutions: curves in one dimension, contours in two, marginals in more."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,13 +27,13 @@ def line_through(solutions: list[Solution]) -> Floats:
         sizes = [np.nan_to_num(np.abs(solution.values(x[None])), posinf=0).max(axis=1) for solution in solutions]
         shown = np.flatnonzero(np.any([size >= 3e-4 * size.max() for size in sizes], axis=0))
         x = x[max(0, shown[0] - 8) : shown[-1] + 8]
-    return x[None]
+    return np.atleast_2d(x)
 
 
-def draw_curve(axes: Axes, solution: Solution, x: Floats, style: dict[str, object], mode: int = 0) -> None:
+def draw_curve(axes: Axes, solution: Solution, x: Floats, style: dict[str, Any], mode: int = 0) -> None:
     """With a band of two standard errors where the solution has them."""
     values = solution.values(x)[:, mode]
-    axes.plot(x[0], values, **style)  # type: ignore[arg-type]
+    axes.plot(x[0], values, **style)
     if solution.stderr is not None and "batch" in solution.arrays and solution.mass:
         batches = batch_values(solution, x)
         scale = (values - solution.equation.forcing_at(x)) * (solution.stderr.mass or 0) / solution.mass
@@ -89,6 +90,6 @@ def marginals(solution: Solution, mode: int = 0) -> Iterator[tuple[Floats, Float
             yield (edges[1:] + edges[:-1]) / 2, heights / np.diff(edges)
 
 
-def draw_marginal(axes: Axes, curve: tuple[Floats, Floats], axis: int, style: dict[str, object]) -> None:
-    axes.plot(*curve, **style)  # type: ignore[arg-type]
+def draw_marginal(axes: Axes, curve: tuple[Floats, Floats], axis: int, style: dict[str, Any]) -> None:
+    axes.plot(*curve, **style)
     axes.set(xlabel=f"x[{axis}]", ylabel="marginal of u")

@@ -132,7 +132,7 @@ def _product(left: Expr, right: Expr) -> Expr:
 
 def _quotient(top: Expr, bottom: Expr) -> Expr | None:
     if bottom.op == "const" and bottom is not ZERO:
-        return top * (1 / bottom.value)
+        return top * float(1 / bottom.value)
     factor, rest = split_coefficient(top)
     return None if factor == 1 else factor * _node("div", (rest, bottom))
 
@@ -140,7 +140,7 @@ def _quotient(top: Expr, bottom: Expr) -> Expr | None:
 def _power(base: Expr, exponent: Expr) -> Expr | None:
     if exponent.op != "const":
         return apply("exp", exponent * apply("log", base)) if base.op == "const" and base.value > 0 else None
-    power = exponent.value
+    power: float = exponent.value
     if power in (0, 1):
         return base if power else ONE
     if abs(power) > 8 or power * 2 % 1:

@@ -39,6 +39,7 @@ class Program:
             if node.args
         ]
 
+    @np.errstate(all="ignore")
     def __call__(
         self, x: Coordinates = (), y: Coordinates = (), amend: Mapping[Expr, Callable[[Any], Any]] | None = None
     ) -> list[Any]:
@@ -46,18 +47,21 @@ class Program:
         values: list[Any] = self._initial.copy()
         for index, is_y, axis in self._inputs:
             values[index] = y[axis] if is_y else x[axis]
-        with np.errstate(all="ignore"):
-            for node, index, function, args, finished in self._steps:
+        for node, index, function, args, finished in self._steps:
+            if len(args) == 2:  # the usual case, without the cost of unpacking
+                values[index] = function(values[args[0]], values[args[1]])
+            else:
                 values[index] = function(*[values[arg] for arg in args])
-                if amend and node in amend:
-                    values[index] = amend[node](values[index])
-                for arg in finished:
-                    values[arg] = None
+            if amend and node in amend:
+                values[index] = amend[node](values[index])
+            for arg in finished:
+                values[arg] = None
         return [values[index] for index in self._outputs]
 
     def stacked(self, x: Coordinates = (), y: Coordinates = ()) -> np.ndarray[Any, Any]:
         """The outputs along a new first axis, each broadcast to the points' shape."""
-        shape = np.broadcast_shapes(*(np.shape(side[0]) for side in (x, y) if len(side)))
+        shapes = {np.shape(side[0]) for side in (x, y) if len(side)}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         result = np.empty((len(self._outputs), *shape))
         for row, value in enumerate(self(x, y)):
             result[row] = value

@@ -16,7 +16,7 @@ from fe2kind_cli.quadrature.rows import integrate_rows
 
 
 def integral_over_x(function: Kernel, y: Floats, equation: Equation, domain: Domain | None = None) -> Floats:
-    """∫ function(x, y) dx over the equation's domain, or a wider one, for each y, of shape (n,); infinite where it does not converge."""
+    """∫function(x, y) dx for each y, over the equation's domain or a wider one; infinite where it diverges."""
     domain = domain or equation.domain
     edges = reaching_edges(domain, first_panels(equation).edges)
     try:

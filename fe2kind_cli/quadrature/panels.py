@@ -31,7 +31,7 @@ def composite_gauss(edges: Floats, count: int) -> tuple[Floats, Floats]:
 
 @cache
 def _node_families() -> tuple[Floats, Floats]:
-    """Lobatto, Radau (two) and Gauss nodes, indexed by 2·(left end open) + (right end open), with inverse Vandermondes."""
+    """Lobatto, Radau and Gauss nodes, indexed by 2·(left end open) + (right end open), and inverse Vandermondes."""
     families = []
     for lower in ((-1, 0), (0, 1), (0, -1), (0, 0)):
         series = np.concatenate([np.zeros(ORDER - 2), lower, [1]])

@@ -7,6 +7,7 @@ distances far below the spacing of floats can be reached, as a singularity deman
 
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -167,9 +168,7 @@ def _split(pieces: _Pieces) -> _Pieces:
     inner, outer = pieces.take(pieces.near == 0), pieces.take(pieces.near > 0)
     middle = np.where(outer.geometric, np.sqrt(outer.near) * np.sqrt(outer.far), (outer.near + outer.far) / 2)
     parts = [outer._replace(far=middle), outer._replace(near=middle)]
-    parts += [
-        inner._replace(near=a * inner.far, far=b * inner.far) for a, b in zip(_GRADING, _GRADING[1:], strict=False)
-    ]
+    parts += [inner._replace(near=a * inner.far, far=b * inner.far) for a, b in pairwise(_GRADING)]
     return _Pieces(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 

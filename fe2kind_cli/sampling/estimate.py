@@ -95,7 +95,7 @@ def judge(solution: Solution, average: Average, target: float | None, setting: s
     """Doubt a run that has not settled. `target` is the precision that a self-stopping run aimed at."""
     if average.effective < (5 if target is None else 12) or average.drift > 6:
         solution.doubt(
-            f"The run has not settled: it is worth about {average.effective:.0f} independent samples of the cloud, so "
+            f"The run has not settled: it is worth about {average.effective:.0f} independent clouds, so "
             f"neither its values nor its error bars can be trusted. Raise '{setting}', or use nystrom."
         )
     elif target is not None and average.precision > 4 * target:

@@ -91,7 +91,7 @@ class SampledOffspring:
             return self._table.slope(y)
         parents = np.tile(y, 2 * _DRAWS)
         x, log_weights = self.weighted(parents, rng)
-        slopes = np.exp(log_weights) * self._function.transposed.score(parents, x)
+        slopes = np.exp(log_weights) * self._function.transposed.log_and_score(parents, x)[1]
         return np.asarray(slopes.reshape(len(y), -1, y.shape[1]).mean(axis=1))
 
 

@@ -24,6 +24,7 @@ class Pilot(NamedTuple):
     average: Average
     step: Component  # a linear fit of a point to its parent
     generations: int
+    fluctuation: float  # the relative variance of one generation's mass or eigenvalue
 
 
 def why_not_positive(equation: Equation) -> str | None:
@@ -86,4 +87,5 @@ def run_pilot(equation: Equation, rng: np.random.Generator, measure: int = 16) -
             if check_at >= _MOST or (_settled(np.array(history)) and not starving):
                 end = len(history) + measure
             check_at *= 2
-    return Pilot(renewal, points, averager.average(0), step, len(history))
+    fluctuation = float(np.var(np.array(history)[len(history) // 2 :, 0]))
+    return Pilot(renewal, points, averager.average(0), step, len(history), fluctuation)

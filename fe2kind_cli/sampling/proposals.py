@@ -83,7 +83,7 @@ def normalised(log_weights: Floats) -> Floats:
 def resample(weights: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Indices drawn independently in proportion to the weights, in increasing order."""
     levels, cumulative = np.cumsum(rng.standard_exponential(count + 1)), np.cumsum(weights)
-    return np.minimum(np.searchsorted(cumulative, levels[:-1] * (cumulative[-1] / levels[-1])), len(weights) - 1)
+    return np.searchsorted(cumulative[:-1], levels[:-1] * (cumulative[-1] / levels[-1]))
 
 
 class Mixture:
@@ -102,7 +102,8 @@ class Mixture:
         return x
 
     def _parts(self, x: Floats, y: Floats) -> Floats:
-        return np.log(self.shares)[:, None] + np.array([part.log_density(x, y) for part in self.components])
+        parts = zip(self.shares, self.components, strict=True)
+        return np.array([math.log(share) + part.log_density(x, y) for share, part in parts])
 
     def log_density(self, x: Floats, y: Floats) -> Floats:
         parts = self._parts(x, y)

@@ -51,7 +51,8 @@ class Renewal:
     def settle(self, kernel_mass: float, pace: float = 1.0) -> float:
         """Move the share towards 1 - λπ[c], and give the scalar to average: the share, or π[c] without a forcing.
 
-        Call it after `renew`. A gain of 1 then sums the Neumann series term by term. A larger one is safe while it is below the mean age.
+        Call it after `renew`. A gain of 1 then sums the Neumann series term by term. A larger one is safe while it
+        is below the mean age.
         """
         if self.source is None:
             return kernel_mass

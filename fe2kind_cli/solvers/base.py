@@ -5,8 +5,8 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Context:
     threads: int = 1
     progress: Callable[[str, float | None], None] = lambda stage, share: None
     compile_seconds: float = 0.0
+    chosen: dict[str, Any] = field(default_factory=dict)
+    """Settings that the solver decided on the way. They are stored with the config."""
 
     @contextmanager
     def compiling(self) -> Iterator[None]:

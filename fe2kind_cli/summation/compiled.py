@@ -1,8 +1,9 @@
 """The sums in a generated, vectorised, multi-threaded loop, in O(N) memory."""
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 
 import numpy as np
 
@@ -42,7 +43,9 @@ class _Side:
 
     def gradient(self, points: Floats, sums: Floats) -> Floats:
         result = self._fixed @ sums
-        for (axis, column), entry in zip(self._places, self._varying(points, points), strict=True):
+        for (axis, column), entry in zip(
+            self._places, self._varying(points, points) if self._places else (), strict=True
+        ):
             result[axis] += np.where(sums[column] == 0, 0, entry * sums[column])
         return result
 
@@ -82,12 +85,12 @@ class PairLoop:
         assert loop is not None
         function, m, n = load(loop.source).sums, targets.shape[1], sources.shape[1]
         tiles = -(-n // loop.tile)
-        a = np.ascontiguousarray(self._x.values.stacked(targets).T)
+        a = self._x.values.stacked(targets)
         by_feature = self._y.values.stacked((), sources)
         b = np.zeros((len(by_feature), tiles * loop.tile))
         b[:, :n] = by_feature
         b = b.reshape(len(b), tiles, loop.tile).transpose(1, 0, 2).ravel()
-        out = np.zeros((m, 1 + len(self._x.summands)))
+        out = np.zeros((1 + len(self._x.summands), m))
         skipped = np.full(m, -1) if skip is None else np.ascontiguousarray(skip)
         # The blocks depend on the sizes alone and are added in order, so the thread count cannot change a bit.
         blocks = min(1 << (m * n // _PAIRS_PER_BLOCK).bit_length() >> 1 or 1, 16 if n < 20_000 else 64)
@@ -110,12 +113,12 @@ class PairLoop:
             )
             return pull
 
-        pull = sum((_pool(threads).map if threads > 1 < blocks else map)(run, range(blocks)))
-        gradient = self._x.gradient(targets, out[:, 1:].T)
+        pull = reduce(np.add, (_pool(threads).map if threads > 1 < blocks else map)(run, range(blocks)))
+        gradient = self._x.gradient(targets, out[1:])
         if offset is None:
-            return out[:, 0], gradient, None
-        by_summand = np.reshape(pull, (tiles, len(self._pulls), loop.tile)).transpose(1, 0, 2)
-        return out[:, 0], gradient, self._y.gradient(sources, by_summand.reshape(-1, tiles * loop.tile)[:, :n])
+            return out[0], gradient, None
+        by_summand = pull.reshape(tiles, len(self._pulls), loop.tile).transpose(1, 0, 2)
+        return out[0], gradient, self._y.gradient(sources, by_summand.reshape(-1, tiles * loop.tile)[:, :n])
 
 
 @lru_cache(maxsize=32)
@@ -129,17 +132,22 @@ class CompiledSums:
     def __init__(self, kernel: Kernel, reference: NumpySums, threads: int) -> None:
         self._kernel, self._reference, self._threads = kernel, reference, threads
 
+    @np.errstate(all="ignore")
     def __call__(
         self, targets: Floats, sources: Floats, skip: Ints | None = None, log_offset: Floats | None = None
     ) -> Sums:
         loop = pair_loop(self._kernel.expression, self._kernel.dimension, log_offset is not None)
-        with np.errstate(all="ignore"):
-            offset = None if log_offset is None else np.exp(log_offset)
-            total, gradient, pull = loop(targets, sources, self._threads, skip, offset)
-            sums = Sums(np.log(total), gradient / total, pull)
-        if pull is not None and not np.isfinite(pull.sum()):
+        total, gradient, pull = loop(
+            targets, sources, self._threads, skip, None if log_offset is None else np.exp(log_offset)
+        )
+        sums, in_range = Sums(np.log(total), gradient / total, pull), (total > SMALLEST) & (total < LARGEST)
+        complete = bool(in_range.all())
+        if not math.isfinite(
+            (gradient if complete else gradient[:, in_range]).sum() + (0 if pull is None else pull.sum())
+        ):
             return self._reference(targets, sources, skip, log_offset)
-        redo = ~((total > SMALLEST) & (total < LARGEST))
-        if not np.isfinite(sums.score[:, ~redo].sum()):
-            return self._reference(targets, sources, skip, log_offset)
-        return redo_rows(self._reference, np.flatnonzero(redo), sums, targets, sources, skip, log_offset)
+        return (
+            sums
+            if complete
+            else redo_rows(self._reference, np.flatnonzero(~in_range), sums, targets, sources, skip, log_offset)
+        )

@@ -25,7 +25,7 @@ class Grid:
 
     @cached_property
     def _step(self) -> Floats:
-        return (self.high - self.low) / (self.count - STENCIL)
+        return np.asarray((self.high - self.low) / (self.count - STENCIL))
 
     @cached_property
     def nodes(self) -> Floats:

@@ -53,7 +53,7 @@ class Loop(NamedTuple):
 
 
 def write_loop(x_features: list[Expr], y_features: list[Expr], row_sums: list[Expr], pulls: list[Expr]) -> Loop:
-    """out[i, r] = Σ_j row_sums[r], and pull[c, j] += Σ_i pulls[c] / (out[i, 0] + offset[i])."""
+    """out[r, i] = Σ_j row_sums[r], and pull[c, j] += Σ_i pulls[c] / (out[0, i] + offset[i])."""
     writer, tile = Writer(), 512 if len(y_features) <= 4 else 256
     first_pass = set(ordered(row_sums))
 
@@ -66,7 +66,7 @@ def write_loop(x_features: list[Expr], y_features: list[Expr], row_sums: list[Ex
         return f"{array}[at_{array} + j + uint64({index * tile})]"
 
     def write_pass(before: list[str], body: list[str], after: list[str]) -> str:
-        loads = [f"a{index} = a[i, {index}]" for index in range(len(x_features))]
+        loads = [f"a{index} = a[{index}, i]" for index in range(len(x_features))]
         reads = [f"b{index} = {at('b', index)}" for index in range(len(y_features))]
         strides = {
             "b_stride": len(y_features) * tile,
@@ -86,16 +86,16 @@ def write_loop(x_features: list[Expr], y_features: list[Expr], row_sums: list[Ex
     body += [f"{at('kept', index)} = {names[node]}" for index, node in enumerate(kept)]
     totals = range(len(row_sums))
     passes = write_pass(
-        [f"s{index} = 0.0" for index in totals], body, [f"out[i, {index}] += s{index}" for index in totals]
+        [f"s{index} = 0.0" for index in totals], body, [f"out[{index}, i] += s{index}" for index in totals]
     )
     if pulls:
         names = inputs | {node: f"k{index}" for index, node in enumerate(kept)}
         body = [f"k{index} = {at('kept', index)}" for index in range(len(kept))] + writer.statements(pulls, names)
         body += [f"{at('pull', index)} += weight * {writer.name(node, names)}" for index, node in enumerate(pulls)]
         before = [
-            f"if not {SMALLEST} < out[i, 0] < {LARGEST}:",
+            f"if not {SMALLEST} < out[0, i] < {LARGEST}:",
             "    continue",
-            "weight = 1.0 / (out[i, 0] + offset[i])",
+            "weight = 1.0 / (out[0, i] + offset[i])",
         ]
         passes += write_pass(before, body, [])
     source = prelude() + _LOOP.format(

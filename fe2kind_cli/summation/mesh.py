@@ -106,7 +106,7 @@ class MeshSums:
             masses = np.where(sound, 1 / (values[0] + np.exp(log_offset)), 0)
             pull = grid.read(self._backward.between_nodes(grid, grid.spread(targets, masses))[1:], sources)
             if skip is not None:
-                np.subtract.at(pull, (slice(None), skip), masses * self._backward.pairs(sources[:, skip], targets)[1:])
+                np.subtract.at(pull.T, skip, (masses * self._backward.pairs(sources[:, skip], targets)[1:]).T)
         sums = Sums(np.log(values[0]), values[1:] / values[0], pull)
         self._unchecked += 1
         if self._unchecked > _CHECK_EVERY:

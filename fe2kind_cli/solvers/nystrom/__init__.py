@@ -28,9 +28,9 @@ class Nystrom(Solver):
     rule: Literal["gauss", "trapezoid"] = "gauss"
     """The rule on fixed nodes."""
     least_squares: bool | None = None
-    """With fixed nodes and no forcing: fit u = Ku with unit mass. Left out: for the trapezoid rule on a Markov kernel."""
+    """On fixed nodes, fit u = Ku with unit mass. Left out: for the trapezoid rule on a Markov kernel."""
     interval: tuple[Number, Number] | None = None
-    """Where fixed nodes lie on every axis. Left out: the domain, with infinite ends cut where the solution has faded."""
+    """Where fixed nodes lie on every axis. Left out: the domain, with infinite ends cut."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -63,4 +63,5 @@ class Nystrom(Solver):
         if self.nodes is not None:
             return fixed.solve(equation, self)
         assert self.tolerance is not None
-        return (adaptive if equation.dimension == 1 else tensor).solve(equation, self.tolerance, context)
+        method = adaptive.solve if equation.dimension == 1 else tensor.solve
+        return method(equation, self.tolerance, context)

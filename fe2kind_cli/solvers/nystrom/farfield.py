@@ -47,7 +47,7 @@ class FarField:
         return np.asarray(self.open_ends[side] & (share > 0.5 ** (depth + 1)) & (share < 0.5**depth))
 
     def _decay(self, panels: Panels, parts: Floats, side: int) -> tuple[float, float]:
-        """The integral over the two outermost shells, and the ratio of one shell to the next where the cut is not felt."""
+        """The integral over the two outermost shells, and the ratio of shells further in, where the cut is not felt."""
         doublings = np.log2(max(1, self.distance(panels.edges[[-side]])[0]))
         depth = int(np.clip(doublings / 2, 1, 8))
         last, before, outer, inner = (parts[self.shell(panels, side, k)].sum() for k in (0, 1, depth, depth + 1))

@@ -15,7 +15,7 @@ from fe2kind_cli.solvers.nystrom.spectrum import eigenpairs, real_eigenvalues, r
 
 
 def kernel_matrix(equation: Equation, rule: Rule, subtract: bool = False) -> Floats:
-    """k(x_i, x_j) w_j. With `subtract`, the diagonal makes each row exact for a constant u, which tames a kink there."""
+    """k(x_i, x_j) w_j. With `subtract`, the diagonal makes each row exact for a constant u, taming a kink there."""
     nodes, weights = rule
     matrix = equation.kernel.matrix(nodes, nodes)
     matrix *= weights

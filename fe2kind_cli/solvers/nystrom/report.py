@@ -47,7 +47,7 @@ def report(equation: Equation, found: Discrete, finite_moments: int = 3) -> Solu
     """`finite_moments` counts how many of the mass, the mean and the variance exist."""
     nodes, weights, values, eigenvalues, function = found
     window = _window(equation, nodes, weights * np.abs(values[:, : equation.modes]).max(axis=1), finite_moments > 0)
-    warnings = []
+    warnings: list[str] = []
     if eigenvalues is not None:
         box = equation.domain if equation.domain.bounded else equation.region(3)
         mixing = orientation(function, equation, eigenvalues, np.array([box.low, box.high]))
@@ -71,7 +71,7 @@ def report(equation: Equation, found: Discrete, finite_moments: int = 3) -> Solu
     elif traits(equation).negative is None and values.min() < -1e-4 * np.abs(values).max():
         warnings.append(
             "The equation has no positive solution: the kernel and the forcing are positive, but λ times the largest "
-            "eigenvalue exceeds 1. The solution given is negative in places; lower 'lambda' if u is a density or a count."
+            "eigenvalue exceeds 1. The solution given is negative in places; lower 'lambda' if u is a density."
         )
     solution.details["nodes"] = len(weights)
     return solution

@@ -28,7 +28,7 @@ class Rjmcmc(Solver):
     death: Probability = 1 / 3
     """The rest of the probability goes to the update move."""
     proposal: Distribution | None = None
-    """q, for births. Left out, it is fitted to a pilot run, and half of the jumps follow the kernel at the path's head."""
+    """q, for births. Left out, it is fitted to a pilot run, and half of the jumps follow the kernel."""
     update_sd: Positive | None = None
     """The random walk's standard deviation. Left out, it is fitted to a pilot run."""
     mass: Literal["auto", "estimated", "given"] = "auto"

@@ -5,17 +5,22 @@ links[i] is the logarithm of the factor that joins path[i] to path[i-1], or of �
 """
 
 import math
-from collections.abc import Callable
 
 from fe2kind_cli.arrays import Floats, Ints
 
-# log λk(x, y) and log φ(x), given the constants p. Each equation's module supplies its own.
-log_kernel: Callable[[Floats, Floats, Floats], float]
-log_forcing: Callable[[Floats, Floats, Floats], float]
+
+def log_kernel(x: Floats, y: Floats, p: Floats) -> float:
+    """log λk(x, y), given the constants p. An equation's own version takes the place of this one."""
+    raise NotImplementedError
+
+
+def log_forcing(x: Floats, y: Floats, p: Floats) -> float:
+    """log φ(x), likewise."""
+    raise NotImplementedError
 
 
 def component_log_density(x: Floats, y: Floats, table: Floats, k: int) -> float:
-    """Row k of `table` holds log(share × constant), the degrees of freedom, and root⁻¹ times the centre, slope and identity."""
+    """Row k of `table` holds log(share × constant), the degrees of freedom, root⁻¹·centre, root⁻¹·slope and root⁻¹."""
     d, squares, largest = len(x), 0.0, 0.0
     for i in range(d):
         z = -table[k, 2 + i]

@@ -25,6 +25,7 @@ class Wgf(Solver):
     """Redraw the particles from ν before each step, and accept or reject the step, so that neither leaves a bias.
     Left out: yes, unless scheme, step_size, alpha, eta or init is given."""
     particles: Annotated[Count, Field(ge=2)] | None = None
+    """Left out: 2,000, or 1,000 without renewal, and more if the pilot run shows that a few carry the mass."""
     steps: Count | None = None
     """Left out, the run stops when the objective has levelled off and the standard errors are small."""
     step_size: Positive | None = None
@@ -86,13 +87,13 @@ class Wgf(Solver):
                 "steps": self.steps or 200,
                 "step_size": self.step_size or 0.01,
             }
-        else:
-            chosen["particles"] = self.particles or (2000 if self._renews else 1000)
-        limits.require_memory(8.0 * chosen["particles"] * (30 + d * (16 + self.snapshots)), "particles")
+        particles = chosen.get("particles") or self.particles or 0
+        limits.require_memory(8.0 * particles * (30 + d * (16 + self.snapshots)), "particles")
         check(self.summation, equation)
         return self.model_copy(update=chosen)
 
     def solve(self, equation: Equation, context: Context) -> Solution:
         from fe2kind_cli.solvers.wgf import averaged, paper
 
-        return (paper if self.scheme == "paper" else averaged).solve(equation, self, context)
+        method = paper.solve if self.scheme == "paper" else averaged.solve
+        return method(equation, self, context)

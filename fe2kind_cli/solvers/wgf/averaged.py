@@ -14,9 +14,10 @@ from fe2kind_cli.solvers.wgf import Wgf
 from fe2kind_cli.solvers.wgf.drift import Drift
 from fe2kind_cli.solvers.wgf.steppers import Flowing, Renewing
 from fe2kind_cli.solvers.wgf.trace import Trace
-from fe2kind_cli.summation.choice import build
+from fe2kind_cli.summation.choice import build, choose
 
 _ENOUGH_SAMPLES = 25  # effective ones, before a standard error is believed
+_FLUCTUATION = 0.003  # of the mass in one step, as a relative variance: about the bias that it causes
 _BUDGET = 8e9  # in compiled one-dimensional pairs, of which a core sums about 7e8 a second
 
 
@@ -28,12 +29,26 @@ def _step_range(settings: Wgf, summation: str, count: int, dimension: int) -> tu
     return fewest, int(np.clip(_BUDGET / cost, 2 * fewest, 16 * fewest))
 
 
+def _enough_particles(equation: Equation, settings: Wgf, pilot: Pilot, context: Context) -> int:
+    """More than usual where the mass fluctuates, as far as the sums can be afforded."""
+    usual = POINTS if settings.renew else POINTS // 2
+    wanted = 1000 * math.ceil(POINTS * pilot.fluctuation / _FLUCTUATION / 1000)
+    if wanted <= usual:
+        return usual
+    if choose(settings.summation, equation, POINTS, 1) == "mesh" and equation.dimension == 1:
+        mesh = build("mesh", equation, POINTS, 1, False, context)
+        mesh(pilot.points, pilot.points)
+        if mesh.name == "mesh":
+            return min(wanted, 8 * usual)
+    return min(wanted, 2 * usual)
+
+
 def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
-    count, rng, d = settings.particles, context.rng, equation.dimension
-    assert count
+    rng, d = context.rng, equation.dimension
     context.progress("finding the solution's place", None)
     pilot = run_pilot(equation, rng, measure=16 if settings.renew else 96)
     balanced = settings.scheme == "balanced"
+    count = context.chosen["particles"] = settings.particles or _enough_particles(equation, settings, pilot, context)
     sums = build(settings.summation, equation, count, settings.steps or 1000, balanced, context)
     fewest, most = (settings.steps, settings.steps) if settings.steps else _step_range(settings, sums.name, count, d)
     drift = Drift(equation, sums, balanced, settings.eta, settings.alpha, settings.reference)
@@ -82,9 +97,10 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     if settings.summation == "mesh" != sums.name:
         solution.warnings.append("The mesh could not hold its accuracy of 1e-6, so the sums were computed directly.")
     judge(solution, average, target, "steps")
-    if feedback > 0.02:
+    if feedback > 0.04:
         solution.doubt(
-            "A few particles carry most of the kernel's mass, which biases the result. Raise 'particles', or use nystrom."
+            "A few particles carry most of the kernel's mass, which biases the result. "
+            "Raise 'particles', or use nystrom."
         )
     if not settings.renew:
         _compare_with_pilot(solution, settings, average, pilot)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,35 +27,46 @@ class Drift:
     alpha: float = 0.0
     reference: Distribution | None = None
 
+    @cached_property
+    def _normal_reference(self) -> tuple[Floats, Floats] | None:
+        """The mean and the precision of π₀, if it adds to the drift."""
+        if not self.alpha or self.reference is None or self.reference.name != "normal":
+            return None
+        mean, sd = self.reference.parameters(self.equation.dimension)
+        return mean, sd**-2.0
+
     def __call__(self, points: Floats, particles: Floats, s: float, lam: float, skip: Ints | None = None) -> Field:
-        """Point i leaves particle skip[i] out of its sums."""
+        """Point i leaves particle skip[i] out of its sums. Logarithms keep the ratios defined where ν underflows."""
         forcing = self.equation.forcing
-        log_weight = np.log(lam / (particles.shape[1] - (skip is not None)))
-        log_forcing = None if forcing is None else forcing.log(points) + math.log(s)
-        log_rest = np.full(points.shape[1], -np.inf) if log_forcing is None else log_forcing
+        log_weight = math.log(max(lam, 1e-300) / (particles.shape[1] - (skip is not None)))
+        if forcing is None:
+            log_rest = np.full(points.shape[1], -np.inf)
+        else:
+            log_forcing, forcing_score = forcing.log_and_score(points)
+            log_rest = log_forcing = log_forcing + math.log(s)
         if self.eta:
             log_rest = np.logaddexp(log_rest, math.log(self.eta))
         sums = self.sums(points, particles, skip, log_rest - log_weight if self.with_pull else None)
         log_kernel = sums.log_total + log_weight
         log_density = log_kernel if forcing is None and not self.eta else np.logaddexp(log_kernel, log_rest)
-        divisor = np.where(log_density > -np.inf, log_density, 0)
+        divisor = np.maximum(log_density, -1e300)
         drift = sums.score * np.exp(log_kernel - divisor)
         if forcing is not None:
-            drift += forcing.score(points) * np.exp(log_forcing - divisor)
+            drift += forcing_score * np.exp(log_forcing - divisor)
         if sums.pull is not None:
             drift += sums.pull
-        if self.alpha and self.reference is not None and self.reference.name == "normal":
-            mean, sd = self.reference.parameters(len(points))
-            drift -= self.alpha * (points - mean) / sd**2
+        if self._normal_reference is not None:
+            mean, precision = self._normal_reference
+            drift -= self.alpha * precision * (points - mean)
         return Field(log_density, drift)
 
     def objective(self, points: Floats, log_density: Floats) -> float:
         """KL(π ‖ D) + α KL(π ‖ π₀) from a sample of π, with its entropy by nearest neighbours."""
-        cross = 0.0
-        if self.alpha and self.reference is not None and self.reference.name == "normal":
-            mean, sd = self.reference.parameters(len(points))
-            cross = float((0.5 * ((points - mean) / sd) ** 2 + np.log(sd * math.sqrt(2 * math.pi))).sum(axis=0).mean())
-        return self.alpha * cross - (1 + self.alpha) * _entropy(points) - float(np.maximum(log_density, -1e4).mean())
+        energy = -np.maximum(log_density, -1e4)
+        if self._normal_reference is not None:
+            mean, precision = self._normal_reference
+            energy += self.alpha / 2 * (precision * (points - mean) ** 2 + np.log(2 * math.pi / precision)).sum(axis=0)
+        return float(energy.mean()) - (1 + self.alpha) * _entropy(points)
 
 
 def _entropy(points: Floats) -> float:

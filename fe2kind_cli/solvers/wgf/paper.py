@@ -29,7 +29,8 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
         if trace.due(step):
             trace.record(step, drift.objective(points, field.log_density))
             context.progress("particles", step / steps)
-            haste.append(_haste(points, field.drift, gamma, settings.alpha))
+            if step >= 0.75 * steps or not haste:
+                haste.append(_haste(points, field.drift, gamma, settings.alpha))
         points = points + gamma * field.drift + noise * rng.standard_normal(points.shape)
         trace.watch(step + 1, points)
 
@@ -49,7 +50,7 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
             solution.doubt(
                 f"The paper's scheme assumes ∫u = 1, but its estimate has mass {solution.mass:.3g}. Leave out 'scheme'."
             )
-    if np.abs(np.mean(haste[-3:], axis=0)).max() > 0.5 + 8 * (1 + settings.alpha) / math.sqrt(count):
+    if np.abs(np.mean(haste[1:] or haste, axis=0)).max() > 0.5 + 8 * (1 + settings.alpha) / math.sqrt(count):
         solution.doubt(
             "The run has not settled: the particles were still on their way at the last step. Raise 'steps'."
         )

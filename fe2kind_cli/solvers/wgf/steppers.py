@@ -27,12 +27,13 @@ class Stepper:
         self.root = np.eye(equation.dimension) if settings.step_size else square_root(covariance)
         self.gamma = settings.step_size or 0.3
         self.scalar = float(pilot.average.values[0])  # the last forcing's share, or π[c]
+        self.eigenvalue = self.scalar  # π[c], smoothed over the steps
         self.acceptance: list[float] = []
 
     def weights(self) -> tuple[float, float]:
         """s and λ in ν = sφ + λKπ."""
         source = self.renewal.source
-        return (1.0, 1 / self.scalar) if source is None else (self.renewal.share / source.mass, self.equation.lam)
+        return (1.0, 1 / self.eigenvalue) if source is None else (self.renewal.share / source.mass, self.equation.lam)
 
     def objective(self, points: Floats) -> float:
         sample = np.arange(0, points.shape[1], -(-points.shape[1] // 512))
@@ -66,7 +67,7 @@ class Renewing(Stepper):
         if tuning and self.settings.step_size is None:
             self.gamma = min(1.0, self.gamma * math.exp(2 * (accepted.mean() - _ACCEPTANCE)))
         self.acceptance = [*self.acceptance[-15:], float(accepted.mean())]
-        self.scalar = self.renewal.settle(brood.mass)
+        self.scalar = self.eigenvalue = self.renewal.settle(brood.mass)
         return np.where(accepted, proposed, start)
 
     def _push(self, drift: Floats) -> Floats:
@@ -83,6 +84,7 @@ class Flowing(Stepper):
         settings = self.settings
         pace = min(1.0, self.gamma / (1.0 if settings.step_size is None else float(points.var(axis=1).max())))
         self.scalar = self.renewal.settle(self.renewal.brood(points, rng).mass, pace)
+        self.eigenvalue += 0.02 * (self.scalar - self.eigenvalue)
         s, lam = self.weights()
         drift = self.drift(points, points, s, lam, np.arange(points.shape[1])).drift
         if settings.scheme == "balanced":

@@ -14,6 +14,7 @@ _KEPT_PARTICLES = 100_000
 class Trace:
     def __init__(self, equation: Equation, settings: Wgf, start: Floats) -> None:
         self._settings = settings
+        self._gap = max(1, min(settings.steps or 0, 200) // 40)
         self._rows: list[tuple[int, float]] = []
         wanted = np.linspace(0, settings.steps or 0, settings.snapshots + 1).round() if settings.snapshots else ()
         self._wanted = {int(step) for step in wanted}
@@ -29,8 +30,11 @@ class Trace:
         """Keep a snapshot if one is wanted. Raises SolveError if the particles have diverged."""
         if step in self._wanted:
             self._snapshots[step] = points.copy()
-        finite = np.isfinite(points.sum())
-        if not finite or (not self._settings.renew and (np.abs(points - self._centre) > self._limit).mean() > 0.1):
+        distances = np.abs(points - self._centre) / self._limit
+        farthest = distances.max()
+        if not farthest < 1 and (
+            not np.isfinite(farthest) or (not self._settings.renew and (distances > 1).mean() > 0.1)
+        ):
             size = self._settings.step_size
             advice = (
                 f"Lower 'step_size' from {size:g}, or leave it out"
@@ -42,7 +46,7 @@ class Trace:
 
     def due(self, step: int) -> bool:
         """Whether to record the objective: often at first, and then ever more rarely."""
-        return not self._rows or step >= self._rows[-1][0] + 1 + step // 12
+        return not self._rows or step >= self._rows[-1][0] + self._gap + step // 12
 
     def record(self, step: int, objective: float) -> None:
         self._rows.append((step, objective))
