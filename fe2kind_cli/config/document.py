@@ -29,6 +29,7 @@ _WORDS = {
     "-.inf": "-inf",
 }
 _TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map"))
+_TOO_DEEP = f"the config is nested past the limit of {limits.CONFIG_DEPTH} levels."
 _QUOTE_IT = "Inside {...} or [...], put quotes round a formula that holds a comma or a bracket."
 
 
@@ -87,7 +88,7 @@ class _Builder:
                 event, f"with aliases expanded, the config is past the limit of {limits.CONFIG_VALUES:,} values."
             )
         if depth > limits.CONFIG_DEPTH:
-            raise self._error(event, f"the config is nested past the limit of {limits.CONFIG_DEPTH} levels.")
+            raise self._error(event, _TOO_DEEP)
 
     def _value(self, event: Any, path: KeyPath) -> Any:
         if isinstance(event, yaml.AliasEvent):
@@ -177,6 +178,10 @@ def parse_document(text: str, name: str) -> Document:
     try:
         _Builder(text, document).build()
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in (error.problem or ""):  # the parser looks ahead, and may meet its own limit first
+            raise InputError(
+                f"{name}, line {error.problem_mark.line + 1 if error.problem_mark else 1}: {_TOO_DEEP}"
+            ) from None
         flow = "flow" in (error.context or "")
         mark = error.context_mark if error.context_mark and "block" not in (error.context or "") else error.problem_mark
         hint = (

@@ -34,6 +34,7 @@ class Work(NamedTuple):
     seed: int
     runs: list[Run]
     done: dict[str, Outcome]
+    fingerprint: str
 
     @property
     def pending(self) -> list[Run]:
@@ -54,24 +55,18 @@ def find_work(plan: Plan, force: bool) -> Work:
     folder.require_free(store.SINGLE_FILES if plan.single else store.EXPERIMENT_FILES)
     if summary is None or force:
         seed = secrets.randbelow(2**32) if plan.seed is None else plan.seed
-        return Work(seed, plan.runs(seed), {})
+        return Work(seed, plan.runs(seed), {}, plan.fingerprint)
     seed = summary["seed"] if plan.seed is None else plan.seed
-    same = summary["seed"] == seed and summary["fingerprint"] in (plan.fingerprint, *_refilled(plan, summary))
+    # A stored config.yaml, in which the solver's own choices are filled in, counts as the config that made it.
+    refilled = plan.single and all(summary["config"].get(key) == plan.config[key] for key in ("problem", "solver"))
+    fingerprint = summary["fingerprint"] if refilled else plan.fingerprint
+    same = summary["seed"] == seed and summary["fingerprint"] == fingerprint
     if summary["kind"] != ("run" if plan.single else "experiment") or (plan.single and not same):
         raise refuse_replacing(plan.output)
-    work = Work(seed, plan.runs(seed), {} if plan.single else store.stored_outcomes(folder))
+    work = Work(seed, plan.runs(seed), {} if plan.single else store.stored_outcomes(folder), fingerprint)
     if not same and not (summary["seed"] == seed and work.done.keys() <= {run.key for run in work.runs}):
         raise refuse_replacing(plan.output)  # an experiment that only grows replaces nothing
     return work
-
-
-def _refilled(plan: Plan, summary: dict[str, Any]) -> list[str]:
-    """A stored config.yaml, in which the solver's own choices are filled in, counts as the config that made it."""
-    return (
-        [summary["fingerprint"]]
-        if all(summary["config"].get(key) == plan.config.get(key, ...) for key in ("problem", "solver"))
-        else []
-    )
 
 
 def row_of(run: Run, output: Path, outcome: Outcome) -> Row:
@@ -115,7 +110,7 @@ def _single(plan: Plan, work: Work, folder: Folder, options: Options) -> Stored:
     config = plan.config | {"solver": plan.config["solver"] | outcome.record["settings"], "seed": work.seed}
     stored = Stored(config, [row_of(run, plan.output, outcome)], single=True)
     options.progress("storing", None)
-    files = store.single_files(stored.rows[0], config, plan.fingerprint) | figure_file(stored, options.notify)
+    files = store.single_files(stored.rows[0], config, work.fingerprint) | figure_file(stored, options.notify)
     folder.commit(files, folder.own_files() | old_figures(folder.path))
     return stored
 

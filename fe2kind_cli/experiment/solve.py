@@ -17,6 +17,8 @@ from fe2kind_cli.solvers import mistakes
 from fe2kind_cli.solvers.base import Context, Solver
 from fe2kind_cli.solvers.solution import Solution
 
+_GROSS_RESIDUAL = 0.25  # no solver's own checks can outweigh this
+
 Progress = Callable[[str, float | None], None]
 
 
@@ -71,6 +73,11 @@ def solve(
         _refuse_non_finite(solution)
         if solution.residual is None:
             solution.residual = residual(solution)
+            if equation.dimension == 1 and (solution.residual or 0) > _GROSS_RESIDUAL:
+                solution.doubt(
+                    f"The result misses the equation by {solution.residual:.0%}. "
+                    "Leave the solver's settings out, or use nystrom."
+                )
         solution.warnings = [*warnings, *solution.warnings, *mistakes.after_solving(solution)]
     return Solved(solution, settings.model_copy(update=context.chosen), seconds)
 

@@ -12,7 +12,7 @@ from fe2kind_cli import limits
 from fe2kind_cli.errors import InputError, suggest
 from fe2kind_cli.formula.functions import FUNCTIONS, Tensor, tensor
 from fe2kind_cli.formula.graph import Expr, apply, variable
-from fe2kind_cli.formula.syntax import COMPARISONS, NAME, FormulaError, Tree, parse
+from fe2kind_cli.formula.syntax import COMPARISONS, NAME, formula_error, Tree, parse
 
 _SIGNS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "+": Expr.__add__,
@@ -101,7 +101,7 @@ class Scope:
         try:
             return np.asarray(self._combine(tree, values), dtype=object)
         except InputError as error:
-            raise FormulaError(str(error), text, tree.column) from None
+            raise formula_error(str(error), text, tree.column) from None
 
     def _combine(self, tree: Tree, values: list[Tensor]) -> Any:
         match tree.kind:

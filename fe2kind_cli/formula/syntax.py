@@ -25,13 +25,11 @@ _BINDING = {"|": 1, "&": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*"
 _UNARY = 6
 
 
-class FormulaError(InputError):
+def formula_error(cause: str, text: str, column: int) -> InputError:
     """A fault in a formula, shown with a mark under its column."""
-
-    def __init__(self, cause: str, text: str, column: int) -> None:
-        start = max(0, column - 50)
-        excerpt = re.sub(r"\s", " ", text[start : column + 25])
-        super().__init__(f"column {column + 1} of the formula: {cause}\n    {excerpt}\n    {' ' * (column - start)}^")
+    start = max(0, column - 50)
+    excerpt = re.sub(r"\s", " ", text[start : column + 25])
+    return InputError(f"column {column + 1} of the formula: {cause}\n    {excerpt}\n    {' ' * (column - start)}^")
 
 
 class Token(NamedTuple):
@@ -59,7 +57,7 @@ def _tokens(text: str) -> list[Token]:
         match = _TOKEN.match(plain, column)
         if match is None or match.lastgroup is None:
             hint = " Write the right-hand side only; to compare, use '=='." if plain[column] == "=" else ""
-            raise FormulaError(f"{plain[column]!r} is not allowed in a formula.{hint}", text, column)
+            raise formula_error(f"{plain[column]!r} is not allowed in a formula.{hint}", text, column)
         word = _SYMBOLS.get(match[match.lastgroup], match[match.lastgroup])
         found.append(Token("sign" if word in _BINDING else match.lastgroup, word, column))
         column = match.end()
@@ -81,7 +79,7 @@ class _Parser:
     def descend(self) -> None:
         self.depth += 1
         if self.depth > limits.FORMULA_DEPTH:
-            raise FormulaError(f"it is nested past the limit of {limits.FORMULA_DEPTH}.", self.text, self.next.column)
+            raise formula_error(f"it is nested past the limit of {limits.FORMULA_DEPTH}.", self.text, self.next.column)
 
     def close(self, wanted: str) -> None:
         token, before = self.next, self.tokens[self.position - 1]
@@ -98,7 +96,7 @@ class _Parser:
             cause = f"an operator is missing. To multiply, write {before.text}*{token.text}"
         else:
             cause = f"'{token.text}' is not expected here."
-        raise FormulaError(cause, self.text, token.column)
+        raise formula_error(cause, self.text, token.column)
 
     def expression(self, floor: int = 1) -> Tree:
         self.descend()
@@ -144,7 +142,7 @@ class _Parser:
             self.close(")")
             return inner
         hint = " For an absolute value, write abs(...)." if token.text == "|" else ""
-        raise FormulaError(f"a number, a name or '(' is expected here.{hint}", self.text, token.column)
+        raise formula_error(f"a number, a name or '(' is expected here.{hint}", self.text, token.column)
 
     def items(self, closing: str) -> tuple[Tree, ...]:
         found = [self.expression()]

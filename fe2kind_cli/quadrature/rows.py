@@ -141,7 +141,7 @@ def _subdivide(kernel: Kernel, x: Floats, edges: Floats, pieces: _Pieces, row_si
         done = errors <= _RESOLVED * sizes + _NEGLIGIBLE * known_size[pieces.row] + 1e-300
         spacing = np.spacing(np.abs(pieces.anchor))
         if kernel.opaque:  # a callable sees y itself, so its values are no better than y's rounding
-            done |= (pieces.far < 1000 * spacing) | (errors * pieces.near < spacing * sizes)
+            done |= (pieces.far < 1000 * spacing) | ((pieces.near > 0) & (errors * pieces.near < spacing * sizes))
         stuck = (pieces.far < _NEAREST) | (pieces.far - pieces.near < 1e-14 * pieces.far)
         divergent = (pieces.far < _NEAREST) & ~done & (sizes > 1e-3 * known_size[pieces.row])
         if divergent.any():

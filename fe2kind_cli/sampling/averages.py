@@ -38,7 +38,7 @@ class Average(NamedTuple):
     def scales(self) -> Floats:
         """What each error is measured against: the value, or for a mean the standard deviation."""
         variance = np.diag(self.covariance)
-        return np.maximum(np.concatenate([np.abs(self.values[:1]), np.sqrt(variance), 2 * variance]), 1e-300)
+        return np.concatenate([np.abs(self.values[:1]), np.sqrt(variance), 2 * variance]).clip(min=1e-300)
 
     @property
     def precision(self) -> float:

@@ -95,15 +95,15 @@ def judge(solution: Solution, average: Average, target: float | None, setting: s
     """Doubt a run that has not settled. `target` is the precision that a self-stopping run aimed at."""
     if average.effective < (5 if target is None else 12) or average.drift > 6:
         solution.doubt(
-            f"The run has not settled: it is worth about {average.effective:.0f} independent clouds, so "
-            f"neither its values nor its error bars can be trusted. Raise '{setting}', or use nystrom."
+            f"The run has not settled: it is worth about {average.effective:.0f} independent samples, "
+            f"so neither its values nor its error bars hold. Raise '{setting}', or use nystrom."
         )
     elif target is not None and average.precision > 4 * target:
         solution.doubt(
-            f"The standard errors reached {average.precision:.1%}, not the {target:.1%} aimed at. Set '{setting}' higher; "
-            "if that does not help, the solution may have no finite variance."
+            f"The standard errors reached {average.precision:.1%}, not the {target:.1%} aimed at. "
+            f"Set '{setting}' higher; if that does not help, the solution may have no finite variance."
         )
     elif average.effective < 12:
         solution.warnings.append(
-            f"The run is short for its correlation time, so its error bars are rough. Raise '{setting}'."
+            f"The run is short for its correlation time: its error bars are rough. Raise '{setting}'."
         )

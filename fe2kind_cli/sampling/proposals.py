@@ -83,7 +83,7 @@ def normalised(log_weights: Floats) -> Floats:
 def resample(weights: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Indices drawn independently in proportion to the weights, in increasing order."""
     levels, cumulative = np.cumsum(rng.standard_exponential(count + 1)), np.cumsum(weights)
-    return np.searchsorted(cumulative[:-1], levels[:-1] * (cumulative[-1] / levels[-1]))
+    return np.asarray(np.searchsorted(cumulative[:-1], levels[:-1] * (cumulative[-1] / levels[-1])))
 
 
 class Mixture:

@@ -11,7 +11,7 @@ from fe2kind_cli.summation.mesh import SIZES, MeshSums
 from fe2kind_cli.summation.reference import NumpySums
 
 _MESH_FROM = {1: 1000, 2: 25_000}  # particles
-_COMPILE_FROM = 1e8  # pairs × dimensions over the whole run: about two seconds of NumPy
+_COMPILE_FROM = 3e7  # pairs × dimensions over the whole run: about a second of NumPy
 
 
 @per_equation

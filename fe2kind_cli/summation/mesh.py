@@ -21,6 +21,7 @@ from fe2kind_cli.summation.reference import NumpySums
 
 ACCURACY = 1e-6
 SIZES = {1: (256, 400, 640, 1024, 2048), 2: (48, 72, 108, 160, 240)}
+_AFFORDABLE = {1: 25, 2: 170}  # nodes per √N, past which the mesh is not worth its matrices
 _MARGIN = 5.0  # the few particles checked must be this much better than ACCURACY
 _CHECK_EVERY = 16
 _PADDING = 0.15
@@ -63,15 +64,19 @@ class MeshSums:
         self, targets: Floats, sources: Floats, skip: Ints | None = None, log_offset: Floats | None = None
     ) -> Sums:
         while self._direct is None:
+            before, grid = self._grid, self._cover(targets, sources)
             with np.errstate(all="ignore"):
-                sums = self._attempt(self._cover(targets, sources), targets, sources, skip, log_offset)
+                sums = self._attempt(grid, targets, sources, skip, log_offset)
             if sums is not None:
                 return sums
-            self._grid, self._sizes = None, self._sizes[1:]
-            if not self._sizes or self._sizes[0] ** len(sources) > max(
-                sources.shape[1] // 2, SIZES[len(sources)][2] ** len(sources)
-            ):
-                self._direct = self._make_direct()
+            self._grid = None
+            if grid is not before:  # an old grid may only have grown too wide, and is first laid anew
+                self._sizes = self._sizes[1:]
+                if (
+                    not self._sizes
+                    or self._sizes[0] ** len(sources) > _AFFORDABLE[len(sources)] * sources.shape[1] ** 0.5
+                ):
+                    self._direct = self._make_direct()
         return self._direct(targets, sources, skip, log_offset)
 
     def _cover(self, targets: Floats, sources: Floats) -> Grid:

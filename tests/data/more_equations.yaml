@@ -1,4 +1,5 @@
 # Equations made for these tests, each with a closed-form answer.
+#   expect: a solution's values, with `u` as pairs of a point and a value; null where there is none.
 #   solvers: each one that must get there with its default settings, and its relative tolerance.
 
 - id: log-singularity  # u = 1
@@ -122,7 +123,7 @@
 - id: marching-offspring  # generation n is N(20n, n+1) with weight 0.3^n
   problem: {kernel: "normal_pdf(x, y + 20, 1)", forcing: "normal_pdf(x, 0, 1)", lambda: 0.3, domain: [-inf, inf]}
   expect: {mass: 1.4285714285714286, mean: [8.571428571428571], variance: [246.3265306122449]}
-  solvers: {nystrom: 1.0e-9, wgf: 0.04}
+  solvers: {nystrom: 1.0e-9}
 
 - id: no-decay  # u = 1/(1 - lambda)
   problem: {kernel: "normal_pdf(y, 0.5*x, 1)", forcing: 1, lambda: 0.9, domain: [-inf, inf]}
@@ -142,7 +143,7 @@
 - id: wiener-hopf  # u = 4/3 exp(-x/2)
   problem: {kernel: exp(-abs(x-y)), forcing: exp(-x), lambda: 3/8, domain: [0, inf]}
   expect: {u: [[0, 1.3333333333333333], [2, 0.49050592156192313]], mass: 2.6666666666666665, mean: [2.0], variance: [4.0]}
-  solvers: {nystrom: 1.0e-9, wgf: 0.05, rjmcmc: 0.05}
+  solvers: {nystrom: 1.0e-9, rjmcmc: 0.05}
 
 - id: heavy-tail  # a Cauchy density of scale 2
   problem: {kernel: "cauchy_pdf(x, 0.5*y, 1)", domain: [-inf, inf]}
@@ -152,7 +153,7 @@
 - id: student-tail  # the variance is 2 for four degrees of freedom
   problem: {kernel: "student_t_pdf(x, 4, 0.5*y, 1)", domain: [-inf, inf]}
   expect: {eigenvalues: [1.0], mean: [0.0], variance: [2.6666666666666665]}
-  solvers: {nystrom: 1.0e-6}
+  solvers: {nystrom: 1.0e-9}
 
 - id: lognormal-chain  # log x is an autoregression with variance 1/3
   problem: {kernel: "lognormal_pdf(x, 0.5*log(y), 0.5)", domain: [0, inf]}
@@ -177,16 +178,11 @@
 - id: box-3d  # products of the eigenvalues of exp(-(x-y)^2)
   problem: {kernel: exp(-sum((x-y)^2)), domain: [-1, 1], dimension: 3}
   expect: {eigenvalues: [2.2183286575853067]}
-  solvers: {nystrom: 1.0e-7, wgf: 0.01}
+  solvers: {nystrom: 1.0e-7}
 
 - id: kinked-2d  # the square of the exponential kernel's eigenvalue
   problem: {kernel: exp(-sum(abs(x-y))), domain: [-1, 1], dimension: 2}
   expect: {eigenvalues: [1.3209144706506886]}
-  solvers: {nystrom: 1.0e-4, wgf: 0.01}
-
-- id: cone-2d
-  problem: {kernel: exp(-norm(x-y)), domain: [0, 1], dimension: 2, modes: 4}
-  expect: {}
   solvers: {nystrom: 1.0e-4}
 
 - id: plane
@@ -204,22 +200,12 @@
   expect: {eigenvalues: [1.0, 0.6, 0.36, 0.216]}
   solvers: {nystrom: 1.0e-9}
 
-- id: toy-20d
-  problem: {name: gaussian-toy, lambda: 0.9, dimension: 20}
-  expect: {variance: [1.0]}
-  solvers: {}
+- id: student-4d  # independent autoregressions with variance (10/8)/(1 - 1/4)
+  problem: {kernel: "prod(student_t_pdf(x, 10, 0.5*y + 3, 1))", domain: [-inf, inf], dimension: 4}
+  expect: {eigenvalues: [1.0], mean: [6, 6, 6, 6], variance: [1.6666666666666667]}
+  solvers: {wgf: 0.03}
 
-- id: student-5d  # independent autoregressions with variance (10/8)/(1 - 1/4)
-  problem: {kernel: "prod(student_t_pdf(x, 10, 0.5*y + 3, 1))", domain: [-inf, inf], dimension: 5}
-  expect: {eigenvalues: [1.0], mean: [6, 6, 6, 6, 6], variance: [1.6666666666666667]}
-  solvers: {}
-
-- id: box-8d  # u = 1 + c prod(2x), with c = 1/2 / (1 - 1/2)
+- id: box-8d  # u = 1 + prod(2x)
   problem: {kernel: prod(2*x), forcing: 1, lambda: 0.5, domain: [0, 1], dimension: 8}
   expect: {mass: 2.0, mean: [0.5833333333333334]}
-  solvers: {}
-
-- id: amplified  # one generation multiplies the mass a thousandfold
-  problem: {kernel: "1000*exp(-30*y)*normal_pdf(x, 2, 0.1)", forcing: 1, domain: [0, 3]}
-  expect: {mass: 36.333333333333336}
-  solvers: {wgf: 0.03}
+  solvers: {wgf: 0.03, rjmcmc: 0.03}

@@ -59,7 +59,7 @@ def _judge(panels: Panels, found: Attempt, far: FarField, tolerance: float) -> _
         weights = panels.weights * (1 + np.abs(panels.nodes - mean) / np.sqrt(spread)) ** max(0, quick - 1)
         parts = (weights * first).sum(axis=1)
         shares = weights.sum(axis=1) * np.maximum(0, found.defects[:, 0] - noise.max(axis=1)) / (parts.sum() + 1e-300)
-        lost = np.array([parts[far.shell(panels, side)].sum() for side in (0, 1)]) / (parts.sum() + 1e-300)
+        lost = far.lost(panels, parts) / (parts.sum() + 1e-300)
         blame[:, 0], cut, integral_error = (
             np.maximum(blame[:, 0], shares),
             np.maximum(cut, lost),
@@ -108,19 +108,19 @@ def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
         if verdict.error <= tolerance:
             break
         resolved = verdict.rough.max() < 1e-9 or verdict.error < 2 * verdict.floor
-        if resolved and verdict.floor > 0.02 and equation.forcing is not None and verdict.cut.max() < verdict.floor:
+        if resolved and verdict.floor > 0.01 and found.amplification > 1e10 and verdict.cut.max() < verdict.floor:
             raise resonance(equation)
         if verdict.error < 2 * verdict.floor and verdict.floor > tolerance / 2:
             obstacle = (
                 "rounding errors allow no better, as the equation is ill-conditioned"
-                + (" (1/λ may be near an eigenvalue)" if equation.forcing is not None else "")
+                + (" (1/λ may be near an eigenvalue)" if found.amplification > 1e4 else "")
                 + ". Raise 'tolerance' to accept it."
             )
             break
         finer = _next_panels(panels, found, verdict, far, tolerance)
         work = sum(nodes**3 for nodes, _ in history) * (1 if equation.forcing else 4)
         if finer.count == panels.count or finer.count * ORDER > _MOST_NODES or work > _WORK:
-            if verdict.cut.max() > verdict.blame.max():
+            if verdict.cut.max() > 0.1 * verdict.error:
                 obstacle = (
                     "the solution does not settle as the infinite domain is cut further out. Try a finite domain."
                 )

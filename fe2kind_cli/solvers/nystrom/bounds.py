@@ -16,7 +16,7 @@ from fe2kind_cli.quadrature.panels import ORDER, Panels, tails
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.solvers.nystrom.spectrum import clusters, eigenpairs
 
-_EPSILON = 4e-16
+_EPSILON = 2e-15  # the relative rounding error of one row of the matrix
 _SAFETY = 2.0
 
 
@@ -26,6 +26,7 @@ class Attempt(NamedTuple):
     response: Floats  # (modes, nodes, panels): the error at each node from a unit defect on each panel
     defects: Floats  # (panels, modes)
     floor: Floats  # (nodes, modes): the error that no refinement removes
+    amplification: float = 1.0  # the norm of (I - λK)⁻¹
 
 
 def attempt(equation: Equation, panels: Panels, core: Mask) -> Attempt:
@@ -46,7 +47,8 @@ def attempt(equation: Equation, panels: Panels, core: Mask) -> Attempt:
     values = (values + inverse @ (forcing - system @ values))[:, None]
     noise = abs(equation.lam) * _noise(panels, matrix, rows.errors, values) + _EPSILON * np.abs(forcing)[:, None]
     gain = np.abs(inverse)
-    return Attempt(values, None, (gain @ (abs(equation.lam) * reach))[None], _defects(panels, values), gain @ noise)
+    response = gain @ (abs(equation.lam) * reach)
+    return Attempt(values, None, response[None], _defects(panels, values), gain @ noise, float(gain.sum(axis=1).max()))
 
 
 def _inverse(system: Floats) -> Floats:
@@ -64,7 +66,7 @@ def _noise(panels: Panels, matrix: Floats, quadrature_errors: Floats, values: Fl
     """What the quadrature's errors and rounding, of the values and of the nodes' places, add to Ku."""
     by_panel = values.reshape(panels.count, ORDER, -1)
     slopes = np.ptp(by_panel, axis=1) / panels.widths[:, None]
-    placing = np.abs(panels.nodes.reshape(-1, 1)) * np.repeat(slopes, ORDER, axis=0) / 2
+    placing = np.abs(panels.nodes.reshape(-1, 1)) * np.repeat(slopes, ORDER, axis=0) / 10
     rounding = _EPSILON * (np.abs(matrix) @ (np.abs(values) + placing))
     return np.asarray(quadrature_errors @ np.abs(by_panel).max(axis=1) + rounding)
 

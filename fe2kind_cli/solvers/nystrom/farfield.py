@@ -53,6 +53,11 @@ class FarField:
         last, before, outer, inner = (parts[self.shell(panels, side, k)].sum() for k in (0, 1, depth, depth + 1))
         return float(last + before), float(outer / inner) if inner else 0.0
 
+    def lost(self, panels: Panels, parts: Floats) -> Floats:
+        """For each end, a bound on what lies in and past the outermost shell, of an integral given by its parts."""
+        ratios = np.minimum([self._decay(panels, parts, side)[1] for side in (0, 1)], 0.9)
+        return np.asarray([parts[self.shell(panels, side)].sum() for side in (0, 1)] / (1 - ratios))
+
     def moments(self, panels: Panels, sizes: Floats, negligible: float) -> tuple[int, int]:
         """How many of ∫|u|, ∫|x u| and ∫x²|u| exist, and how many converge fast enough to be followed to the end.
 

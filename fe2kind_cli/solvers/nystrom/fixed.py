@@ -4,12 +4,13 @@ import numpy as np
 
 from fe2kind_cli import limits
 from fe2kind_cli.equation.domain import Domain
-from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.quadrature.boxes import Rule, tensor_rule
 from fe2kind_cli.quadrature.panels import composite_gauss
+from fe2kind_cli.solvers.base import Context
 from fe2kind_cli.solvers.functions import KernelSum
-from fe2kind_cli.solvers.nystrom import Nystrom
+from fe2kind_cli.solvers.nystrom import Nystrom, adaptive
 from fe2kind_cli.solvers.nystrom.plain import disagreement, fades, kernel_matrix, solve_on_rule
 from fe2kind_cli.solvers.nystrom.report import Discrete, record_error, report
 from fe2kind_cli.solvers.solution import Solution
@@ -61,10 +62,20 @@ def _solve(equation: Equation, settings: Nystrom, box: Domain, count: int) -> tu
     return (_least_squares(equation, rule), 1e-12) if least_squares else solve_on_rule(equation, rule)
 
 
-def _box(equation: Equation, settings: Nystrom, widths: float) -> Domain:
+@per_equation
+def _faded_box(equation: Equation) -> Domain:
+    """The domain, with infinite ends cut. In one dimension a rough adaptive solve shows where."""
+    domain = equation.domain
+    if domain.bounded or equation.dimension > 1:
+        return domain if domain.bounded else equation.region(8)
+    low, high = adaptive.solve(equation, 1e-3, Context(np.random.default_rng(0))).window
+    return Domain(np.maximum(domain.low, low - 0.4 * (high - low)), np.minimum(domain.high, high + 0.4 * (high - low)))
+
+
+def _box(equation: Equation, settings: Nystrom) -> Domain:
     domain = equation.domain
     if settings.interval is None:
-        return domain if domain.bounded else equation.region(widths)
+        return _faded_box(equation)
     low, high = np.maximum(domain.low, settings.interval[0]), np.minimum(domain.high, settings.interval[1])
     if (low >= high).any():
         raise InputError("the interval lies outside the domain.", ("solver", "interval"))
@@ -73,7 +84,7 @@ def _box(equation: Equation, settings: Nystrom, widths: float) -> Domain:
 
 def solve(equation: Equation, settings: Nystrom) -> Solution:
     assert settings.nodes is not None
-    box, domain = _box(equation, settings, 8), equation.domain
+    box, domain = _box(equation, settings), equation.domain
     found, floor = _solve(equation, settings, box, settings.nodes)
     # The second solve also moves any cut of the domain, so that the gap shows what the cut costs.
     margin = 0.1 * (box.high - box.low)

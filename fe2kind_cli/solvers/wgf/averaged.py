@@ -75,7 +75,10 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
             average = averager.average(burn_in)
             if trace.levelled(burn_in) and average.precision <= target and average.effective >= _ENOUGH_SAMPLES:
                 break
-            check_at = min(most, check_at * 3 // 2)
+            # The mesh may have given way to slower sums by now.
+            check_at = min(_step_range(settings, sums.name, count, d)[1], check_at * 3 // 2)
+            if check_at <= step + 1:
+                break
 
     average, source = averager.average(burn_in), pilot.renewal.source
     scalar, error = float(average.values[0]), float(average.errors[0] / average.values[0])

@@ -23,7 +23,8 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     sums = build(settings.summation, equation, count, steps, True, context)
     drift = Drift(equation, sums, True, settings.eta, settings.alpha, settings.reference)
     points = settings.init.draw(equation.dimension, count, rng) if settings.init else first_guess(equation, count, rng)
-    trace, noise, haste = Trace(equation, settings, points), math.sqrt(2 * gamma * (1 + settings.alpha)), []
+    trace, noise = Trace(equation, settings, points), math.sqrt(2 * gamma * (1 + settings.alpha))
+    haste: list[Floats] = []
     for step in range(steps):
         field = drift(points, points, 1.0, equation.lam)
         if trace.due(step):

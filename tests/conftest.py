@@ -1,0 +1,70 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from fe2kind_cli.cli import terminal
+from fe2kind_cli.cli.app import main
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = ROOT / "tests" / "data"
+COMMAND = [sys.executable, "-m", "fe2kind_cli"]
+LOVE = "problem:\n  kernel: 1/(1 + (x - y)^2)\n  forcing: 1\n  lambda: 1/pi\n  domain: [-1, 1]\n"
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_compile_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FE2KIND_CACHE", str(tmp_path_factory.getbasetemp() / "compiled"))
+        yield
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def runs(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    @property
+    def json(self):
+        (only,) = self.runs
+        return only
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run a command in this process, in an empty folder. `config` is first written to c.yaml."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, config=None):
+        if config is not None:
+            Path("c.yaml").write_bytes(config if isinstance(config, bytes) else config.encode())
+        monkeypatch.setattr(sys, "argv", ["fe2kind", *map(str, arguments)])
+        monkeypatch.setattr(terminal.State, "quiet", False)
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Result(stop.value.code, *capsys.readouterr())
+
+    return call
+
+
+def shell(*arguments, **options):
+    """Run a command in a process of its own."""
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, timeout=200, **options)
+    return Result(done.returncode, done.stdout.decode(), done.stderr.decode())
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}

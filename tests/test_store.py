@@ -1,0 +1,120 @@
+import errno
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fe2kind_cli import load, load_runs
+from fe2kind_cli.results.folder import Folder
+from tests.conftest import DATA, LOVE, contents
+
+OTHER = ["--set", "problem.lambda=0.1"]
+
+
+@pytest.fixture
+def stored(cli):
+    assert cli("run", "c.yaml", config=LOVE).status == 0
+    return contents("outputs/c")
+
+
+def test_another_config_needs_force(cli, stored):
+    refused = cli("run", "c.yaml", *OTHER)
+    assert (refused.status, "--force" in refused.err, contents("outputs/c")) == (2, True, stored)
+    assert cli("run", "outputs/c/config.yaml", "--out", "outputs/c").status == cli("run", "c.yaml").status == 0
+    cli("plot", "outputs/c", "--format", "svg")
+    Path("outputs/c/notes.txt").write_text("mine")
+    assert cli("run", "c.yaml", "--force", *OTHER, "--set", "replicates=2").status == 0
+    assert set(contents("outputs/c")) == {
+        "config.yaml",
+        "summary.json",
+        "runs.npz",
+        "runs.csv",
+        "figure.png",
+        "notes.txt",
+    }
+
+
+@pytest.mark.parametrize("name", ["config.yaml", "summary.json", "solution.csv"])
+def test_files_that_are_not_ours_are_never_replaced(cli, name):
+    Path("mine").mkdir()
+    Path("mine", name).write_text("{}")
+    assert cli("run", "c.yaml", "--out", "mine", "--force", config=LOVE).status == 2
+    assert contents("mine") == {name: b"{}"}
+
+
+@pytest.mark.parametrize("writes_before_failing", [0, 3])
+def test_a_full_disk_loses_nothing(cli, stored, monkeypatch, writes_before_failing):
+    allowance = iter(range(writes_before_failing))
+
+    def fsync(handle):
+        if next(allowance, None) is None:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    result = cli("run", "c.yaml", "--force", *OTHER)
+    assert (result.status, "No space left" in result.err, contents("outputs/c")) == (1, True, stored)
+
+
+def test_a_folder_that_cannot_be_made(cli):
+    result = cli("run", "c.yaml", "--out", "c.yaml/inside", config=LOVE)
+    assert (result.status, "cannot write to" in result.err) == (1, True)
+
+
+def test_a_commit_cut_short_reads_whole_and_is_finished_later(cli, stored, monkeypatch):
+    moves, replace = iter(range(2)), Path.replace
+
+    def dying(path, target):
+        if next(moves, None) is None:
+            raise KeyboardInterrupt
+        return replace(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", dying)
+        assert cli("run", "c.yaml", "--force", *OTHER).status == 130
+    solution = load("outputs/c")
+    assert solution.equation.lam == 0.1 and solution(0) < 1.3
+    assert cli("run", "c.yaml", *OTHER).status == 0
+    assert contents("outputs/c").keys() == stored.keys()
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[: len(data) // 2], lambda data: b"", lambda data: data[:300] + b"x" + data[301:]]
+)
+def test_a_damaged_npz(cli, stored, damage):
+    Path("outputs/c/solution.npz").write_bytes(damage(stored["solution.npz"]))
+    result = cli("eval", "outputs/c", "--at", 0)
+    assert (result.status, "solution.npz is damaged" in result.err) == (2, True)
+
+
+def test_a_newer_format_is_neither_read_nor_replaced(cli, stored):
+    Path("outputs/c/summary.json").write_text(json.dumps(json.loads(stored["summary.json"]) | {"format_version": 99}))
+    before = contents("outputs/c")
+    for command in (["plot", "outputs/c"], ["run", "c.yaml", "--force"]):
+        result = cli(*command)
+        assert (result.status, "Upgrade" in result.err, contents("outputs/c")) == (2, True, before)
+
+
+def test_two_runs_cannot_share_a_folder(cli, stored):
+    with Folder(Path("outputs/c")).locked():
+        result = cli("run", "c.yaml", "--force")
+    assert (result.status, "another fe2kind run" in result.err, contents("outputs/c")) == (2, True, stored)
+
+
+@pytest.mark.parametrize("name", ["panels", "particles", "plane", "experiment"])
+def test_results_of_format_1_open_whole(cli, name):
+    """These folders are never regenerated: every later release must read them as they are."""
+    shutil.copytree(DATA / "format-1" / name, "old")
+    runs = load_runs("old")
+    if name == "experiment":
+        assert [run["label"] for run in runs] == ["nystrom", "nystrom", "wgf", "wgf"] * 2
+        assert load("old", run=5)(0) == pytest.approx(0.3989422804014327)
+    else:
+        expected, solution = np.loadtxt("old/solution.csv", delimiter=",", skiprows=1), load("old")
+        points = expected[:, : solution.equation.dimension]
+        np.testing.assert_allclose(solution.values(points.T), expected[:, points.shape[1] :], rtol=1e-9, atol=1e-12)
+        assert solution.mass == runs[0]["mass"] == json.loads(Path("old/summary.json").read_text())["mass"]
+    assert cli("plot", "old").status == cli("compare", "old").status == 0
+    assert cli("run", "old/config.yaml", "--out", "old", "--dry-run").status == 0

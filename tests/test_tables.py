@@ -1,0 +1,114 @@
+import shutil
+
+import pytest
+
+from fe2kind_cli import InputError, load
+from fe2kind_cli.config.tables import read_columns
+from fe2kind_cli.config.text import stream_lines
+from tests.conftest import DATA
+
+ROWS = [[1.5, -2.0], [3.0, 0.25], [-0.5, 10.0]]
+CLEAN = "x,z\n1.5,-2\n3,0.25\n-0.5,1e1\n"
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reading(text, width=2, columns=None):
+        (tmp_path / "t.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return read_columns(tmp_path / "t.csv", width, columns).tolist()
+
+    return reading
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        CLEAN[4:],
+        ("\ufeff" + CLEAN[4:]).encode(),
+        GERMAN,
+        GERMAN[4:],
+        GERMAN.replace(";", "\t"),
+        GERMAN.replace(";", "  "),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "   "),
+        CLEAN.replace(",", ", "),
+        CLEAN.replace("-", "−"),
+        CLEAN.replace("\n", ",,\r\n"),
+        CLEAN.replace("\n", "\n\n,\n"),
+        "Training data, run 3\n\n" + CLEAN,
+        "Training data 2026\n" + CLEAN[4:],
+        "Training data\n" + CLEAN.replace(",", " "),
+        "# " + CLEAN,
+        ("Größe\n" + CLEAN).encode("cp1252"),
+        CLEAN.encode("utf-16"),
+        '"","x","z"\n"1",1.5,-2\n"2",3,0.25\n"3",-0.5,10\n',
+        '"x" "z"\n"1" 1.5 -2\n"2" 3 0.25\n"3" -0.5 10\n',
+        "x z\n1 1.5 -2\n2 3 0.25\n3 -0.5 10\n",
+        ",x,z\n0,1.5,-2\n1,3,0.25\n2,-0.5,10\n",
+        '"x","z"\n"1,5","-2"\n"3","0,25"\n"-0,5","10"\n',
+    ],
+)
+def test_tables_as_people_save_them(read, text):
+    assert read(text) == ROWS
+
+
+def test_columns_by_name_or_number(read):
+    text = "site,Z,note,X\na,-2,,1.5\nb,0.25,wet,3\nc,10,,-0.5\n"
+    assert read(text, columns=["x", "z"]) == read(text, columns=["4", "2"]) == ROWS
+    with pytest.raises(InputError, match="Did you mean 'note'"):
+        read(text, columns=["x", "notes"])
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        (CLEAN.replace("0.25", ""), 3),
+        (CLEAN.replace("0.25", "NA"), 3),
+        (CLEAN.replace("3,", "#N/A,"), 3),
+        (CLEAN.replace("0.25", "abc"), 3),
+        (CLEAN.replace("0.25", "1e999"), 3),
+        (CLEAN.replace("1.5", "abc"), 2),
+        (CLEAN.replace("1.5,-2", "abc,def"), 2),
+        (CLEAN.replace("1.5", ""), 2),
+        (CLEAN[4:].replace("-2", "oops"), 1),
+        (CLEAN[4:].replace("1.5,-2", "1.5"), 1),
+        (CLEAN.replace("1.5", "1,5"), 2),
+        (CLEAN.replace("0.25", "0,25"), 3),
+        (CLEAN + "total,8.25\n", 5),
+        (CLEAN.replace(",", " ").replace(" 0.25", ""), 3),
+        (GERMAN.replace("0,25", "1.025"), 3),
+        ("x\tz\n1,234\t5\n", 2),
+        ("a,b,c\n1,2,3\n", 2),
+    ],
+)
+def test_nothing_is_silently_misread_or_dropped(read, text, line):
+    with pytest.raises(InputError, match=f"line {line} "):
+        read(text)
+
+
+def test_one_column(read):
+    assert read("x\n0,5\n1\n", 1) == read("0.5\n1", 1) == [[0.5], [1]]
+    with pytest.raises(InputError, match="decimal mark"):
+        read("0,5\n1,5\n", 1)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_lines_survive_any_chunking(encoding):
+    data = "Größe\r\n1\r\n\r\n2".encode(encoding)
+    chunks = (data[i : i + 1] for i in range(len(data)))
+    assert [line for lines in stream_lines(chunks, "t") for line in lines] == ["Größe", "1", "", "2"]
+
+
+def test_a_stored_result_outlives_its_data_file(cli, tmp_path):
+    (tmp_path / "sub").mkdir()
+    shutil.copy(DATA / "training.csv", "sub")
+    (tmp_path / "sub" / "c.yaml").write_text(
+        "problem: {name: gp-ssm, data: training.csv}\nsolver: {name: nystrom, nodes: 300}"
+    )
+    assert cli("run", "sub/c.yaml").status == 0
+    before = load("outputs/c")(0.5)
+    shutil.rmtree("sub")
+    assert float(cli("eval", "outputs/c", "--at", "0.5").out.split(",")[-1]) == before
+    assert cli("run", "outputs/c/config.yaml", "--out", "again").status == 0
