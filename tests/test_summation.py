@@ -87,7 +87,7 @@ def test_the_mesh_gives_way_on_a_kink():
 
 @pytest.mark.parametrize(
     ("name", "particles", "chosen"),
-    [("toy", 100, "numpy"), ("toy", 10**5, "mesh"), ("kink", 10**5, "compiled"), ("toy-10d", 2000, "compiled")],
+    [("toy", 100, "numpy"), ("toy", 10**5, "mesh"), ("cone", 10**5, "compiled"), ("toy-10d", 2000, "compiled")],
 )
 def test_auto_picks_by_size(name, particles, chosen):
     assert choose("auto", equation_of(PROBLEMS[name]), particles, 200) == chosen

@@ -12,7 +12,7 @@ from fe2kind_cli import limits
 from fe2kind_cli.errors import InputError, suggest
 from fe2kind_cli.formula.functions import FUNCTIONS, Tensor, tensor
 from fe2kind_cli.formula.graph import Expr, apply, variable
-from fe2kind_cli.formula.syntax import COMPARISONS, NAME, formula_error, Tree, parse
+from fe2kind_cli.formula.syntax import COMPARISONS, NAME, Tree, formula_error, parse
 
 _SIGNS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "+": Expr.__add__,

@@ -68,6 +68,11 @@ class Panels:
     def _spacing(self) -> Floats:
         return np.asarray(np.spacing(np.maximum(np.abs(self.edges[:-1]), np.abs(self.edges[1:]))))
 
+    @property
+    def divisible(self) -> Mask:
+        """The panels whose halves would still have distinct nodes."""
+        return (self.widths > 4000 * self._spacing) & (self.widths > 1e-100)
+
     @cached_property
     def nodes(self) -> Floats:
         """(panels, ORDER). End nodes sit just inside, so that each sees its own side of a jump."""
@@ -90,7 +95,7 @@ class Panels:
 
     def refined(self, marked: Mask, coefficients: Floats) -> "Panels":
         """Halve the marked panels, and three times over towards an end at which the series betrays a singularity."""
-        marked = marked & (self.widths > 4000 * self._spacing) & (self.widths > 1e-100)
+        marked = marked & self.divisible
         tail = coefficients[:, -6:]
         slow = marked & (np.abs(tail[:, -1]) > 0.05 * np.abs(tail[:, 0])) & (self.widths > 32000 * self._spacing)
         turns = np.sign(tail[:, 1:]) * np.sign(tail[:, :-1])

@@ -27,6 +27,7 @@ _GRADING = np.array([0, 1e-15, 1e-5, 1 / 64, 1 / 4, 1])
 _PROBES = np.array([1e-13, 1e-8, 1e-5])  # nearer to an end than any node: they see what the nodes step over
 _BLIND = 0.003  # the share of a piece before its first node
 _NEAREST = 1e-130
+_CROWD = 48
 _PIECES_PER_ROW = 1500
 
 
@@ -139,6 +140,9 @@ def _subdivide(kernel: Kernel, x: Floats, edges: Floats, pieces: _Pieces, row_si
         sizes = np.abs(weighted).sum(axis=1)
         known_size = row_size + np.bincount(pieces.row, sizes, len(x))
         done = errors <= _RESOLVED * sizes + _NEGLIGIBLE * known_size[pieces.row] + 1e-300
+        # A row whose pieces keep multiplying while their errors are small has met the formula's own rounding noise.
+        crowded = np.bincount(pieces.row[~done], minlength=len(x))[pieces.row] > _CROWD
+        done |= crowded & (errors < 1e-5 * sizes + _NEGLIGIBLE * np.median(known_size))
         spacing = np.spacing(np.abs(pieces.anchor))
         if kernel.opaque:  # a callable sees y itself, so its values are no better than y's rounding
             done |= (pieces.far < 1000 * spacing) | ((pieces.near > 0) & (errors * pieces.near < spacing * sizes))

@@ -45,7 +45,12 @@ def choose(name: str, equation: Equation, particles: int, passes: int) -> str:
     """The back end that `name` stands for."""
     if name != "auto":
         return name
-    if can_mesh(equation) and particles >= _MESH_FROM[equation.dimension] and not traits(equation).rough:
+    # In one dimension the mesh finds out for itself, at little cost, whether a kernel is smooth enough.
+    if (
+        can_mesh(equation)
+        and particles >= _MESH_FROM[equation.dimension]
+        and (equation.dimension == 1 or not traits(equation).rough)
+    ):
         return "mesh"
     return _direct_name(equation, particles, passes)
 

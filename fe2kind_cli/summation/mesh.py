@@ -32,8 +32,15 @@ class _Operator:
 
     def __init__(self, kernel: Kernel, threads: int) -> None:
         self._kernel, self._threads = kernel, threads
-        self.pairs = Program([kernel.expression, *derivatives(kernel.expression, kernel.x)]).stacked
+        self._parts = [kernel.expression, *derivatives(kernel.expression, kernel.x)]
+        self._program = Program(self._parts)
         self._matrices: tuple[Grid, Floats] | None = None
+
+    def pairs(self, x: Floats, y: Floats) -> Floats:
+        values = self._program.stacked(x, y)
+        if np.isnan(values[0]).any():  # a 0/0, as on the diagonal of sin(x - y)/(x - y), takes its limit
+            return np.array([Kernel(part, self._kernel.dimension)(x, y) for part in self._parts])
+        return values
 
     def between_nodes(self, grid: Grid, masses: Floats) -> Floats:
         nodes, d = grid.nodes, self._kernel.dimension

@@ -209,3 +209,18 @@
   problem: {kernel: prod(2*x), forcing: 1, lambda: 0.5, domain: [0, 1], dimension: 8}
   expect: {mass: 2.0, mean: [0.5833333333333334]}
   solvers: {wgf: 0.03, rjmcmc: 0.03}
+
+- id: far-from-the-wall
+  problem: {kernel: "normal_pdf(x, 0.5*y + 5e5, sqrt(3))", forcing: "normal_pdf(x, 1e6, 2)", lambda: 0.75, domain: [0, inf]}
+  expect: {mass: 4.0, mean: [1.0e+6], variance: [4.0]}
+  solvers: {nystrom: 1.0e-8, wgf: 0.03}
+
+- id: slow-decay  # u = exp(-x/10^4), ten thousand times wider than the kernel
+  problem: {kernel: "exponential_pdf(x - y, 1)", forcing: exp(-x), lambda: 0.9999, domain: [0, inf]}
+  expect: {mass: 1.0e+4, mean: [1.0e+4], u: [[1.0e+4, 0.36787944117144233]]}
+  solvers: {nystrom: 1.0e-9}
+
+- id: asset-price  # the sum of 0.95^n E[exp(X_n)], which grows exponentially
+  problem: {kernel: "normal_pdf(y, 0.9*x, 0.1)", forcing: exp(x), lambda: 0.95, domain: [-inf, inf]}
+  expect: {u: [[0.5, 24.537499360647683]], mass: null}
+  solvers: {nystrom: 1.0e-9}

@@ -20,6 +20,9 @@ from fe2kind_cli.solvers.solution import Solution
 _MOST_NODES = 4000
 _WORK = 2.5e11  # the sum of nodes³ over the rounds, about half a minute
 _ROUNDS = 70
+_PATIENCE = 10  # rounds in which the error must halve
+_STEEP = 1e5  # where a solution has grown this much towards an infinite end, it is followed no further
+_TOO_LARGE = "the refinement ran into its limits. Raise 'tolerance', or list rough places under 'breakpoints'."
 
 
 class _Verdict(NamedTuple):
@@ -36,10 +39,11 @@ class _Verdict(NamedTuple):
 def _judge(panels: Panels, found: Attempt, far: FarField, tolerance: float) -> _Verdict:
     x, modes = panels.nodes.ravel(), found.defects.shape[1]
     sizes = np.abs(found.values[:, :modes])
-    attention = far.attention(x)
     # Errors are relative to the largest value, or to the value itself beside a pole or far out.
     ordinary = (far.distance(x) <= 1) & (np.abs(x[:, None] - np.array(panels.poles)) > 0.01 * far.radius).all(axis=1)
     scale = np.maximum(sizes, sizes[ordinary].max(axis=0, initial=0)) + 1e-300
+    steep = (far.distance(x) > 1) & (sizes[:, 0] > _STEEP * scale[:, 0].min())
+    attention = far.attention(x) * ~steep
     response = found.response * (attention[:, None] / scale).T[:, :, None]
     peaks = sizes.reshape(panels.count, ORDER, modes).max(axis=1)
     shells = [far.shell(panels, side)[:, None] * peaks for side in (0, 1)]  # as if all of the last shell were wrong
@@ -85,8 +89,27 @@ def _next_panels(panels: Panels, found: Attempt, verdict: _Verdict, far: FarFiel
         middles = panels.edges[:-1] + panels.widths / 2
         marked &= (verdict.blame > verdict.cut.max()) | (far.distance(middles) < 1)
     series = panels.coefficients(found.values)[np.arange(panels.count), :, verdict.worst_mode]
+    sizes = np.abs(found.values[:, 0])
+    growing = sizes.max() > 30 * sizes[far.distance(panels.nodes.ravel()) <= 1].max()
     settled = far.distance(panels.edges[[0, -1]]).max() > 50
-    return far.extended(panels.refined(marked, series), verdict.cut > goal / 4, 6 if settled else 2)
+    return far.extended(panels.refined(marked, series), verdict.cut > goal / 4, 1 if growing else 6 if settled else 2)
+
+
+def _why_stop(
+    equation: Equation, panels: Panels, finer: Panels, verdict: _Verdict, history: list[tuple[int, float]]
+) -> str | None:
+    """Why another round is not worth its cost, if it is not."""
+    errors, nodes = [error for _, error in history], finer.count * ORDER
+    work = (sum(size**3 for size, _ in history) + nodes**3) * (1 if equation.forcing else 8 / (1 + equation.modes / 10))
+    stalled = len(errors) > _PATIENCE and nodes > 600 and min(errors[-_PATIENCE:]) > min(errors[:-_PATIENCE]) / 2
+    worst = verdict.blame.argmax()
+    if verdict.blame[worst] > verdict.cut.max() and not panels.divisible[worst]:
+        return f"near x = {panels.edges[worst]:.6g} the solution is rougher than floating point can resolve."
+    if finer.count > panels.count and nodes <= _MOST_NODES and work <= _WORK and not stalled:
+        return None
+    if verdict.cut.max() > 0.1 * verdict.error:
+        return "the solution does not settle as the infinite domain is cut further out. Try a finite domain."
+    return _TOO_LARGE
 
 
 def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
@@ -97,7 +120,7 @@ def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
         panels = panels.with_edges(panels.edges[:-1] + panels.widths / 2)
     history: list[tuple[int, float]] = []
     best = None
-    obstacle = "the refinement ran into its size limit. Raise 'tolerance', or list rough places under 'breakpoints'."
+    obstacle = _TOO_LARGE
     for _ in range(_ROUNDS):
         context.progress(f"{panels.count * ORDER} nodes", None)
         found = attempt(equation, panels, far.distance(panels.nodes.ravel()) <= 1)
@@ -111,19 +134,12 @@ def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
         if resolved and verdict.floor > 0.01 and found.amplification > 1e10 and verdict.cut.max() < verdict.floor:
             raise resonance(equation)
         if verdict.error < 2 * verdict.floor and verdict.floor > tolerance / 2:
-            obstacle = (
-                "rounding errors allow no better, as the equation is ill-conditioned"
-                + (" (1/λ may be near an eigenvalue)" if found.amplification > 1e4 else "")
-                + ". Raise 'tolerance' to accept it."
-            )
+            cause = "1/λ is near an eigenvalue, so " if found.amplification > 1e4 else ""
+            obstacle = f"{cause}rounding errors allow no better. Raise 'tolerance' to accept it."
             break
         finer = _next_panels(panels, found, verdict, far, tolerance)
-        work = sum(nodes**3 for nodes, _ in history) * (1 if equation.forcing else 4)
-        if finer.count == panels.count or finer.count * ORDER > _MOST_NODES or work > _WORK:
-            if verdict.cut.max() > 0.1 * verdict.error:
-                obstacle = (
-                    "the solution does not settle as the infinite domain is cut further out. Try a finite domain."
-                )
+        if reason := _why_stop(equation, panels, finer, verdict, history):
+            obstacle = reason
             break
         panels = finer
     assert best is not None

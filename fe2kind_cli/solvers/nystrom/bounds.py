@@ -17,6 +17,7 @@ from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.solvers.nystrom.spectrum import clusters, eigenpairs
 
 _EPSILON = 2e-15  # the relative rounding error of one row of the matrix
+_CLOSEST = 1e4
 _SAFETY = 2.0
 
 
@@ -88,7 +89,8 @@ def _eigenproblem(
             size = abs(eigenvalues[mode]) / scale
             if symmetric or group.stop - group.start > 1 or size < 1e-10 or eigenvalues[mode].imag:
                 gap = np.abs(others - eigenvalues[mode]).min(initial=scale)
-                gain = max(1 / scale, size / gap)
+                # Modes of nearly equal eigenvalues mix, which is warned of and not counted in full as error.
+                gain = np.clip(size / gap, 1 / scale, _CLOSEST / scale)
                 response[mode], floor[:, mode] = gain * reach, gain * noise[:, mode]
             else:
                 vector, gains = _polished(matrix, weights * core, eigenvalues[mode].real, wanted[:, mode].real, scale)

@@ -10,6 +10,7 @@ from fe2kind_cli.quadrature.panels import Panels
 
 _CORE = 2.0  # in radii: the error is held to the tolerance this far out
 _FADED = 100.0  # and to a share that fades with the square of the distance until here
+_SLOWEST = 1e6  # a solution that has not faded this far out is taken not to
 _HORIZON = 1e30
 
 
@@ -47,10 +48,15 @@ class FarField:
         return np.asarray(self.open_ends[side] & (share > 0.5 ** (depth + 1)) & (share < 0.5**depth))
 
     def _decay(self, panels: Panels, parts: Floats, side: int) -> tuple[float, float]:
-        """The integral over the two outermost shells, and the ratio of shells further in, where the cut is not felt."""
-        doublings = np.log2(max(1, self.distance(panels.edges[[-side]])[0]))
+        """The integral over the two outermost shells, and the ratio of shells further in, where the cut is not felt.
+
+        Shells inside the first radius say nothing of the tail. Until there are enough others, the ratio is a half.
+        """
+        doublings = round(np.log2(max(1, self.distance(panels.edges[[-side]])[0])))
         depth = int(np.clip(doublings / 2, 1, 8))
         last, before, outer, inner = (parts[self.shell(panels, side, k)].sum() for k in (0, 1, depth, depth + 1))
+        if doublings < depth + 2:
+            return float(last), 0.5
         return float(last + before), float(outer / inner) if inner else 0.0
 
     def lost(self, panels: Panels, parts: Floats) -> Floats:
@@ -68,7 +74,9 @@ class FarField:
             parts = (panels.weights * sizes * (self.distance(panels.nodes) + 0.01) ** power).sum(axis=1)
             for side in (0, 1):
                 outermost, ratio = self._decay(panels, parts, side)
-                if outermost > negligible * parts.sum():
+                # Shells that grow more slowly than their widths may yet shrink: u is falling, if slowly.
+                falling = ratio < 2 - 1e-6 and self.distance(panels.edges[[-side]])[0] < _SLOWEST
+                if outermost > negligible * parts.sum() and not (falling and power == 0):
                     finite, quick = power if ratio > 0.9 else finite, power if ratio > 0.55 else quick
         return finite, quick
 

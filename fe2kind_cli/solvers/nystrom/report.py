@@ -5,12 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.solvers.functions import Function
 from fe2kind_cli.solvers.nystrom.spectrum import orientation
 from fe2kind_cli.solvers.solution import Solution
+
+_NOT_POSITIVE = (
+    "The equation has no positive solution: the kernel and the forcing are positive, but λ times the largest "
+    "eigenvalue exceeds 1. The solution given is negative in places; lower 'lambda' if u is a density."
+)
 
 
 class Discrete(NamedTuple):
@@ -68,11 +74,12 @@ def report(equation: Equation, found: Discrete, finite_moments: int = 3) -> Solu
                 f"From mode {lost[0] + 1} on the eigenvalues are at the level of rounding, "
                 "so their eigenfunctions are not determined."
             )
-    elif traits(equation).negative is None and values.min() < -1e-4 * np.abs(values).max():
-        warnings.append(
-            "The equation has no positive solution: the kernel and the forcing are positive, but λ times the largest "
-            "eigenvalue exceeds 1. The solution given is negative in places; lower 'lambda' if u is a density."
-        )
+        gaps = -np.diff(np.abs(eigenvalues)) / np.abs(eigenvalues[:-1])
+        if ((gaps > 1e-13) & (gaps < 1e-6) & (np.abs(eigenvalues[:-1]) > 1e-6 * abs(eigenvalues[0]))).any():
+            warnings.append("Some eigenvalues differ by less than 1e-6, so rounding may mix their eigenfunctions.")
+    elif traits(equation).negative is None:
+        seen = values[Domain(*window).contains(nodes)]
+        warnings += [_NOT_POSITIVE] if seen.min(initial=0) < -1e-4 * np.abs(seen).max(initial=0) else []
     solution.details["nodes"] = len(weights)
     return solution
 
@@ -114,6 +121,8 @@ def record_error(solution: Solution, history: list[tuple[int, float]], tolerance
         "trace_nodes": np.array([n for n, _ in history]),
         "trace_error": np.minimum([e for _, e in history], 1e3),
     }
+    if solution.error > 0.01 and _NOT_POSITIVE in solution.warnings:  # the negative values may be the error
+        solution.warnings.remove(_NOT_POSITIVE)
     if solution.error > tolerance:
         solution.doubt(
             f"The estimated error is {solution.error:.1e}, above the tolerance of {tolerance:.1e}: {obstacle}"

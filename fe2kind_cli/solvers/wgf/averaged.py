@@ -50,6 +50,8 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     balanced = settings.scheme == "balanced"
     count = context.chosen["particles"] = settings.particles or _enough_particles(equation, settings, pilot, context)
     sums = build(settings.summation, equation, count, settings.steps or 1000, balanced, context)
+    if sums.name == "mesh":
+        sums(pilot.points, pilot.points)  # it gives way now if it must, before the steps are budgeted
     fewest, most = (settings.steps, settings.steps) if settings.steps else _step_range(settings, sums.name, count, d)
     drift = Drift(equation, sums, balanced, settings.eta, settings.alpha, settings.reference)
     stepper = (Renewing if settings.renew else Flowing)(equation, settings, pilot, drift)
