@@ -88,7 +88,14 @@ def test_nothing_is_silently_misread_or_dropped(read, text, line):
         read(text)
 
 
+def test_usual_headings_outrank_the_order(tmp_path):
+    (tmp_path / "t.csv").write_text("Z,note,x\n-2,a,1.5\n")
+    assert read_columns(tmp_path / "t.csv", 2, usual=[("x", "z"), ("x", "y")]).tolist() == ROWS[:1]
+
+
 def test_one_column(read):
+    with pytest.raises(InputError, match="line 1 "):
+        read("about 0.25\n1\n", 1)
     assert read("x\n0,5\n1\n", 1) == read("0.5\n1", 1) == [[0.5], [1]]
     with pytest.raises(InputError, match="decimal mark"):
         read("0,5\n1,5\n", 1)

@@ -59,7 +59,7 @@ def _listed_points(text: str, dimension: int) -> Floats:
 def _piped_points(dimension: int, columns: list[str] | None) -> Iterator[Floats]:
     if sys.stdin.isatty():
         terminal.note("Type one point on each line, and Ctrl-D to finish; or use --at.")
-    reader = TableReader("standard input", dimension, columns)
+    reader = TableReader("standard input", dimension, columns, [store.axis_names(dimension)])
     for lines in stream_lines(iter(lambda: os.read(sys.stdin.fileno(), _CHUNK), b""), "standard input"):
         if rows := [row for line in lines if (row := reader.row(line)) is not None]:
             yield np.array(rows)

@@ -78,9 +78,9 @@ def _settings(registry: Registry[T], block: Block, folder: Path) -> T:
 
 def filled_problem(block: Block, folder: Path = Path()) -> Block:
     """The block with its proper name and every default. A block that has a kernel need not be named."""
-    if "name" not in block and key_in(block, "kernel") not in block:
+    if not block.get("name") and key_in(block, "kernel") not in block:
         raise InputError(f"a problem needs a 'name' ({', '.join(PROBLEMS.names())}), or a 'kernel'.", ("problem",))
-    name = PROBLEMS.proper(block.get("name", "formula"))
+    name = PROBLEMS.proper(block.get("name") or "formula")
     return {"name": name} | _settings(PROBLEMS, block | {"name": name}, folder).as_config()
 
 

@@ -12,7 +12,7 @@ from fe2kind_cli.config.model import Config, Study
 from fe2kind_cli.config.overrides import apply_overrides, parse_override
 from fe2kind_cli.config.plan import Case, Plan, digest
 from fe2kind_cli.config.studies import Expansion, Selection
-from fe2kind_cli.config.text import decode, read_bytes
+from fe2kind_cli.config.text import decode, guesses_letters, read_bytes
 from fe2kind_cli.errors import InputError, suggest
 from fe2kind_cli.formula.scope import Scope
 
@@ -55,7 +55,7 @@ def parse_plan(
     with _located(document):
         config = validate(Config, apply_overrides(document.data, overrides, document, of_study=False))
     cases: list[Case] = []
-    notes: list[str] = []
+    notes = [f"{name} is not UTF-8, so it is read as Windows-1252. Check its labels."] * guesses_letters(data)
     stored, single = {}, not config.studies and selection is None
     for study_name, given in _studies(config).items():
         with _located(document, study_name):

@@ -1,5 +1,6 @@
 """The top level of a config, and the description of its figure."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
@@ -8,7 +9,7 @@ from fe2kind_cli.settings import Count, Natural, Number, Settings, Text, invalid
 
 
 def _printable(text: str) -> str:
-    if not text.isprintable() or len(text) > 200:
+    if re.search("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]", text) or len(text) > 200:
         raise invalid("it must be one line of at most 200 printable characters.")
     return text
 

@@ -101,11 +101,15 @@ class Expansion:
         for index, given in enumerate(self._study.solvers or [self._study.solver]):
             with self._blaming(index):
                 block = as_block(given, ("solver",))
-                if fold(str(block.get("name", "auto"))) == "auto":
+                if fold(str(block.get("name") or "auto")) == "auto":
                     keys = [*(block.keys() - {"name", "label"}), *(path[0] for path, _ in self._edits(point, "solver"))]
                     block["name"] = choose_solver(equation, keys)
                     self.notes += [] if selection else [f"No solver was named, so {block['name']} is used."]
-                label = validate(Labelled, {"label": block["label"]}, ("solver",)).label if "label" in block else None
+                label = (
+                    validate(Labelled, {"label": block["label"]}, ("solver",)).label
+                    if block.get("label") is not None
+                    else None
+                )
                 blocks.append(block | {"name": SOLVERS.proper(block["name"]), "label": label})
         if selection is None or (self._study.solvers and selection.names is None):
             return blocks

@@ -7,6 +7,7 @@ empty or a comment must fit the layout.
 import csv
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0|VALUE|NUM|REF|NAME|NULL|###)")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _ROW_NAME_HEADINGS = ("", "unnamed: 0", "row.names", "index", "id", "row")
 _TIDY = str.maketrans("−\u00a0\u202f", "-  ", "\ufeff\u200b")
+_MARK_TITLES = "If this line is a title, start it with '#'."
 _MOST_LINES_ABOVE = 200
 
 
@@ -51,12 +53,18 @@ class _Layout(NamedTuple):
 
 
 class TableReader:
-    """Feed every line to `row`, which gives the `width` numbers of a data line and None for any other."""
+    """Feed every line to `row`, which gives the `width` numbers of a data line and None for any other.
 
-    def __init__(self, name: str, width: int, columns: list[str] | None = None) -> None:
+    Without `columns`, a header that has exactly one of the `usual` sets of headings is read by those.
+    """
+
+    def __init__(
+        self, name: str, width: int, columns: list[str] | None = None, usual: Sequence[Sequence[str]] = ()
+    ) -> None:
         if columns is not None and len(columns) != width:
             raise InputError(f"{width} column(s) are needed, but {len(columns)} are chosen.")
         self._name, self._width, self._columns = name, width, columns
+        self._usual = usual
         self._above: list[_Above] = []
         self._layout: _Layout | None = None
         self._decimal = ""
@@ -129,7 +137,9 @@ class TableReader:
         cells = _split(line, separator)
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
         words = sum(bool(cell) and not _NUMBERLIKE.fullmatch(cell) for cell in cells)
-        if (words and numbers < self._width) or (separator == " " and words > (self._width > 1) and not self._above):
+        if (words and numbers < self._width) or (
+            separator == " " and words > (self._width > 1) and (self._width == 1 or not self._above)
+        ):
             if len(self._above) >= _MOST_LINES_ABOVE:
                 raise self._error("no row of numbers has appeared yet. Is this a table?")
             self._above.append(_Above(self._line, line, False))
@@ -142,8 +152,9 @@ class TableReader:
                 raise self._error(
                     f"it has {count} cells under {count - 1} headings. With decimal commas, separate cells by ';'."
                 )
-        if self._columns is not None:
-            return _Layout(separator, count, [self._index(column, header, count) for column in self._columns], numbered)
+        present = [names for names in self._usual if set(names) <= {name.casefold() for name in header}]
+        if columns := self._columns or (present[0] if len(present) == 1 else None):
+            return _Layout(separator, count, [self._index(column, header, count) for column in columns], numbered)
         named = (bool(header) and header[0].casefold() in _ROW_NAME_HEADINGS) or not _NUMBERLIKE.fullmatch(
             cells[0] or "0"
         )
@@ -164,6 +175,8 @@ class TableReader:
         fits = len(cells) >= self._width and (
             len(cells) in (count, count - 1) or (separator != " " and len(cells) > count)
         )
+        if self._width == 1 and not last.comment and re.search(r"\d[.,．]\d", last.text):
+            raise self._error(f"{last.text.strip()[:40]!r} is not a number. {_MARK_TITLES}", last.number)
         if fits and not last.comment:
             before = self._above[-2] if len(self._above) > 1 and not self._above[-2].comment else None
             second = (
@@ -173,9 +186,7 @@ class TableReader:
             )
             if second or any(_NUMBER.fullmatch(cell) for cell in cells):
                 culprit = next((cell for cell in cells if not _NUMBER.fullmatch(cell)), "")
-                raise self._error(
-                    f"{culprit[:40]!r} is not a number. If this line is a title, start it with '#'.", last.number
-                )
+                raise self._error(f"{culprit[:40]!r} is not a number. {_MARK_TITLES}", last.number)
         return cells if fits and (not last.comment or len(cells) == count) else []
 
     def _index(self, column: str, header: list[str], count: int) -> int:
@@ -193,9 +204,11 @@ class TableReader:
             raise InputError(f"{self._name} has no row of {self._width} number(s).{last}")
 
 
-def read_columns(path: Path, width: int, columns: list[str] | None = None) -> Floats:
+def read_columns(
+    path: Path, width: int, columns: list[str] | None = None, usual: Sequence[Sequence[str]] = ()
+) -> Floats:
     """`width` columns of a file, as an array (rows, width)."""
-    reader, rows = TableReader(str(path), width, columns), []
+    reader, rows = TableReader(str(path), width, columns, usual), []
     for line in decode(read_bytes(path, limits.TABLE_BYTES), str(path)).split("\n"):
         if (row := reader.row(line)) is not None:
             rows.append(row)

@@ -65,6 +65,12 @@ def decode(data: bytes, name: str) -> str:
     return "".join(line + "\n" for lines in stream_lines([data], name) for line in lines)
 
 
+def guesses_letters(data: bytes) -> bool:
+    """Whether `decode` has to guess at a code page for text outside the comments."""
+    kept = re.sub(rb"#[^\r\n]*", b"", data)
+    return _wide_encoding(data) is None and _decode_narrow(kept).encode() != kept
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:

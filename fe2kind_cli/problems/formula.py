@@ -141,7 +141,13 @@ class FormulaProblem(Problem):
 
     def describe(self) -> dict[str, str]:
         def spelled(source: Any) -> str:
-            return spell(parse(source)) if isinstance(source, str) else str(source)
+            return (
+                spell(parse(source))
+                if isinstance(source, str)
+                else f"{source:.15g}"
+                if isinstance(source, float)
+                else str(source)
+            )
 
         lines = {"k(x, y)": spelled(self.kernel)} | ({} if self.forcing is None else {"φ(x)": spelled(self.forcing)})
         for name, source in self.parameters.items():

@@ -19,6 +19,8 @@ from fe2kind_cli.formula.graph import Opaque, call, variable
 from fe2kind_cli.problems.base import Problem
 from fe2kind_cli.settings import Count, Extended, Natural, NonNegative, Number, Positive, Settings, Text, fold, invalid
 
+_USUAL_HEADINGS = (("x", "z"), ("x", "y"), ("input", "output"), ("inputs", "outputs"))
+
 
 class TrainingData(Settings):
     inputs: list[Number]
@@ -88,9 +90,8 @@ class GpSsm(Problem):
         path = Path((info.context or {}).get("folder", ".")) / Path(settings[keys["data"]]).expanduser()
         columns = settings.get(keys.get("columns"))
         try:
-            table = read_columns(
-                path, 2, [str(name) for name in columns] if isinstance(columns, list | tuple) else None
-            )
+            chosen = [str(name) for name in columns] if isinstance(columns, list | tuple) else None
+            table = read_columns(path, 2, chosen, _USUAL_HEADINGS)
         except InputError as error:
             raise invalid(str(error), keys["data"]) from None
         return settings | {keys["data"]: {"inputs": table[:, 0].tolist(), "outputs": table[:, 1].tolist()}}
