@@ -50,6 +50,13 @@ class _Side:
         return result
 
 
+def _aligned_zeros(size: int) -> Floats:
+    """Zeros that start at a cache line, so that no vector straddles two."""
+    spare = np.zeros(size + 8)
+    start = -spare.__array_interface__["data"][0] // 8 % 8
+    return spare[start : start + size]
+
+
 @cache
 def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="fe2kind")
@@ -87,16 +94,19 @@ class PairLoop:
         tiles = -(-n // loop.tile)
         a = self._x.values.stacked(targets)
         by_feature = self._y.values.stacked((), sources)
-        b = np.zeros((len(by_feature), tiles * loop.tile))
-        b[:, :n] = by_feature
-        b = b.reshape(len(b), tiles, loop.tile).transpose(1, 0, 2).ravel()
+        b = _aligned_zeros(tiles * len(by_feature) * loop.tile)
+        by_tile, whole = b.reshape(tiles, len(by_feature), loop.tile), (tiles - 1) * loop.tile
+        by_tile[-1, :, : n - whole] = by_feature[:, whole:]
+        if whole:
+            by_tile[:-1] = by_feature[:, :whole].reshape(len(by_feature), tiles - 1, loop.tile).transpose(1, 0, 2)
         out = np.zeros((1 + len(self._x.summands), m))
         skipped = np.full(m, -1) if skip is None else np.ascontiguousarray(skip)
         # The blocks depend on the sizes alone and are added in order, so the thread count cannot change a bit.
         blocks = min(1 << (m * n // _PAIRS_PER_BLOCK).bit_length() >> 1 or 1, 16 if n < 20_000 else 64)
 
         def run(block: int) -> Floats:
-            pull, kept = np.zeros(tiles * len(self._pulls) * loop.tile), np.empty(GROUP * tiles * loop.kept * loop.tile)
+            pull = _aligned_zeros(tiles * len(self._pulls) * loop.tile)
+            kept = _aligned_zeros(GROUP * (tiles if self._pulls else 1) * loop.kept * loop.tile)
             start, stop = block * m // blocks, (block + 1) * m // blocks
             function(
                 a,
@@ -118,7 +128,11 @@ class PairLoop:
         if offset is None:
             return out[0], gradient, None
         by_summand = pull.reshape(tiles, len(self._pulls), loop.tile).transpose(1, 0, 2)
-        return out[0], gradient, self._y.gradient(sources, by_summand.reshape(-1, tiles * loop.tile)[:, :n])
+        return (
+            out[0],
+            gradient,
+            self._y.gradient(sources, by_summand.reshape(len(self._pulls), tiles * loop.tile)[:, :n]),
+        )
 
 
 @lru_cache(maxsize=32)
