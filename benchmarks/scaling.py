@@ -62,6 +62,7 @@ def main() -> None:
     for dimension in (1, 2):
         direct = step_seconds(dimension, 2, particles=10**5, summation="compiled")
         small, large = (
-            step_seconds(dimension, 12 // dimension, particles=count, summation="mesh") for count in (10**5, 10**6)
+            step_seconds(dimension, 12 if dimension == 1 else 4, particles=count, summation="mesh")
+            for count in (10**5, 10**6)
         )
         print_row([dimension, direct, small, f"{direct / small:.0f}×", large, f"{large / small:.1f}×"])

@@ -35,15 +35,19 @@ def _checksum(folder: Path) -> str:
 
 def _run(name: str, source: str, folder: Path | None) -> ModuleType:
     """Execute generated source, which compiles on the way. Without a folder nothing is read or written."""
+    from llvmlite import binding
     from numba import config
 
     module = sys.modules[name] = ModuleType(name)
     module.__dict__["CACHE"] = folder is not None
     elsewhere, config.CACHE_DIR = config.CACHE_DIR, ""  # keep Numba's files beside the source, under the seal
+    # Two vectors at a time hide the exponential's long chain of dependent steps; LLVM by itself takes one.
+    binding.set_option("fe2kind", "-force-vector-interleave=2")
     try:
         exec(compile(source, str(folder / f"{name}.py") if folder else f"<{name}>", "exec"), module.__dict__)
     finally:
         config.CACHE_DIR = elsewhere
+        binding.set_option("fe2kind", "-force-vector-interleave=0")
     return module
 
 

@@ -21,6 +21,8 @@ class _Bump(NamedTuple):
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:
+    if len(vectors) == 1:
+        return matrices.reshape(1, -1) * vectors
     return np.asarray(matrices @ vectors if matrices.ndim == 2 else np.einsum("nij,jn->in", matrices, vectors))
 
 
@@ -73,12 +75,12 @@ class GaussianKernel:
     def mass(self, y: Floats) -> Floats:
         return np.asarray(sum(term.at(y).mass for term in self._terms))
 
-    def draw(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """A draw for each y, and c(y)."""
-        x, mass = np.zeros_like(y), np.zeros(y.shape[1])
-        for term in self._terms:
+    def draw(self, y: Floats, rng: np.random.Generator) -> Floats:
+        """A draw for each y."""
+        x, mass = y, np.zeros(y.shape[1])
+        for index, term in enumerate(self._terms):
             bump = term.at(y)
+            drawn = bump.mean + _times(bump.root, rng.standard_normal(y.shape))
             mass += bump.mass
-            chosen = rng.random(len(mass)) * mass <= bump.mass
-            x = np.where(chosen, bump.mean + _times(bump.root, rng.standard_normal(y.shape)), x)
-        return x, mass
+            x = np.where(rng.random(len(mass)) * mass <= bump.mass, drawn, x) if index else drawn
+        return x

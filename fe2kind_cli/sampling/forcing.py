@@ -9,18 +9,20 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.gaussian import GaussianKernel
 from fe2kind_cli.quadrature.masses import integral_over_x
-from fe2kind_cli.sampling.offspring import GaussianOffspring, Offspring, SampledOffspring, guards
+from fe2kind_cli.sampling.offspring import SampledOffspring, guards
 from fe2kind_cli.sampling.proposals import Component, Mixture
 
 
 class Source(NamedTuple):
     mass: float  # ∫φ; infinite if it does not converge
     relative_error: float
-    offspring: Offspring
+    sampler: GaussianKernel | SampledOffspring
     dimension: int
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        return self.offspring.brood(np.zeros((self.dimension, max(count, 256))), rng).take(count)[0]
+        if isinstance(self.sampler, GaussianKernel):
+            return self.sampler.draw(np.zeros((self.dimension, count)), rng)
+        return self.sampler.brood(np.zeros((self.dimension, max(count, 256))), rng).take(count)[0]
 
 
 @per_equation
@@ -29,7 +31,7 @@ def forcing_source(equation: Equation) -> Source:
     assert forcing is not None
     origin = np.zeros((d, 1))
     if (closed_form := GaussianKernel.recognise(forcing, equation.domain, origin)) is not None:
-        return Source(float(closed_form.mass(origin)[0]), 0.0, GaussianOffspring(closed_form), d)
+        return Source(float(closed_form.mass(origin)[0]), 0.0, closed_form, d)
     first = equation.landmarks[0]
     learners = [Component(first.centre, np.diag(first.width), freedom) for freedom in (8.0, 2.0)]
     sampler = SampledOffspring(forcing, equation, Mixture([*learners, *guards(equation, 4.0)], len(learners)))

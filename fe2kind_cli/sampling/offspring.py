@@ -44,7 +44,7 @@ class GaussianOffspring:
 
         def take(count: int) -> tuple[Floats, Ints]:
             parents = resample(masses, count, rng)
-            return self._form.draw(y[:, parents], rng)[0], parents
+            return self._form.draw(y[:, parents], rng), parents
 
         return Brood(float(masses.mean()), take)
 

@@ -82,6 +82,10 @@ def normalised(log_weights: Floats) -> Floats:
 
 def resample(weights: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Indices drawn independently in proportion to the weights, in increasing order."""
+    if np.ptp(weights) < 1e-12 * weights[0]:
+        return np.repeat(
+            np.arange(len(weights)), np.bincount(rng.integers(len(weights), size=count), minlength=len(weights))
+        )
     levels, cumulative = np.cumsum(rng.standard_exponential(count + 1)), np.cumsum(weights)
     return np.asarray(np.searchsorted(cumulative[:-1], levels[:-1] * (cumulative[-1] / levels[-1])))
 

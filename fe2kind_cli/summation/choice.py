@@ -7,6 +7,7 @@ from fe2kind_cli.formula.graph import variable
 from fe2kind_cli.solvers.base import Context
 from fe2kind_cli.summation.base import Summation
 from fe2kind_cli.summation.compiled import CompiledSums, pair_loop
+from fe2kind_cli.summation.grid import compiled_transfer
 from fe2kind_cli.summation.mesh import SIZES, MeshSums
 from fe2kind_cli.summation.reference import NumpySums
 
@@ -64,10 +65,10 @@ def build(name: str, equation: Equation, particles: int, passes: int, with_pull:
         with context.compiling():
             pair_loop(kernel.expression, d, with_pull).compile()
         return CompiledSums(kernel, reference, context.threads)
-    if d > 1:
-        with context.compiling():
-            for part in (kernel, kernel.transposed)[: 1 + with_pull]:
-                pair_loop(part.expression * variable("y", d), d, False).compile()
+    with context.compiling():
+        compiled_transfer()
+        for part in (kernel, kernel.transposed)[: 1 + with_pull] if d > 1 else ():
+            pair_loop(part.expression * variable("y", d), d, False).compile()
 
     def direct() -> Summation:
         return build(_direct_name(equation, particles, passes), equation, particles, passes, with_pull, context)

@@ -102,7 +102,7 @@ class PairLoop:
         out = np.zeros((1 + len(self._x.summands), m))
         skipped = np.full(m, -1) if skip is None else np.ascontiguousarray(skip)
         # The blocks depend on the sizes alone and are added in order, so the thread count cannot change a bit.
-        blocks = min(1 << (m * n // _PAIRS_PER_BLOCK).bit_length() >> 1 or 1, 16 if n < 20_000 else 64)
+        blocks = min(1 << (m * n // _PAIRS_PER_BLOCK).bit_length() >> 1 or 1, 8 if n < 8000 else 64)
 
         def run(block: int) -> Floats:
             pull = _aligned_zeros(tiles * len(self._pulls) * loop.tile)

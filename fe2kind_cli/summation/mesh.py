@@ -10,6 +10,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.errors import SolveError
 from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.graph import variable
 from fe2kind_cli.formula.program import Program
@@ -20,11 +21,11 @@ from fe2kind_cli.summation.loops import LARGEST, SMALLEST
 from fe2kind_cli.summation.reference import NumpySums
 
 ACCURACY = 1e-6
-SIZES = {1: (256, 400, 640, 1024, 2048), 2: (48, 72, 108, 160, 240)}
+SIZES = {1: (256, 400, 640, 1024, 2048), 2: (48, 72, 108, 160, 240, 360)}
 _AFFORDABLE = {1: 25, 2: 170}  # nodes per √N, past which the mesh is not worth its matrices
 _MARGIN = 5.0  # the few particles checked must be this much better than ACCURACY
 _CHECK_EVERY = 16
-_PADDING = 0.15
+_PADDING = {1: 0.15, 2: 0.04}  # in one dimension a move costs new matrices, so there is more room
 
 
 class _Operator:
@@ -89,9 +90,11 @@ class MeshSums:
     def _cover(self, targets: Floats, sources: Floats) -> Grid:
         low = np.minimum(targets.min(axis=1), sources.min(axis=1))
         high = np.maximum(targets.max(axis=1), sources.max(axis=1))
+        if not np.isfinite(high - low).all():
+            raise SolveError("the particles diverged. Lower 'step_size', or leave it out.")
         grid = self._grid
         if grid is None or ((low < grid.low) | (high > grid.high) | (high - low < 0.45 * (grid.high - grid.low))).any():
-            padding = _PADDING * (high - low) + 1e-9 * np.abs(high) + 1e-100
+            padding = _PADDING[len(low)] * (high - low) + 1e-9 * np.abs(high) + 1e-100
             grid = self._grid = Grid(low - padding, high + padding, self._sizes[0])
             self._unchecked = _CHECK_EVERY
         return grid

@@ -48,11 +48,16 @@ class Drift:
             log_rest = np.logaddexp(log_rest, math.log(self.eta))
         sums = self.sums(points, particles, skip, log_rest - log_weight if self.with_pull else None)
         log_kernel = sums.log_total + log_weight
-        log_density = log_kernel if forcing is None and not self.eta else np.logaddexp(log_kernel, log_rest)
-        divisor = np.maximum(log_density, -1e300)
-        drift = sums.score * np.exp(log_kernel - divisor)
-        if forcing is not None:
-            drift += forcing_score * np.exp(log_forcing - divisor)
+        if forcing is None and not self.eta:
+            log_density, drift = log_kernel, sums.score
+        else:
+            peak = np.maximum(np.maximum(log_kernel, log_rest), -1e300)
+            kernel_part, rest = np.exp(log_kernel - peak), np.exp(log_rest - peak)
+            drift = sums.score * kernel_part
+            if forcing is not None:
+                drift += forcing_score * (np.exp(log_forcing - peak) if self.eta else rest)
+            whole = np.maximum(kernel_part + rest, 1e-300)
+            log_density, drift = peak + np.log(whole), drift / whole
         if sums.pull is not None:
             drift += sums.pull
         if self._normal_reference is not None:
