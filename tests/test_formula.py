@@ -47,7 +47,7 @@ def kernel(text, dimension=1):
 )
 def test_arithmetic(text, value):
     assert Scope().number(text) == pytest.approx(value)
-    assert Scope().number(spell(parse(text))[:10_000] if len(text) < 100 else text) == pytest.approx(value)
+    assert Scope().number(spell(parse(text)) if len(text) < 100 else text) == pytest.approx(value)
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,14 @@ def test_the_estimate_is_above_the_true_error_of_manufactured_solutions(kernel, 
         assert solution.error <= tolerance
 
 
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-5])
+def test_which_moments_exist_does_not_depend_on_the_tolerance(tolerance):
+    solver = {"name": "nystrom", "tolerance": tolerance}
+    cauchy = solve("cauchy_pdf(x, y/2, 1)", ["-inf", "inf"], solver=solver)
+    assert cauchy.converged and cauchy.mean is None
+    assert solve_problem("gaussian-toy", solver).variance == pytest.approx([1], rel=tolerance)
+
+
 def test_too_few_nodes_are_not_converged():
     chart = {"kernel": "normal_pdf(y, 0.99*x, 0.01)", "forcing": 1, "domain": [-0.15, 0.15]}
     assert not solve_problem(chart, {"name": "nystrom", "nodes": 15}).converged

@@ -140,6 +140,17 @@ def test_a_diverging_run_says_what_to_change(scheme):
         solve_problem("gaussian-toy", {"name": "wgf", "scheme": scheme, "step_size": 50, "particles": 100}, seed=1)
 
 
+def test_an_explosive_chain_has_no_invariant_density():
+    with pytest.raises(SolveError, match="spread without end"):
+        solve("normal_pdf(x, 1.1*y, 1)", ["-inf", "inf"], solver="wgf", seed=1)
+
+
+def test_a_mass_that_rests_on_a_few_particles_is_doubted():
+    solver = {"name": "wgf", "particles": 1000, "steps": 200}
+    solution = solve("1000*exp(-30*y)*normal_pdf(x, 2, 0.1)", [0, 3], forcing=1, solver=solver, seed=1)
+    assert not solution.converged and "few particles" in " ".join(solution.warnings)
+
+
 @pytest.mark.parametrize("sampling", ["stratified", "sobol"])
 def test_even_initial_particles_fill_every_stratum(sampling):
     points = Distribution(name="uniform", sampling=sampling).draw(3, 64, np.random.default_rng(0))

@@ -25,8 +25,8 @@ def _located(document: Document, study: str | None = None) -> Iterator[None]:
         if not error.key:
             raise
         paths = [error.key] if study is None else [("studies", study, *error.key), error.key]
-        if error.key[0] == "solvers" and (shared := document.origin(("solver", *error.key[2:]))).startswith("--set"):
-            where = shared
+        if error.key[0] == "solvers" and (option := document.origin(("solver", *error.key[2:]))).startswith("--set"):
+            where = option
         else:
             where = document.origin(*paths)
         raise type(error)(f"{where}: {'.'.join(map(str, error.key))}: {error}") from None

@@ -12,10 +12,9 @@ from fe2kind_cli.quadrature.layout import first_panels, reaching_edges
 from fe2kind_cli.quadrature.panels import Panels, composite_gauss
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.quadrature.rules import window_edges, window_rule
+from fe2kind_cli.results.outcome import ERRORS
 from fe2kind_cli.sampling.estimate import smooth
 from fe2kind_cli.solvers.solution import Solution
-
-ERRORS = ("ise", "w1", "mass_error", "mean_error", "variance_error", "eigenvalue_error")
 
 
 def _finite(value: float) -> float | None:

@@ -16,21 +16,11 @@ import yaml
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.results.folder import FORMAT_VERSION, damaged
-from fe2kind_cli.results.outcome import Outcome, Row
+from fe2kind_cli.results.outcome import ERRORS, Outcome, Row
 from fe2kind_cli.version import __version__
 
 _ROW_COLUMNS = ("problem", "solver", "label", "replicate", "seed", "status", "mass", "mean", "variance", "eigenvalues")
-_ERROR_COLUMNS = (
-    "reference",
-    "ise",
-    "w1",
-    "mass_error",
-    "mean_error",
-    "variance_error",
-    "eigenvalue_error",
-    "residual",
-    "error",
-)
+_ERROR_COLUMNS = ("reference", *ERRORS, "residual", "error")
 
 
 @cache

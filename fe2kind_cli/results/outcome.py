@@ -25,17 +25,7 @@ _COPIED = (
     "error",
     "details",
 )
-_MEASURED = (
-    "ise",
-    "w1",
-    "mass_error",
-    "mean_error",
-    "variance_error",
-    "eigenvalue_error",
-    "reference",
-    "stderr",
-    "seconds",
-)
+ERRORS = ("ise", "w1", "mass_error", "mean_error", "variance_error", "eigenvalue_error")
 _POINT_LISTS = ("u_nodes", "particles")  # stored as (n, d), as users expect
 
 
@@ -61,7 +51,7 @@ class Outcome:
 
     @classmethod
     def failure(cls, problem: Block, message: str) -> "Outcome":
-        blank = dict.fromkeys((*_COPIED, *_MEASURED))
+        blank = dict.fromkeys((*_COPIED, *ERRORS, "reference", "stderr", "seconds"))
         return cls(
             problem, {"status": "failed"} | blank | {"warnings": [message[:1].upper() + message[1:]], "details": {}}, {}
         )

@@ -15,6 +15,7 @@ from fe2kind_cli.sampling.proposals import NORMAL, Component, Mixture
 from fe2kind_cli.sampling.renewal import Renewal
 
 POINTS = 2000
+_RUNAWAY = np.log(1e20)  # growth of the variance
 _FEWEST, _MOST = 48, 1536  # generations
 
 
@@ -69,10 +70,6 @@ def run_pilot(equation: Equation, rng: np.random.Generator, measure: int = 16) -
         brood = renewal.brood(points, rng, learn=end is None)
         children, parents = renewal.renew(brood, POINTS, rng)
         scalar = renewal.settle(brood.mass)
-        if not np.abs(children).max() < 1e100:
-            raise SolveError(
-                "the particles run off to infinity, so the equation has no solution of finite mass. Try nystrom."
-            )
         if end is not None:
             averager.add(points, scalar)
             if len(parents) > 4 * d + 4 and end - len(history) <= 8:
@@ -82,6 +79,8 @@ def run_pilot(equation: Equation, rng: np.random.Generator, measure: int = 16) -
         ages = np.concatenate([ages[parents] + 1, np.ones(POINTS - len(parents))])
         points, renewal.mean_age = children, float(ages.mean())
         history.append(np.concatenate([[np.log(scalar)], points.mean(axis=1), np.log(points.var(axis=1) + 1e-300)]))
+        if len(history) > 4 and not (history[-1] - history[3])[1 + d :].max() < _RUNAWAY:
+            raise SolveError("the particles spread without end, so no solution has a finite mass. Is the chain stable?")
         if end is None and len(history) == check_at:
             starving = 0 < renewal.share < 1e-9
             if check_at >= _MOST or (_settled(np.array(history)) and not starving):

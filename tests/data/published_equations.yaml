@@ -31,7 +31,7 @@
   expect: {mass: 3.6415699656652656, u: [[0, 1.9190319931269522], [1, 1.639695221797691]]}
   solvers: {nystrom: 1.0e-09, wgf: 0.02, rjmcmc: 0.05}
 
-- id: narrow-kernel  # Lieb-Liniger equation at weak coupling (Chebfun issue 2301)
+- id: narrow-kernel  # Lieb-Liniger equation at weak coupling, from Chebfun's tracker, number 2301
   problem: {parameters: {c: 0.0283}, kernel: c/(c^2+(x-y)^2), forcing: 1/(2*pi), lambda: 1/pi, domain: [-1, 1]}
   expect: {mass: 9.359477864015169, u: [[0, 5.839790336949747]]}
   solvers: {nystrom: 1.0e-08}

@@ -36,7 +36,7 @@ class _Verdict(NamedTuple):
     finite_moments: int
 
 
-def _judge(panels: Panels, found: Attempt, far: FarField, tolerance: float) -> _Verdict:
+def _judge(panels: Panels, found: Attempt, far: FarField) -> _Verdict:
     x, modes = panels.nodes.ravel(), found.defects.shape[1]
     sizes = np.abs(found.values[:, :modes])
     # Errors are relative to the largest value, or to the value itself beside a pole or far out.
@@ -54,7 +54,7 @@ def _judge(panels: Panels, found: Attempt, far: FarField, tolerance: float) -> _
     # The mass and the moments, where they exist, are to be as good as the values.
     noise = found.floor[:, 0].reshape(panels.count, ORDER)
     first = np.maximum(0, sizes[:, 0].reshape(panels.count, ORDER) - noise)
-    finite, quick = far.moments(panels, first, 1e3 * tolerance)
+    finite, quick = far.moments(panels, np.maximum(0, first - found.defects[:, :1]))
     integral_error = 0.0
     if finite:
         masses = panels.weights * first
@@ -124,7 +124,7 @@ def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
     for _ in range(_ROUNDS):
         context.progress(f"{panels.count * ORDER} nodes", None)
         found = attempt(equation, panels, far.distance(panels.nodes.ravel()) <= 1)
-        verdict = _judge(panels, found, far, tolerance)
+        verdict = _judge(panels, found, far)
         history.append((panels.count * ORDER, verdict.error))
         if best is None or not verdict.error > min(best[2].error, 1) or best[2].error > 1:
             best = panels, found, verdict, len(history)

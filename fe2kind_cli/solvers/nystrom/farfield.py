@@ -10,6 +10,7 @@ from fe2kind_cli.quadrature.panels import Panels
 
 _CORE = 2.0  # in radii: the error is held to the tolerance this far out
 _FADED = 100.0  # and to a share that fades with the square of the distance until here
+_NEGLIGIBLE = 1e-6  # of a moment: shells smaller than this need not shrink
 _SLOWEST = 1e6  # a solution that has not faded this far out is taken not to
 _HORIZON = 1e30
 
@@ -64,10 +65,10 @@ class FarField:
         ratios = np.minimum([self._decay(panels, parts, side)[1] for side in (0, 1)], 0.9)
         return np.asarray([parts[self.shell(panels, side)].sum() for side in (0, 1)] / (1 - ratios))
 
-    def moments(self, panels: Panels, sizes: Floats, negligible: float) -> tuple[int, int]:
+    def moments(self, panels: Panels, sizes: Floats) -> tuple[int, int]:
         """How many of ∫|u|, ∫|x u| and ∫x²|u| exist, and how many converge fast enough to be followed to the end.
 
-        `sizes` is |u| at the nodes. A moment exists if its shells shrink.
+        `sizes` is |u| at the nodes, less its error. A moment exists if its shells shrink.
         """
         finite, quick = 3, 3
         for power in (2, 1, 0):
@@ -76,7 +77,7 @@ class FarField:
                 outermost, ratio = self._decay(panels, parts, side)
                 # Shells that grow more slowly than their widths may yet shrink: u is falling, if slowly.
                 falling = ratio < 2 - 1e-6 and self.distance(panels.edges[[-side]])[0] < _SLOWEST
-                if outermost > negligible * parts.sum() and not (falling and power == 0):
+                if outermost > _NEGLIGIBLE * parts.sum() and not (falling and power == 0):
                     finite, quick = power if ratio > 0.9 else finite, power if ratio > 0.55 else quick
         return finite, quick
 
