@@ -91,7 +91,7 @@ def run(
     dry_run: DryRun = False,
     quiet: Quiet = False,
 ) -> None:
-    """Solve a config's equation, or carry out its experiment, and store the result."""
+    """Solve an equation or run an experiment, and store the result."""
     from fe2kind_cli.cli import solving
 
     request = solving.Request(out, settings or [], "json" if as_json else "table", jobs, force, scheduler, dry_run)
@@ -174,7 +174,7 @@ def sample(
     run_index: RunIndex = None,
     quiet: Quiet = False,
 ) -> None:
-    """Draw from a stored solution, or draw Karhunen–Loève paths, and print CSV."""
+    """Draw from a solution, or draw Karhunen–Loève paths, as CSV."""
     from fe2kind_cli.cli import reading
 
     reading.sample(reading.solution_in(folder, run_index), count, seed, points)

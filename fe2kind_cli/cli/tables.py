@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from fe2kind_cli.cli import terminal
-from fe2kind_cli.results.outcome import Row
+from fe2kind_cli.results.outcome import ERRORS, Row
 from fe2kind_cli.results.statistics import combine, grouped, show_value, sweep_axes
 
 _MOST_LISTED = 10
@@ -87,6 +87,8 @@ def _cell(runs: list[Row], name: str) -> str:
         return "-"
     if name in _UNREFERENCED:
         return plus_minus(*found)
+    if runs[0]["reference"] == "nystrom" and runs[0]["ise"] == 0 and name in ERRORS:
+        return "reference"
     if found.error is None or not found.value:
         return f"{found.value:.2g}" if name == "seconds" else f"{found.value:.1e}"
     power = math.floor(math.log10(found.value))

@@ -89,4 +89,6 @@ def _refuse_non_finite(solution: Solution) -> None:
         raise SolveError(
             "the result is not finite, so it is not stored. Check the formulas for overflow, or try another solver."
         )
+    if solution.residual is not None and not np.isfinite(solution.residual):
+        solution.residual = None
     solution.arrays = {name: values for name, values in solution.arrays.items() if np.isfinite(values).all()}

@@ -55,7 +55,7 @@ def _by_solver(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> N
     for place, (label, runs) in enumerate(series.items()):
         style, found = palette.line(label, markers=True), combine(runs, panel.y, panel.average)
         if found is not None and (found.value > 0 or panel.y in _SIGNED):
-            values = [metric_of(row, panel.y) for row in runs if panel.average in ("mean", "median")]
+            values = [metric_of(row, panel.y) for row in runs if found.error and panel.average in ("mean", "median")]
             axes.plot(
                 place + np.linspace(-0.15, 0.15, len(values)),
                 np.array(values, float),

@@ -72,7 +72,9 @@ def draw_contours(axes: Axes, solution: Solution, mode: int = 0) -> None:
 
 
 def marginals(solution: Solution, mode: int = 0) -> Iterator[tuple[Floats, Floats]]:
-    """u integrated over all other axes, for each axis: from a grid's own nodes, or as a histogram of particles."""
+    """u integrated over all other axes, for each axis: a spline through a grid's nodes, or a histogram of particles."""
+    from scipy.interpolate import CubicSpline
+
     function = solution.function
     assert isinstance(function, KernelSum)
     masses = function.weights[:, mode]
@@ -84,7 +86,9 @@ def marginals(solution: Solution, mode: int = 0) -> Iterator[tuple[Floats, Float
                 np.moveaxis(a.reshape((len(weights),) * len(function.nodes)), axis, 0).reshape(len(weights), -1)
                 for a in (values, masses)
             )
-            yield places[:, 0], parts.sum(axis=1) / weights
+            order, smooth = np.argsort(places[:, 0]), np.linspace(*solution.window[:, axis], 150)
+            spline = CubicSpline(places[order, 0], (parts.sum(axis=1) / weights)[order])
+            yield smooth, spline(smooth)
         else:
             heights, edges = np.histogram(values, 36, tuple(np.quantile(values, [2e-4, 1 - 2e-4])), weights=masses)
             yield (edges[1:] + edges[:-1]) / 2, heights / np.diff(edges)
