@@ -140,6 +140,15 @@ def test_a_cone_in_two_dimensions_has_an_honest_estimate():
     assert abs(rough([0.2, 0.9]) - fine([0.2, 0.9])) < rough.error
 
 
+def test_a_peak_that_no_grid_sees_is_not_converged(monkeypatch):
+    monkeypatch.setattr("fe2kind_cli.solvers.nystrom.tensor._MOST_NODES", 900)
+    peaked = "1 + prod(normal_pdf(x, [0.3, 0.6], 1e-3))"
+    solution = solve(0.5, [0, 1], dimension=2, forcing=peaked)
+    assert not solution.converged
+    particles = solve(0.5, [0, 1], dimension=2, forcing=peaked, solver={"name": "wgf", "particles": 500}, seed=1)
+    assert particles.mass == pytest.approx(4, rel=0.02)
+
+
 def test_a_breakpoint_shows_a_callable_where_it_jumps():
     solution = solve(lambda x, y: 1.0 * (y < x / 2), [0, 2], forcing=1, breakpoints=["x/2"])
     assert solution(2) == pytest.approx(2.271492555501061, rel=1e-9)

@@ -114,6 +114,12 @@ class Kernel:
         return Kernel(substitute(self.expression, swap), self.dimension, tuple(substitute(h, swap) for h in self.hints))
 
     @cached_property
+    def summands(self) -> list["Kernel"]:
+        """The exponential terms of a sum, each alone: a narrow one is invisible from afar beside the others."""
+        terms = [term for term in self.terms if term.exponent.depends] if len(self.terms) > 1 else []
+        return [Kernel(join([term]), self.dimension) for term in terms]
+
+    @cached_property
     def opaque(self) -> bool:
         """Whether a callable hides how x and y interact."""
         return any(node.op == "call" and node.depends == MIXED for node in ordered([self.expression]))

@@ -142,4 +142,7 @@ def find_landmarks(kernel: Kernel, forcing: Kernel | None, domain: Domain) -> li
         near = images(kernel, mark.centre, domain)[:2]
         width = np.minimum(mark.width, np.sqrt(mark.width * near[0].width)) if near else mark.width
         marks += [Landmark(mark.centre, width), *near]
+    if domain.dimension > 1:  # a search along a line sees narrow terms by itself; one along the axes does not
+        for term in [*(forcing.summands if forcing else []), *kernel.summands]:
+            marks += images(term, marks[0].centre if marks else origin, domain)
     return marks or [Landmark(origin, np.where(finite, (high - low) / 3, 1.0))]

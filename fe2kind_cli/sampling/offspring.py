@@ -115,7 +115,7 @@ def kernel_reach(equation: Equation) -> Component:
 
 def guards(equation: Equation, freedom: float) -> list[Component]:
     """Proposals that cover every landmark, and all of a bounded domain."""
-    found = [Component(mark.centre, np.diag(mark.width), freedom) for mark in equation.landmarks[:6]]
+    found = [Component(mark.centre, np.diag(mark.width), freedom) for mark in equation.landmarks[:10]]
     return [*found, Component.over(equation.domain)] if equation.domain.bounded else found
 
 
@@ -127,6 +127,8 @@ def kernel_offspring(equation: Equation) -> Offspring:
         Component(start + walk.centre, walk.root, 8.0, 0 * walk.root),
         Component(start + walk.centre, walk.root, 2.0),
     ]
-    box = [Component.over(equation.domain)] if equation.domain.bounded else guards(equation, 4.0)[:2]
+    cover = guards(equation, 4.0)
+    if equation.dimension == 1 or not equation.kernel.summands:  # the learners will find the landmarks themselves
+        cover = cover[-1:] if equation.domain.bounded else cover[:2]
     table = mass_table(equation).copy() if equation.dimension == 1 else None
-    return SampledOffspring(equation.kernel, equation, Mixture([*learners, walk, *box], len(learners)), table)
+    return SampledOffspring(equation.kernel, equation, Mixture([*learners, walk, *cover], len(learners)), table)

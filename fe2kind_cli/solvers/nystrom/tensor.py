@@ -56,6 +56,15 @@ def _place(equation: Equation, found: Discrete, before: tuple[Floats, Floats]) -
     return centre, np.clip(width, before[1] / 3, before[1] * 2)
 
 
+def _misses_a_peak(equation: Equation, axes: list[Rule]) -> bool:
+    """Whether a peak of the forcing or the kernel fits between the nodes, where all grids agree in not seeing it."""
+    return any(
+        width < 0.2 * weights[np.abs(nodes - centre).argmin()]
+        for peak in equation.landmarks
+        for (nodes, weights), centre, width in zip(axes, peak.centre, peak.width, strict=True)
+    )
+
+
 def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
     domain, rough = equation.domain, traits(equation).rough
     erratic = rough and jumps(equation.kernel, equation)  # two grids can then agree by chance
@@ -75,7 +84,7 @@ def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
         coarse, found, earlier_gap = found, finer, gap
         place = place if domain.bounded else _place(equation, found, place)
         if coarse is not None and len(coarse.weights) < len(found.weights):
-            gap = disagreement(equation, found, coarse)
+            gap = max(disagreement(equation, found, coarse), float(_misses_a_peak(equation, axes)))
             # The gap measures the coarser grid's error. It bounds the finer one's only if the gaps fall fast.
             caution = float(np.clip(3 * gap / max(earlier_gap - gap, 1e-300), 1, 5))
             history.append((len(found.weights), caution * (max(gap, earlier_gap) if erratic else gap) + floor))
