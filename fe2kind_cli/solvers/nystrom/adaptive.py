@@ -119,7 +119,7 @@ def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
     while equation.forcing is None and panels.count * ORDER < 3 * (equation.modes + SPARE):
         panels = panels.with_edges(panels.edges[:-1] + panels.widths / 2)
     history: list[tuple[int, float]] = []
-    best = None
+    best, singular_rounds = None, 0
     obstacle = _TOO_LARGE
     for _ in range(_ROUNDS):
         context.progress(f"{panels.count * ORDER} nodes", None)
@@ -130,8 +130,10 @@ def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
             best = panels, found, verdict, len(history)
         if verdict.error <= tolerance:
             break
-        resolved = verdict.rough.max() < 1e-9 or verdict.error < 2 * verdict.floor
-        if resolved and verdict.floor > 0.01 and found.amplification > 1e10 and verdict.cut.max() < verdict.floor:
+        # Too few nodes can make a sound equation look singular, but not on three sets of panels in a row.
+        singular = verdict.floor > 0.01 and found.amplification > 1e10 and verdict.cut.max() < verdict.floor
+        singular_rounds = singular_rounds + 1 if singular else 0
+        if singular and (singular_rounds == 3 or verdict.rough.max() < 1e-9 or verdict.error < 2 * verdict.floor):
             raise resonance(equation)
         if verdict.error < 2 * verdict.floor and verdict.floor > tolerance / 2:
             cause = "1/λ is near an eigenvalue, so " if found.amplification > 1e4 else ""
