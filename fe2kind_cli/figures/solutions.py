@@ -86,7 +86,10 @@ def marginals(solution: Solution, mode: int = 0) -> Iterator[tuple[Floats, Float
                 np.moveaxis(a.reshape((len(weights),) * len(function.nodes)), axis, 0).reshape(len(weights), -1)
                 for a in (values, masses)
             )
-            order, smooth = np.argsort(places[:, 0]), np.linspace(*solution.window[:, axis], 150)
+            order, smooth = (
+                np.argsort(places[:, 0]),
+                np.linspace(solution.window[0, axis], solution.window[1, axis], 150),
+            )
             spline = CubicSpline(places[order, 0], (parts.sum(axis=1) / weights)[order])
             yield smooth, spline(smooth)
         else:
