@@ -56,6 +56,8 @@ def test_configs_as_people_write_them(variant):
         (CLEAN.replace("1000", "1e7"), 6, "GB of memory"),
         (CLEAN.replace("  lambda", "\tlambda"), 3, "tab"),
         ("problem: gaussian-toy\nsolver: {name: wgf, particles: 1e12}", 2, "GB of memory"),
+        ("problem: {name: gaussian-toy, dimension: 100}\nsolver: {nodes: 1000}", 2, "GB of memory"),
+        (FORMULA.replace("x*y", "sqrt(x - y)"), 2, "NaN at x = "),
         ("problem: {name: gaussian-toy, lambda: 0,5}", 1, "decimal comma"),
         ("problem: {kernel: normal_pdf(x, y, 1), domain: [0, 1]}", 1, "quotes"),
         ("problem: {kernel: x[0]*y, domain: [0, 1]}", 1, "quotes"),

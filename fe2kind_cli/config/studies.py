@@ -86,16 +86,6 @@ class Expansion:
                 self._problems[repr(edits)] = filled_problem(block, self._folder)
         return self._problems[repr(edits)]
 
-    def _first_equation(self, point: Point) -> Equation:
-        with self._blaming(), np.errstate(all="ignore"):
-            equation = problem_of(self._problem(point))[1]
-            try:
-                traits(equation)
-            except InputError as error:
-                error.key = ("problem", *error.key)
-                raise
-        return equation
-
     def _solvers(self, equation: Equation, point: Point) -> list[Block]:
         blocks, selection = [], self._selection
         for index, given in enumerate(self._study.solvers or [self._study.solver]):
@@ -131,7 +121,8 @@ class Expansion:
             key: KeyPath = ("replicates",) if replicates > 1 else ("sweep",)
             raise InputError(f"the experiment has {runs:,} runs; the limit is {limits.RUNS:,}.", key)
         points = self._sweep.points()
-        equation = self._first_equation(points[0])
+        with self._blaming(), np.errstate(all="ignore"):
+            equation = problem_of(self._problem(points[0]))[1]
         with np.errstate(all="ignore"):
             solvers = self._solvers(equation, points[0])
         labels, cases = _labels(solvers), []
@@ -145,6 +136,8 @@ class Expansion:
                     if point is points[0] or point is points[-1]:  # where a setting is likeliest to be past a limit
                         solver_of(case.solver).resolve(problem_of(case.problem)[1])
                 cases.append(case if label else replace(case, label=case.solver["name"]))
+        with np.errstate(all="ignore"):
+            traits(equation)  # last, since it takes the longest: it looks for NaN in the domain
         self.filled = {
             "problem": cases[0].problem,
             "solvers": [

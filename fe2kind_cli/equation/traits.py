@@ -54,7 +54,7 @@ def _defined(name: str, function: Kernel, x: Floats, y: Floats) -> Floats:
         raise InputError(
             f"the {name} is {'NaN' if len(bad) else 'infinite'} at {place}, inside the domain. Look for a log, root or "
             "power of a negative number or a division by zero; narrow the domain, or guard it with where(...).",
-            (name,),
+            ("problem", name),
         )
     return values
 

@@ -14,8 +14,10 @@ def choose_solver(equation: Equation, keys: Iterable[str] = ()) -> str:
     """The first solver that has all the given settings and does not decline the equation."""
     order = ["nystrom", "wgf", "rjmcmc"] if equation.dimension <= _GRID_DIMENSIONS else ["wgf", "rjmcmc", "nystrom"]
     missing = {name: sum(fold(key) not in SOLVERS[name].spellings() for key in keys) for name in order}
-    reasons = []
-    for name in (name for name in order if missing[name] == min(missing.values())):
+    candidates, reasons = [name for name in order if missing[name] == min(missing.values())], []
+    if len(candidates) == 1:  # the settings name it; if it declines, it will say so itself
+        return candidates[0]
+    for name in candidates:
         if (reason := SOLVERS[name]().decline(equation)) is None:
             return name
         reasons.append(f"{name}: {reason}")

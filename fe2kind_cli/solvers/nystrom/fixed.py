@@ -19,7 +19,7 @@ _USABLE = 0.02  # the tolerance when none is given: past it, the nodes are plain
 
 
 def check_size(equation: Equation, nodes: int) -> None:
-    limits.require_memory(5 * 8 * float(nodes) ** (2 * equation.dimension), "nodes")
+    limits.require_memory(5 * 8 * float(min(nodes ** (2 * equation.dimension), 10**24)), "nodes")
     if nodes**equation.dimension < equation.modes:
         raise InputError(f"{equation.modes} modes need at least as many nodes.", ("solver", "nodes"))
 
