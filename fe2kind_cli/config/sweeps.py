@@ -42,7 +42,7 @@ def _number(source: Any, known: Point) -> float:
     return scope.number(source)
 
 
-def _plain(value: Any) -> Any:
+def _number_if_any(value: Any) -> Any:
     """A number written as `1/3` as that number; anything else as it is."""
     try:
         number = Scope().number(value) if isinstance(value, str) else math.inf
@@ -82,7 +82,7 @@ class Sweep:
         return (
             value
             if isinstance(value, str)
-            else [_plain(item) for item in value]
+            else [_number_if_any(item) for item in value]
             if isinstance(value, list)
             else [value]
         )

@@ -39,6 +39,10 @@ class Domain:
     def contains(self, points: Floats) -> Mask:
         return np.asarray(((points >= self.low[:, None]) & (points <= self.high[:, None])).all(axis=0))
 
+    def from_unit(self, unit: Floats) -> Floats:
+        """Points of the unit cube, carried into this box, which must be bounded."""
+        return np.asarray(self.low[:, None] + (self.high - self.low)[:, None] * unit)
+
     def reflect(self, points: Floats) -> tuple[Floats, Floats]:
         """Fold points back at the walls. Also gives -1 for each coordinate whose direction was reversed, else 1."""
         folded, direction = points.copy(), np.ones_like(points)

@@ -37,6 +37,8 @@ class Equation:
 
     def region(self, widths: float) -> Domain:
         """A finite box: the domain, with each infinite end cut this many widths past the landmarks."""
+        if self.domain.bounded:
+            return self.domain
         low = np.min([mark.centre - widths * mark.width for mark in self.landmarks], axis=0)
         high = np.max([mark.centre + widths * mark.width for mark in self.landmarks], axis=0)
         domain = self.domain

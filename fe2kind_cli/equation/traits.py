@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError
@@ -23,10 +22,6 @@ class Traits(NamedTuple):
     rough: bool  # the kernel may kink, jump or blow up where x and y meet a curve
 
 
-def _spread(box: Domain, unit: Floats) -> Floats:
-    return np.asarray(box.low[:, None] + (box.high - box.low)[:, None] * unit)
-
-
 @per_equation
 def probes(equation: Equation) -> tuple[Floats, Floats]:
     """Pairs (x, y) inside the domain: all over it, near its walls, and near each other."""
@@ -36,7 +31,7 @@ def probes(equation: Equation) -> tuple[Floats, Floats]:
         1e-9, 1 - 1e-9
     )
     boxes = [domain] if domain.bounded else [equation.region(2), equation.region(8)]
-    x, y = (np.hstack([_spread(box, side) for box in boxes]) for side in (unit[:d], unit[d:]))
+    x, y = (np.hstack([box.from_unit(side) for box in boxes]) for side in (unit[:d], unit[d:]))
     y[:, ::3] = x[:, ::3] + (y[:, ::3] - x[:, ::3]) * np.geomspace(1e-5, 1, y[:, ::3].shape[1])
     return x, y
 

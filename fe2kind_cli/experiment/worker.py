@@ -9,15 +9,14 @@ from fe2kind_cli.experiment.metrics import as_exact, measure
 from fe2kind_cli.experiment.solve import Progress, linear_algebra, solve
 from fe2kind_cli.problems.base import Exact, Problem
 from fe2kind_cli.results.outcome import Outcome
+from fe2kind_cli.solvers.choice import GRID_DIMENSIONS
 from fe2kind_cli.solvers.nystrom import Nystrom
 from fe2kind_cli.solvers.solution import Solution
-
-_REFERENCE_DIMENSIONS = 3
 
 
 @per_equation
 def _reference(equation: Equation) -> Exact | None:
-    if equation.dimension > _REFERENCE_DIMENSIONS:
+    if equation.dimension > GRID_DIMENSIONS:
         return None
     try:
         solution = solve("nystrom", Nystrom(), equation, 0, 1).solution

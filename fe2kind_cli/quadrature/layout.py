@@ -75,7 +75,7 @@ def _is_narrow(equation: Equation, place: float, span: float) -> bool:
 @per_equation
 def first_panels(equation: Equation) -> Panels:
     """Panels over the domain, with infinite ends cut some way past the landmarks."""
-    region = equation.domain if equation.domain.bounded else equation.region(12)
+    region = equation.region(12)
     low, high = float(region.low[0]), float(region.high[0])
     span = high - low
     marks = [] if equation.domain.bounded and equation.forcing is None else equation.landmarks

@@ -7,12 +7,12 @@ from fe2kind_cli.errors import DeclinedError
 from fe2kind_cli.registry import SOLVERS
 from fe2kind_cli.settings import fold
 
-_GRID_DIMENSIONS = 3
+GRID_DIMENSIONS = 3  # up to here nystrom is the best solver, and so the others' reference
 
 
 def choose_solver(equation: Equation, keys: Iterable[str] = ()) -> str:
     """The first solver that has all the given settings and does not decline the equation."""
-    order = ["nystrom", "wgf", "rjmcmc"] if equation.dimension <= _GRID_DIMENSIONS else ["wgf", "rjmcmc", "nystrom"]
+    order = ["nystrom", "wgf", "rjmcmc"] if equation.dimension <= GRID_DIMENSIONS else ["wgf", "rjmcmc", "nystrom"]
     missing = {name: sum(fold(key) not in SOLVERS[name].spellings() for key in keys) for name in order}
     candidates, reasons = [name for name in order if missing[name] == min(missing.values())], []
     if len(candidates) == 1:  # the settings name it; if it declines, it will say so itself

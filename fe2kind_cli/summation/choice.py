@@ -1,5 +1,7 @@
 """Choose and build a back end. The choice rests on the job's size alone, so a run's numbers never depend on timing."""
 
+import math
+
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import InputError
@@ -48,8 +50,8 @@ def choose(name: str, equation: Equation, particles: int, passes: int) -> str:
         return name
     # In one dimension the mesh finds out for itself, at little cost, whether a kernel is smooth enough.
     if (
-        can_mesh(equation)
-        and particles >= _MESH_FROM[equation.dimension]
+        particles >= _MESH_FROM.get(equation.dimension, math.inf)
+        and can_mesh(equation)
         and (equation.dimension == 1 or not traits(equation).rough)
     ):
         return "mesh"

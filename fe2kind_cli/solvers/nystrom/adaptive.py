@@ -7,7 +7,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.quadrature.layout import first_panels
-from fe2kind_cli.quadrature.panels import ORDER, Panels, gauss, interpolate
+from fe2kind_cli.quadrature.panels import ORDER, Panels, composite_gauss, interpolate
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.solvers.base import Context
 from fe2kind_cli.solvers.functions import PanelSeries
@@ -193,8 +193,8 @@ def _add_far_moments(solution: Solution, function: PanelSeries, panels: Panels, 
 def _residual(solution: Solution, function: PanelSeries, panels: Panels, far: FarField) -> float:
     """The relative L2 residual of the piecewise polynomial, at points between the nodes."""
     equation = solution.equation
-    x = (panels.edges[:-1, None] + panels.widths[:, None] * (gauss(4)[0] + 1) / 2).ravel()
-    weights = np.outer(panels.widths, gauss(4)[1]).ravel() * (far.distance(x) <= 1)
+    x, weights = composite_gauss(panels.edges, 4)
+    weights = weights * (far.distance(x) <= 1)
     values = interpolate(panels.edges, function.coefficients, x)[:, 0]
     integrals = np.tensordot(integrate_rows(equation.kernel, x, panels.edges).moments, function.coefficients)[:, 0]
     defect = values - equation.forcing_at(x[None]) - function.factors[0] * integrals

@@ -67,7 +67,7 @@ def _faded_box(equation: Equation) -> Domain:
     """The domain, with infinite ends cut. In one dimension a rough adaptive solve shows where."""
     domain = equation.domain
     if domain.bounded or equation.dimension > 1:
-        return domain if domain.bounded else equation.region(8)
+        return equation.region(8)
     low, high = adaptive.solve(equation, 1e-3, Context(np.random.default_rng(0))).window
     return Domain(np.maximum(domain.low, low - 0.4 * (high - low)), np.minimum(domain.high, high + 0.4 * (high - low)))
 

@@ -37,7 +37,7 @@ def resonance(equation: Equation) -> SolveError:
 def _window(equation: Equation, nodes: Floats, masses: Floats, decays: bool) -> Floats:
     domain = equation.domain
     if domain.bounded or not decays:
-        box = domain if domain.bounded else equation.region(8)
+        box = equation.region(8)
         return np.array([box.low, box.high])
     sides = []
     for axis in nodes:
@@ -55,8 +55,7 @@ def report(equation: Equation, found: Discrete, finite_moments: int = 3) -> Solu
     window = _window(equation, nodes, weights * np.abs(values[:, : equation.modes]).max(axis=1), finite_moments > 0)
     warnings: list[str] = []
     if eigenvalues is not None:
-        box = equation.domain if equation.domain.bounded else equation.region(3)
-        mixing = orientation(function, equation, eigenvalues, np.array([box.low, box.high]))
+        mixing = orientation(function, equation, eigenvalues)
         mixing = mixing / _norms(equation, found._replace(values=values @ mixing), finite_moments, warnings)
         function, values, eigenvalues = function.combined(mixing), values @ mixing, eigenvalues[: equation.modes]
     solution = Solution(equation=equation, function=function, window=window, warnings=warnings)

@@ -97,7 +97,7 @@ def clusters(values: Floats) -> list[slice]:
     return [slice(bounds[i], bounds[i + 1]) for i in range(len(bounds) - 1)]
 
 
-def orientation(function: Function, equation: Equation, values: Floats, window: Floats) -> Floats:
+def orientation(function: Function, equation: Equation, values: Floats) -> Floats:
     """The rotation that fixes the modes' signs, and the basis of each repeated eigenvalue, from fixed probe points.
 
     Each mode is positive at the first probe where it reaches a tenth of its largest size. The later modes of a
@@ -105,7 +105,7 @@ def orientation(function: Function, equation: Equation, values: Floats, window: 
     """
     unit = halton(equation.dimension, 256)
     unit = np.sort(unit) if equation.dimension == 1 else unit
-    samples = function.values(equation, window[0][:, None] + (window[1] - window[0])[:, None] * unit)
+    samples = function.values(equation, equation.region(3).from_unit(unit))
     mixing = np.eye(len(values))
     for cluster in clusters(values):
         for mode in range(cluster.start, cluster.stop):

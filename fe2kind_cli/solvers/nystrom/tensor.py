@@ -3,6 +3,7 @@
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import jumps, traits
 from fe2kind_cli.errors import SolveError
@@ -21,10 +22,11 @@ _GROWTH = 1.3
 
 def default_tolerance(equation: Equation) -> float:
     """What a grid of affordable size can be expected to reach."""
-    tolerance = {2: 1e-8, 3: 1e-6}.get(equation.dimension, 1e-3)
     if traits(equation).rough:
         return 1e-3
-    return tolerance if equation.domain.bounded or equation.dimension == 2 else max(tolerance, 1e-3)
+    if equation.dimension == 2:
+        return 1e-8
+    return 1e-6 if equation.dimension == 3 and equation.domain.bounded else 1e-3
 
 
 def _axis_rule(low: float, high: float, centre: float, width: float, count: int) -> Rule:
@@ -106,8 +108,7 @@ def _residual(solution: Solution, place: tuple[Floats, Floats], count: int, subt
     nodes, weights = tensor_rule(
         [_axis_rule(*side, count - 1) for side in zip(domain.low, domain.high, *place, strict=True)]
     )
-    low, high = solution.window
-    x = low[:, None] + (high - low)[:, None] * (0.2 + 0.6 * halton(equation.dimension, 64))
+    x = Domain(*solution.window).from_unit(0.2 + 0.6 * halton(equation.dimension, 64))
     here = solution.values(x)[:, 0]
     integrals, sums = equation.kernel.apply(
         x, nodes, np.column_stack([weights * solution.values(nodes)[:, 0], weights])

@@ -36,12 +36,10 @@ class Stepper:
         return (1.0, 1 / self.eigenvalue) if source is None else (self.renewal.share / source.mass, self.equation.lam)
 
     def objective(self, points: Floats) -> float:
-        sample = np.arange(0, points.shape[1], -(-points.shape[1] // 512))
-        drift = Drift(self.equation, self.drift.sums, False, self.drift.eta, self.drift.alpha, self.drift.reference)
-        chosen = points if self.drift.with_pull else points[:, sample]
-        skip = np.arange(points.shape[1]) if self.drift.with_pull else sample
-        field = (self.drift if self.drift.with_pull else drift)(chosen, points, *self.weights(), skip)
-        return drift.objective(chosen, field.log_density)
+        count = points.shape[1]
+        sample = np.arange(0, count, 1 if self.drift.with_pull else -(-count // 512))  # the pull needs every particle
+        chosen = points[:, sample]
+        return self.drift.objective(chosen, self.drift(chosen, points, *self.weights(), sample).log_density)
 
     def step(self, points: Floats, index: int, rng: np.random.Generator) -> Floats:
         raise NotImplementedError
