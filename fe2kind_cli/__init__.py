@@ -9,10 +9,10 @@ from fe2kind_cli.version import __version__
 if TYPE_CHECKING:
     from fe2kind_cli.api import load, load_runs, solve, solve_problem
     from fe2kind_cli.equation.equation import Equation
+    from fe2kind_cli.operators.functions import KernelSum
     from fe2kind_cli.problems.base import Exact, Problem
     from fe2kind_cli.problems.formula import FormulaProblem
     from fe2kind_cli.solvers.base import Context, Solver
-    from fe2kind_cli.solvers.functions import KernelSum
     from fe2kind_cli.solvers.solution import Estimates, Solution
 
 __all__ = [
@@ -38,7 +38,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that the command line starts without NumPy.
-_HOMES = ("problems.base", "solvers.base", "problems.formula", "solvers.solution", "solvers.functions", "api")
+_HOMES = ("problems.base", "solvers.base", "problems.formula", "solvers.solution", "operators.functions", "api")
 
 
 def __getattr__(name: str) -> Any:

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fe2kind_cli.config.blocks import as_block, filled_problem, problem_of, solver_of, validate
+from fe2kind_cli.config.choice import choose_solver
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.experiment import solve as solving
 from fe2kind_cli.problems.formula import FormulaProblem
 from fe2kind_cli.registry import SOLVERS
 from fe2kind_cli.results import store
-from fe2kind_cli.solvers.choice import choose_solver
 from fe2kind_cli.solvers.solution import Solution
 
 Formula = str | float | Callable[..., ArrayLike]

@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 from fe2kind_cli import InputError, load
-from fe2kind_cli.config.tables import read_columns
-from fe2kind_cli.config.text import stream_lines
+from fe2kind_cli.inputs.tables import read_columns
+from fe2kind_cli.inputs.text import stream_lines
 from tests.conftest import DATA
 
 ROWS = [[1.5, -2.0], [3.0, 0.25], [-0.5, 10.0]]

@@ -11,13 +11,12 @@ import numpy as np
 from fe2kind_cli.api import load
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.cli import terminal
-from fe2kind_cli.config.tables import TableReader
-from fe2kind_cli.config.text import stream_lines
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.figures import render
 from fe2kind_cli.formula.scope import Scope
-from fe2kind_cli.results import store
-from fe2kind_cli.sampling import draws
+from fe2kind_cli.inputs.tables import TableReader
+from fe2kind_cli.inputs.text import stream_lines
+from fe2kind_cli.results import draws, store
 from fe2kind_cli.solvers.solution import Solution
 
 _CHUNK = 1 << 16

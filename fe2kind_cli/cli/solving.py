@@ -11,10 +11,10 @@ from fe2kind_cli.cli import tables, terminal
 from fe2kind_cli.config.load import load_plan, parse_plan
 from fe2kind_cli.config.plan import Plan
 from fe2kind_cli.config.studies import Selection
-from fe2kind_cli.config.text import within_limit
 from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.experiment.comparison import compare_folders
 from fe2kind_cli.experiment.runner import Options, execute, find_work, row_of, worst_status
+from fe2kind_cli.inputs.text import within_limit
 from fe2kind_cli.results.folder import Folder
 from fe2kind_cli.results.formats import runs_csv
 from fe2kind_cli.results.outcome import Outcome, Row

@@ -5,7 +5,7 @@ a config reaches the source, and a sweep over parameters compiles once.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import cache
 
 import numpy as np
@@ -13,9 +13,10 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.formula.graph import Expr, ordered
-from fe2kind_cli.formula.operations import OPERATIONS
+from fe2kind_cli.formula.operations import OPERATIONS, STEPS
 
 EXP_FLOOR = -600.0  # fast_exp is held here, well clear of the slow subnormal numbers
+_MAGNIFYING = ("sqrt", "pow", "log", "log_near_one", *STEPS)
 
 _PRELUDE = """\
 import math
@@ -53,12 +54,23 @@ def compilable(roots: Iterable[Expr]) -> bool:
     return all(node.op != "call" and OPERATIONS[node.op].source for node in ordered(roots) if node.args)
 
 
-class Writer:
-    """Statements for one module. Constants are named p0, p1, ... and come from the array `p`."""
+def magnified(roots: Iterable[Expr]) -> set[Expr]:
+    """The nodes under a root, power, logarithm, denominator or step, where the floor of fast_exp would show."""
+    nodes = ordered(roots)
+    arguments = [arg for node in nodes if node.op in _MAGNIFYING for arg in node.args]
+    denominators = [node.args[1] for node in nodes if node.op == "div"]
+    return set(ordered(arguments + denominators))
 
-    def __init__(self, exact_exp: bool = False) -> None:
+
+class Writer:
+    """Statements for one module. Constants are named p0, p1, ... and come from the array `p`.
+
+    The nodes in `exact` call the C library's exp in place of fast_exp.
+    """
+
+    def __init__(self, exact: Container[Expr] = ()) -> None:
         self._constants: list[float] = []
-        self._exact_exp = exact_exp
+        self._exact = exact
         self._count = 0
 
     @property
@@ -83,7 +95,7 @@ class Writer:
             if node.args and node not in names:
                 template = OPERATIONS[node.op].source
                 assert template is not None
-                template = template.replace("fast_exp", "math.exp") if self._exact_exp else template
+                template = template.replace("fast_exp", "math.exp") if node in self._exact else template
                 names[node] = f"v{self._count}"
                 self._count += 1
                 lines.append(f"{names[node]} = {template.format(*(self.name(arg, names) for arg in node.args))}")

@@ -12,9 +12,9 @@ from fe2kind_cli.config.model import Config, Study
 from fe2kind_cli.config.overrides import apply_overrides, parse_override
 from fe2kind_cli.config.plan import Case, Plan, digest
 from fe2kind_cli.config.studies import Expansion, Selection
-from fe2kind_cli.config.text import decode, guesses_letters, read_bytes
 from fe2kind_cli.errors import InputError, suggest
 from fe2kind_cli.formula.scope import Scope
+from fe2kind_cli.inputs.text import decode, guesses_letters, read_bytes
 
 
 @contextmanager

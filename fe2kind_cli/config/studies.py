@@ -20,6 +20,7 @@ from fe2kind_cli.config.blocks import (
     solver_of,
     validate,
 )
+from fe2kind_cli.config.choice import choose_solver
 from fe2kind_cli.config.model import Labelled, Study
 from fe2kind_cli.config.overrides import assign_solvers
 from fe2kind_cli.config.plan import Case
@@ -29,7 +30,6 @@ from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import DeclinedError, InputError, KeyPath
 from fe2kind_cli.registry import SOLVERS
 from fe2kind_cli.settings import fold
-from fe2kind_cli.solvers.choice import choose_solver
 
 
 class Selection(NamedTuple):

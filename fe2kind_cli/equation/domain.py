@@ -1,28 +1,32 @@
-"""Boxes whose sides may be infinite."""
+"""Where an equation lives. A domain integrates over itself, says what it contains, and scatters points."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
+from fe2kind_cli.equation.points import Rule, composite_gauss, halton, tensor_rule
 from fe2kind_cli.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class Domain:
-    low: Floats  # (d,)
+class Domain(ABC):
+    """`low` and `high`, of shape (d,), are the corners of the smallest box around the domain."""
+
+    low: Floats
     high: Floats
 
-    @classmethod
-    def from_sides(cls, sides: list[tuple[float, float]]) -> "Domain":
+    @staticmethod
+    def from_sides(sides: list[tuple[float, float]]) -> "Box":
         for low, high in sides:
             if not low < high:
                 raise InputError(f"a domain is [low, high] with low < high, not [{low:g}, {high:g}].", ("domain",))
-        return cls(*np.array(sides, dtype=float).T.copy())
+        return Box(*np.array(sides, dtype=float).T.copy())
 
-    @classmethod
-    def whole_space(cls, dimension: int) -> "Domain":
-        return cls.from_sides([(-np.inf, np.inf)] * dimension)
+    @staticmethod
+    def whole_space(dimension: int) -> "Box":
+        return Domain.from_sides([(-np.inf, np.inf)] * dimension)
 
     @property
     def dimension(self) -> int:
@@ -36,6 +40,32 @@ class Domain:
     def has_walls(self) -> bool:
         return bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
 
+    def clip(self, points: Floats) -> Floats:
+        """The nearest points in the box around the domain. The first axis of `points` holds the coordinates."""
+        shape = (-1,) + (1,) * (points.ndim - 1)
+        return np.asarray(np.clip(points, self.low.reshape(shape), self.high.reshape(shape)))
+
+    @abstractmethod
+    def contains(self, points: Floats) -> Mask:
+        """For points (d, n): (n,)."""
+
+    @abstractmethod
+    def scatter(self, count: int) -> Floats:
+        """Evenly spread points (d, count) of a bounded domain, the same at every call."""
+
+    @abstractmethod
+    def rule(self, per_axis: int) -> Rule:
+        """A quadrature of smooth functions over a bounded domain, with about this many nodes across it."""
+
+    @abstractmethod
+    def reflect(self, points: Floats) -> tuple[Floats, Floats]:
+        """Fold points back at the walls. Also gives -1 for each coordinate whose direction was reversed, else 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Box(Domain):
+    """A product of intervals, whose ends may be infinite."""
+
     def contains(self, points: Floats) -> Mask:
         return np.asarray(((points >= self.low[:, None]) & (points <= self.high[:, None])).all(axis=0))
 
@@ -43,8 +73,13 @@ class Domain:
         """Points of the unit cube, carried into this box, which must be bounded."""
         return np.asarray(self.low[:, None] + (self.high - self.low)[:, None] * unit)
 
+    def scatter(self, count: int) -> Floats:
+        return self.from_unit(halton(self.dimension, count))
+
+    def rule(self, per_axis: int) -> Rule:
+        return tensor_rule([composite_gauss(side, per_axis) for side in np.column_stack([self.low, self.high])])
+
     def reflect(self, points: Floats) -> tuple[Floats, Floats]:
-        """Fold points back at the walls. Also gives -1 for each coordinate whose direction was reversed, else 1."""
         folded, direction = points.copy(), np.ones_like(points)
         for axis, (low, high) in enumerate(zip(self.low, self.high, strict=True)):
             out = np.flatnonzero((points[axis] < low) | (points[axis] > high))
@@ -60,4 +95,5 @@ class Domain:
 
     def __str__(self) -> str:
         sides = [f"[{low:.10g}, {high:.10g}]" for low, high in zip(self.low, self.high, strict=True)]
-        return f"{sides[0]}^{len(sides)}" if len(set(sides)) == 1 < len(sides) else " × ".join(sides)
+        is_cube = len(sides) > 1 and len(set(sides)) == 1
+        return f"{sides[0]}^{len(sides)}" if is_cube else " × ".join(sides)

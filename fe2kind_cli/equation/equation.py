@@ -8,11 +8,15 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domain import Box, Domain
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.landmarks import Landmark, find_landmarks
+from fe2kind_cli.equation.wells import Well, find_wells
 
 T = TypeVar("T")
+
+_WIDE = 0.04  # of the domain's side: the first nodes of any method see a peak as wide as this
+_NEAR = 3.0  # in widths: a landmark this near a well already stands for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +35,39 @@ class Equation:
         return self.domain.dimension
 
     @cached_property
-    def landmarks(self) -> list[Landmark]:
-        """Places and scales where the solution is likely to live; the first is the best guess."""
+    def _peaks(self) -> list[Landmark]:
         return find_landmarks(self.kernel, self.forcing, self.domain)
 
-    def region(self, widths: float) -> Domain:
+    @cached_property
+    def wells(self) -> list[Well]:
+        """The places that may hold the first eigenfunction. A kernel as wide as its domain cannot hide one."""
+        if self.forcing is not None:
+            return []
+        sides = self.domain.high - self.domain.low
+        if all((mark.width > _WIDE * sides).all() for mark in self._peaks):
+            return []
+        with np.errstate(all="ignore"):
+            return find_wells(self.kernel, self.domain, self._peaks[0])
+
+    @cached_property
+    def landmarks(self) -> list[Landmark]:
+        """Places and scales where the solution is likely to live; the first is the best guess."""
+
+        def is_near(mark: Landmark, well: Well) -> bool:
+            return bool((np.abs(mark.centre - well.centre) < _NEAR * np.minimum(mark.width, _NEAR * well.width)).all())
+
+        if not self.wells or (len(self.wells) == 1 and is_near(self._peaks[0], self.wells[0])):
+            return self._peaks
+        return [Landmark(*well) for well in self.wells] + self._peaks
+
+    def region(self, widths: float) -> Box:
         """A finite box: the domain, with each infinite end cut this many widths past the landmarks."""
+        low, high = self.domain.low, self.domain.high
         if self.domain.bounded:
-            return self.domain
-        low = np.min([mark.centre - widths * mark.width for mark in self.landmarks], axis=0)
-        high = np.max([mark.centre + widths * mark.width for mark in self.landmarks], axis=0)
-        domain = self.domain
-        return Domain(
-            np.where(np.isinf(domain.low), low, domain.low), np.where(np.isinf(domain.high), high, domain.high)
-        )
+            return Box(low, high)
+        lowest = np.min([mark.centre - widths * mark.width for mark in self.landmarks], axis=0)
+        highest = np.max([mark.centre + widths * mark.width for mark in self.landmarks], axis=0)
+        return Box(np.where(np.isinf(low), lowest, low), np.where(np.isinf(high), highest, high))
 
     def forcing_at(self, x: Floats) -> Floats:
         return np.zeros(x.shape[1:]) if self.forcing is None else self.forcing(x)

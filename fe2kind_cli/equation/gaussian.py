@@ -75,6 +75,10 @@ class GaussianKernel:
     def mass(self, y: Floats) -> Floats:
         return np.asarray(sum(term.at(y).mass for term in self._terms))
 
+    def peak(self, y: Floats) -> Floats:
+        """The mean of the first term."""
+        return self._terms[0].at(y).mean
+
     def draw(self, y: Floats, rng: np.random.Generator) -> Floats:
         """A draw for each y."""
         x, mass = y, np.zeros(y.shape[1])

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.formula.branches import branches
 from fe2kind_cli.formula.calculus import degree, derivatives
+from fe2kind_cli.formula.cancellation import without_cancellation
 from fe2kind_cli.formula.exponents import exponential_terms, join
 from fe2kind_cli.formula.graph import MIXED, ON_Y, Expr, apply, ordered, substitute, variable
 from fe2kind_cli.formula.program import Coordinates, Program
+from fe2kind_cli.formula.rounding import rounding_errors
 from fe2kind_cli.formula.switches import Kind, find_switches
 
 BLOCK = 1 << 15  # pairs per NumPy call, so that temporaries stay in cache
@@ -23,7 +26,8 @@ class Kernel:
 
     def __init__(self, expression: Expr, dimension: int, hints: tuple[Expr, ...] = ()) -> None:
         self.dimension, self.hints = dimension, hints
-        self.terms = exponential_terms(expression)
+        self.source = expression
+        self.terms = exponential_terms(without_cancellation(expression))
         self.expression = join(self.terms)
         self.x = [variable("x", axis) for axis in range(dimension)]
         self.y = [variable("y", axis) for axis in range(dimension)]
@@ -111,13 +115,38 @@ class Kernel:
     @cached_property
     def transposed(self) -> "Kernel":
         swap = dict(zip(self.x + self.y, self.y + self.x, strict=True))
-        return Kernel(substitute(self.expression, swap), self.dimension, tuple(substitute(h, swap) for h in self.hints))
+        return Kernel(substitute(self.source, swap), self.dimension, tuple(substitute(h, swap) for h in self.hints))
 
     @cached_property
-    def summands(self) -> list["Kernel"]:
-        """The exponential terms of a sum, each alone: a narrow one is invisible from afar beside the others."""
-        terms = [term for term in self.terms if term.exponent.depends] if len(self.terms) > 1 else []
-        return [Kernel(join([term]), self.dimension) for term in terms]
+    def branches(self) -> list["Kernel"]:
+        """Each term of each mixture in x, alone; or the kernel itself."""
+        parts = branches(self.source)
+        return [self] if parts == [self.source] else [Kernel(part, self.dimension) for part in parts]
+
+    @cached_property
+    def diagonal(self) -> "Kernel":
+        """k(x, x), as a function of x."""
+        return Kernel(substitute(self.source, dict(zip(self.y, self.x, strict=True))), self.dimension)
+
+    @cached_property
+    def rounding_errors(self) -> dict[Expr, Expr]:
+        """A bound on the rounding error of each node of the expression."""
+        return rounding_errors(self.expression)
+
+    @cached_property
+    def rounding(self) -> Program:
+        """The bound on the rounding error of the value."""
+        return Program([self.rounding_errors[self.expression]])
+
+    def overflows(self, x: Coordinates, y: Coordinates) -> bool:
+        """Whether, at one pair of points, a part of the formula is too large for a float though its arguments fit."""
+        nodes = ordered([self.expression])
+        value = dict(zip(nodes, Program(nodes)(x, y), strict=True))
+        return any(
+            np.isinf(value[node]) and all(np.isfinite(value[arg]) and value[arg] for arg in node.args)
+            for node in nodes
+            if node.args
+        )
 
     @cached_property
     def opaque(self) -> bool:

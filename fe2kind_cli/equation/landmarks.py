@@ -123,6 +123,12 @@ def images(kernel: Kernel, y: Floats, domain: Domain) -> list[Landmark]:
     return find_peaks(lambda x: kernel.log(x, y[:, None]), domain, y)
 
 
+def diagonal_peaks(kernel: Kernel, domain: Domain, start: Floats) -> list[Landmark]:
+    """The peaks of k(x, x). A search along a line sees every term of it by itself; one along the axes does not."""
+    parts = [kernel.diagonal] if domain.dimension == 1 else kernel.diagonal.branches
+    return [mark for part in parts for mark in find_peaks(part.log, domain, start)]
+
+
 def find_landmarks(kernel: Kernel, forcing: Kernel | None, domain: Domain) -> list[Landmark]:
     finite = np.isfinite(domain.high - domain.low)
     low, high = (np.where(finite, end, 0.0) for end in (domain.low, domain.high))
@@ -143,6 +149,6 @@ def find_landmarks(kernel: Kernel, forcing: Kernel | None, domain: Domain) -> li
         width = np.minimum(mark.width, np.sqrt(mark.width * near[0].width)) if near else mark.width
         marks += [Landmark(mark.centre, width), *near]
     if domain.dimension > 1:  # a search along a line sees narrow terms by itself; one along the axes does not
-        for term in [*(forcing.summands if forcing else []), *kernel.summands]:
+        for term in (term for part in (forcing, kernel) if part and len(part.branches) > 1 for term in part.branches):
             marks += images(term, marks[0].centre if marks else origin, domain)
     return marks or [Landmark(origin, np.where(finite, (high - low) / 3, 1.0))]

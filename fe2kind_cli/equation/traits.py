@@ -7,17 +7,18 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.points import halton
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import MIXED
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind
-from fe2kind_cli.quadrature.boxes import halton
 
 _SAMPLES = 2048
 
 
 class Traits(NamedTuple):
     negative: str | None  # what is negative somewhere: the kernel, the forcing or lambda
+    positive_kernel: bool  # nowhere negative, so that Perron and Frobenius's theorem holds
     symmetric: bool
     rough: bool  # the kernel may kink, jump or blow up where x and y meet a curve
 
@@ -25,19 +26,29 @@ class Traits(NamedTuple):
 @per_equation
 def probes(equation: Equation) -> tuple[Floats, Floats]:
     """Pairs (x, y) inside the domain: all over it, near its walls, and near each other."""
-    d, domain = equation.dimension, equation.domain
+    d = equation.dimension
     unit = halton(2 * d, _SAMPLES)
     unit[:, -256:] = np.where(unit[:, -256:] < 0.5, unit[:, -256:] ** 8, 1 - (1 - unit[:, -256:]) ** 8).clip(
         1e-9, 1 - 1e-9
     )
-    boxes = [domain] if domain.bounded else [equation.region(2), equation.region(8)]
+    boxes = [equation.region(2)] if equation.domain.bounded else [equation.region(2), equation.region(8)]
     x, y = (np.hstack([box.from_unit(side) for box in boxes]) for side in (unit[:d], unit[d:]))
     y[:, ::3] = x[:, ::3] + (y[:, ::3] - x[:, ::3]) * np.geomspace(1e-5, 1, y[:, ::3].shape[1])
     return x, y
 
 
-def _place(point: Floats) -> str:
+def place_text(point: Floats) -> str:
     return ", ".join(f"{value:.6g}" for value in point).join("()" if len(point) > 1 else ("", ""))
+
+
+def why_undefined(function: Kernel, x: Floats, y: Floats) -> str:
+    """Advice on a formula that is NaN or infinite at a pair of points."""
+    if function.overflows(x, y):
+        return "A part of it overflows there: narrow the domain, or write it as exp of a sum of logarithms."
+    return (
+        "Look for a log, root or power of a negative number or a division by zero; narrow the domain, or guard it "
+        "with where(...)."
+    )
 
 
 def _defined(name: str, function: Kernel, x: Floats, y: Floats) -> Floats:
@@ -45,10 +56,10 @@ def _defined(name: str, function: Kernel, x: Floats, y: Floats) -> Floats:
     bad = np.flatnonzero(np.isnan(values))
     if len(bad) or np.isinf(values).mean() > 0.01:
         at = bad[0] if len(bad) else np.flatnonzero(np.isinf(values))[0]
-        place = f"x = {_place(x[:, at])}" + (f", y = {_place(y[:, at])}" if name == "kernel" else "")
+        place = f"x = {place_text(x[:, at])}" + (f", y = {place_text(y[:, at])}" if name == "kernel" else "")
         raise InputError(
-            f"the {name} is {'NaN' if len(bad) else 'infinite'} at {place}, inside the domain. Look for a log, root or "
-            "power of a negative number or a division by zero; narrow the domain, or guard it with where(...).",
+            f"the {name} is {'NaN' if len(bad) else 'infinite'} at {place}, inside the domain. "
+            + why_undefined(function, x[:, at], y[:, at]),
             ("problem", name),
         )
     return values
@@ -69,7 +80,7 @@ def traits(equation: Equation) -> Traits:
         if kind >= Kind.BREAK and node.depends == MIXED:
             values = np.concatenate([Program([node]).stacked(*pair)[0] for pair in ((x, y), near)])
             rough |= bool(values.min() <= 0 <= values.max())
-    return Traits(negative, symmetric, rough)
+    return Traits(negative, negative != "the kernel", symmetric, rough)
 
 
 def jumps(function: Kernel, equation: Equation) -> bool:

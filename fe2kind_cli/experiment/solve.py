@@ -12,7 +12,7 @@ import numpy as np
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import DeclinedError, Fe2kindError, SolveError
-from fe2kind_cli.experiment.metrics import residual
+from fe2kind_cli.results.metrics import residual
 from fe2kind_cli.solvers import mistakes
 from fe2kind_cli.solvers.base import Context, Solver
 from fe2kind_cli.solvers.solution import Solution

@@ -3,13 +3,13 @@
 from typing import Any
 
 from fe2kind_cli.config.blocks import Block, problem_of, solver_of
+from fe2kind_cli.config.choice import GRID_DIMENSIONS
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.errors import Fe2kindError
-from fe2kind_cli.experiment.metrics import as_exact, measure
 from fe2kind_cli.experiment.solve import Progress, linear_algebra, solve
 from fe2kind_cli.problems.base import Exact, Problem
+from fe2kind_cli.results.metrics import as_exact, measure
 from fe2kind_cli.results.outcome import Outcome
-from fe2kind_cli.solvers.choice import GRID_DIMENSIONS
 from fe2kind_cli.solvers.nystrom import Nystrom
 from fe2kind_cli.solvers.solution import Solution
 

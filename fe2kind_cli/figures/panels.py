@@ -9,15 +9,15 @@ from matplotlib.ticker import NullFormatter
 from fe2kind_cli.config.model import Panel
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError, suggest
-from fe2kind_cli.experiment.metrics import measure
 from fe2kind_cli.figures import solutions
 from fe2kind_cli.figures.single import exact_for
 from fe2kind_cli.figures.style import Palette, band, literal, name_of
 from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.problems.base import Exact
+from fe2kind_cli.results.draws import density_sampler
+from fe2kind_cli.results.metrics import measure
 from fe2kind_cli.results.outcome import Row
 from fe2kind_cli.results.statistics import combine, grouped, metric_of, show_value, sweep_axes
-from fe2kind_cli.sampling.draws import density_sampler
 from fe2kind_cli.sampling.offspring import kernel_offspring
 
 _MOST_SERIES = 12

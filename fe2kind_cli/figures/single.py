@@ -6,10 +6,10 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from fe2kind_cli.config.blocks import problem_of
-from fe2kind_cli.experiment.metrics import completed
 from fe2kind_cli.figures import solutions
 from fe2kind_cli.figures.style import Palette
 from fe2kind_cli.problems.base import Exact
+from fe2kind_cli.results.metrics import completed
 from fe2kind_cli.results.outcome import Row
 from fe2kind_cli.solvers.solution import Solution
 

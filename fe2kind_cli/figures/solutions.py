@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.points import grid_points
 from fe2kind_cli.figures.style import Palette, band
+from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.problems.base import Exact
-from fe2kind_cli.quadrature.boxes import grid_points
 from fe2kind_cli.quadrature.rules import window_edges
-from fe2kind_cli.sampling.estimate import batch_values
-from fe2kind_cli.solvers.functions import KernelSum
+from fe2kind_cli.solvers.clouds import batch_values
 from fe2kind_cli.solvers.solution import Solution
 
 MOST_CURVES, MOST_MAPS = 6, 5

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from fe2kind_cli.formula.graph import ONE, ZERO, Expr, apply, call, ordered, total
+from fe2kind_cli.formula.operations import STEPS
 
 _TWO_OVER_ROOT_PI = 2 / math.sqrt(math.pi)
 
@@ -35,10 +36,10 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "lgamma": lambda a, f: apply("digamma", a),
     "gamma": lambda a, f: f * apply("digamma", a),
 }
-STEPS = ("sign", "floor", "positive", "nonnegative", "zero")
 
 
-def _chain_rule(node: Expr, slopes: Sequence[Expr]) -> Expr:
+def chain_rule(node: Expr, slopes: Sequence[Expr]) -> Expr:
+    """The derivative of a node, given those of its arguments."""
     op, args = node.op, node.args
     if op in _SLOPES:
         return _SLOPES[op](args[0], node) * slopes[0]
@@ -54,6 +55,12 @@ def _chain_rule(node: Expr, slopes: Sequence[Expr]) -> Expr:
             return da * b + a * db
         case "div":
             return (1 / b) * da - (node * (1 / b)) * db
+        case "ratio":
+            return da / b
+        case "log_near_one":
+            return (1 / a) * da
+        case "logaddexp":
+            return apply("exp", a - node) * da + apply("exp", b - node) * db
         case "pow":
             return b * a ** (b - 1) * da + node * apply("log", a) * db
         case "min":
@@ -71,7 +78,7 @@ def derivatives(root: Expr, variables: Sequence[Expr]) -> list[Expr]:
         slope = {variable: ONE}
         for node in nodes:
             if any(arg in slope for arg in node.args):
-                slope[node] = _chain_rule(node, [slope.get(arg, ZERO) for arg in node.args])
+                slope[node] = chain_rule(node, [slope.get(arg, ZERO) for arg in node.args])
         found.append(slope.get(root, ZERO))
     return found
 
@@ -87,7 +94,7 @@ def degree(root: Expr, side: int) -> float:
             found[node] = 1
         elif node.op in ("add", "sub"):
             found[node] = max(below)
-        elif node.op == "mul" or (node.op == "div" and below[1] == 0):
+        elif node.op == "mul" or (node.op in ("div", "ratio") and below[1] == 0):
             found[node] = sum(below)
         else:
             found[node] = 2 * below[0] if node.op == "square" else math.inf

@@ -155,15 +155,7 @@ def _power(base: Expr, exponent: Expr) -> Expr | None:
 def _difference(left: Expr, right: Expr) -> Expr | None:
     if left is ZERO or right is ZERO:
         return left if right is ZERO else -right
-    if left is right:
-        return ZERO
-    # These forms cancel near zero, where they often stand over a vanishing denominator.
-    sign, other = (1, left) if right is ONE else (-1, right) if left is ONE else (0, ONE)
-    if other.op == "exp":
-        return sign * apply("expm1", other.args[0])
-    if other.op == "cos":
-        return -2 * sign * apply("sin", other.args[0] / 2) ** 2
-    return None
+    return ZERO if left is right else None
 
 
 def _choice(condition: Expr, yes: Expr, no: Expr) -> Expr | None:

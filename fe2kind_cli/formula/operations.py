@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+STEPS = ("sign", "floor", "positive", "nonnegative", "zero", "gamma_sign")  # constant between their jumps
+
 
 class Operation(NamedTuple):
     evaluate: Callable[..., Any]
@@ -24,6 +26,12 @@ def _special(name: str) -> Callable[..., Any]:
 def _library(numpy_function: Callable[..., Any], name: str) -> Operation:
     return Operation(numpy_function, f"math.{name}({{0}})", costly=True)
 
+
+def _log_near_one(value: Any, excess: Any) -> Any:
+    return np.where(np.abs(excess) < 0.5, np.log1p(excess), np.log(value))
+
+
+_LOG_ADD_EXP = "({0} + 0.6931471805599453 if {0} == {1} else max({0}, {1}) + math.log1p(math.exp(-abs({0} - {1}))))"
 
 OPERATIONS: dict[str, Operation] = {
     "add": Operation(np.add, "{0} + {1}"),
@@ -64,4 +72,10 @@ OPERATIONS: dict[str, Operation] = {
     "lgamma": _library(_special("gammaln"), "lgamma"),
     "gamma": _library(_special("gamma"), "gamma"),
     "digamma": Operation(_special("digamma"), None),
+    # The rest have no spelling in a formula. They come from rewriting one.
+    "ratio": Operation(np.divide, "{0} / {1}", costly=True),  # a true division by a constant
+    "logaddexp": Operation(np.logaddexp, _LOG_ADD_EXP, costly=True),
+    # log(a), given a and an accurate a - 1
+    "log_near_one": Operation(_log_near_one, "(math.log1p({1}) if abs({1}) < 0.5 else math.log({0}))", costly=True),
+    "gamma_sign": Operation(_special("gammasgn"), "(1.0 if {0} > 0.0 or np.floor({0}) % 2.0 == 0.0 else -1.0)"),
 }

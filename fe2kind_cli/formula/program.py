@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fe2kind_cli.formula.graph import Expr, ordered
+from fe2kind_cli.formula.graph import MIXED, Expr, ordered
 from fe2kind_cli.formula.operations import OPERATIONS
 
 Coordinates = Sequence[Any] | np.ndarray[Any, Any]
@@ -38,6 +38,16 @@ class Program:
             for node in nodes
             if node.args
         ]
+
+    @property
+    def cost(self) -> int:
+        """Operations for each pair of points, when all that depends on one side alone is shared."""
+        return 1 + sum(step[0].depends == MIXED for step in self._steps)
+
+    @property
+    def length(self) -> int:
+        """Operations for each pair of points, when none is shared."""
+        return 1 + len(self._steps)
 
     @np.errstate(all="ignore")
     def __call__(

@@ -14,19 +14,30 @@ from fe2kind_cli.formula.functions import FUNCTIONS, Tensor, tensor
 from fe2kind_cli.formula.graph import Expr, apply, variable
 from fe2kind_cli.formula.syntax import COMPARISONS, NAME, Tree, formula_error, parse
 
+
+def _divide(top: Expr, bottom: Expr) -> Expr:
+    """A division by a constant is kept as one, since x*(1/49) is below 1 at 49 and a step would show it."""
+    return apply("ratio", top, bottom) if top.depends and not bottom.depends else top / bottom
+
+
+def _truth(value: Expr) -> Expr:
+    """1 where the value is not zero, else 0."""
+    return value if value.op in ("positive", "nonnegative", "zero") else 1 - apply("zero", value)
+
+
 _SIGNS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "+": Expr.__add__,
     "-": Expr.__sub__,
     "*": Expr.__mul__,
-    "/": Expr.__truediv__,
+    "/": _divide,
     "<": lambda a, b: apply("positive", b - a),
     ">": lambda a, b: apply("positive", a - b),
     "<=": lambda a, b: apply("nonnegative", b - a),
     ">=": lambda a, b: apply("nonnegative", a - b),
     "==": lambda a, b: apply("zero", a - b),
     "!=": lambda a, b: 1 - apply("zero", a - b),
-    "&": lambda a, b: apply("where", a, 1 - apply("zero", b), 0.0),
-    "|": lambda a, b: apply("where", a, 1.0, 1 - apply("zero", b)),
+    "&": lambda a, b: apply("where", a, _truth(b), 0.0),
+    "|": lambda a, b: apply("where", a, 1.0, _truth(b)),
 }
 _CONSTANTS = {"pi": math.pi, "inf": math.inf, "Inf": math.inf, "infinity": math.inf, "e": math.e}
 _RESERVED = ("x", "y", "pi", "π", "inf", "lambda", "λ", "and", "or")

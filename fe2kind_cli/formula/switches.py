@@ -4,6 +4,11 @@ import math
 from enum import IntEnum
 
 from fe2kind_cli.formula.graph import Expr, apply, ordered, split_coefficient
+from fe2kind_cli.formula.operations import STEPS
+
+# Operations that are zero just where their first argument is.
+_KEEP_ZEROS = ("square", "abs", "sqrt", "pow", "div", "ratio", "expm1", "log1p", "sinh", "tanh", "atan", "erf")
+_NEVER_ZERO = ("exp", "cosh", "logistic")
 
 
 class Kind(IntEnum):
@@ -14,15 +19,18 @@ class Kind(IntEnum):
 
 def _factors(node: Expr) -> list[Expr]:
     """Expressions that change sign where `node` is zero, as far as its form shows."""
-    transparent = ("mul", "square", "abs", "sqrt", "pow", "div")
     found, seen, stack = [], set(), [node]
     while stack:
         node = split_coefficient(stack.pop())[1]
-        if node in seen or not node.depends or node.op in ("exp", "cosh", "logistic"):
+        if node in seen or not node.depends or node.op in _NEVER_ZERO:
             continue
         seen.add(node)
-        if node.op in transparent:
-            stack.extend(node.args if node.op == "mul" else node.args[:1])
+        if node.op in STEPS:  # it changes only at its own argument's zeros, which are switches already
+            continue
+        if node.op == "mul":
+            stack.extend(node.args)
+        elif node.op in _KEEP_ZEROS:
+            stack.append(node.args[0])
         else:
             found.append(node)
     return found
@@ -35,8 +43,13 @@ def _candidates(node: Expr) -> list[tuple[Expr, Kind]]:
             return [(args[0], Kind.JUMP)]
         case "floor":
             return [(apply("sin", math.pi * args[0]), Kind.JUMP)]
-        case "abs" | "sqrt" | "log" | "pow":
+        case "abs" | "sqrt" | "log" | "log_near_one" | "pow":
             return [(args[0], Kind.BREAK)]
+        case "log1p":
+            return [(1 + args[0], Kind.BREAK)]
+        case "logaddexp":
+            opposite = args[1] is -args[0]
+            return [(args[0] if opposite else args[0] - args[1], Kind.RIDGE)]
         case "div":
             return [(args[1], Kind.BREAK)]
         case "min" | "max":

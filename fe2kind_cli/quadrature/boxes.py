@@ -1,40 +1,13 @@
-"""Quadrature on boxes in several dimensions."""
+"""Row integrals over a box in several dimensions."""
 
 import itertools
-from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.quadrature.panels import gauss
-
-Rule = tuple[Floats, Floats]  # nodes and weights
-
-
-def grid_points(axes: Sequence[Floats]) -> Floats:
-    """All combinations of the axes' values, as points of shape (d, n). The last axis varies fastest."""
-    return np.array([grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")])
-
-
-def tensor_rule(axes: Sequence[Rule]) -> Rule:
-    return grid_points([nodes for nodes, _ in axes]), reduce(np.kron, [weights for _, weights in axes])
-
-
-def halton(dimension: int, count: int) -> Floats:
-    """Evenly spread points of the unit cube that avoid its centre and its diagonals, of shape (d, count)."""
-    primes = (n for n in itertools.count(2) if all(n % k for k in range(2, int(n**0.5) + 1)))
-    points = np.zeros((dimension, count))
-    for axis, base in zip(range(dimension), primes, strict=False):
-        rest, size = np.arange(count), 1.0
-        while rest.any():
-            size /= base
-            points[axis] += size * (rest % base)
-            rest = rest // base
-        points[axis] = (points[axis] + base**0.5) % 1
-    return points
+from fe2kind_cli.equation.points import gauss, tensor_rule
 
 
 def row_integrals(kernel: Kernel, x: Floats, domain: Domain, count: int | None = None) -> Floats:

@@ -12,24 +12,6 @@ ORDER = 16  # nodes per panel
 
 
 @cache
-def gauss(count: int) -> tuple[Floats, Floats]:
-    """Gauss–Legendre nodes and weights on [-1, 1]."""
-    if count <= 100:
-        return legendre.leggauss(count)
-    from scipy.special import roots_legendre
-
-    nodes, weights = roots_legendre(count)
-    return nodes, weights
-
-
-def composite_gauss(edges: Floats, count: int) -> tuple[Floats, Floats]:
-    """Nodes and weights of `count` Gauss points in each panel."""
-    nodes, weights = gauss(count)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
-
-
-@cache
 def _node_families() -> tuple[Floats, Floats]:
     """Lobatto, Radau and Gauss nodes, indexed by 2·(left end open) + (right end open), and inverse Vandermondes."""
     families = []

@@ -3,11 +3,10 @@
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.quadrature.boxes import Rule, halton, tensor_rule
+from fe2kind_cli.equation.points import Rule, composite_gauss, halton, tensor_rule
 from fe2kind_cli.quadrature.layout import first_panels
-from fe2kind_cli.quadrature.panels import composite_gauss
 
 POINTS_PER_PANEL = 8
 
@@ -31,7 +30,7 @@ def window_rule(
         return tensor_rule([composite_gauss(side, 32) for side in window.T])
     unit = halton(d, 512)
     if domain.bounded or mean is None or covariance is None or np.linalg.eigvalsh(covariance)[0] <= 0:
-        return Domain(*window).from_unit(unit), np.full(512, np.prod(window[1] - window[0]) / 512)
+        return Box(*window).from_unit(unit), np.full(512, np.prod(window[1] - window[0]) / 512)
     from scipy.special import ndtri
 
     z, root = ndtri(unit), 0.85 * np.linalg.cholesky(covariance)  # squares of u are narrower than u

@@ -8,7 +8,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.config.blocks import Block, problem_of
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.solvers.functions import FORMS
+from fe2kind_cli.operators.functions import FORMS
 from fe2kind_cli.solvers.solution import Estimates, Solution
 
 Record = dict[str, Any]

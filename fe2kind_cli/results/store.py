@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.points import grid_points
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.quadrature.boxes import grid_points
 from fe2kind_cli.results import formats
 from fe2kind_cli.results.folder import PARTS, SUMMARY, Folder, damaged
 from fe2kind_cli.results.outcome import Outcome, Row

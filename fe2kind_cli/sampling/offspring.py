@@ -128,7 +128,7 @@ def kernel_offspring(equation: Equation) -> Offspring:
         Component(start + walk.centre, walk.root, 2.0),
     ]
     cover = guards(equation, 4.0)
-    if equation.dimension == 1 or not equation.kernel.summands:  # the learners will find the landmarks themselves
+    if equation.dimension == 1 or len(equation.kernel.branches) == 1:  # the learners will find the landmarks themselves
         cover = cover[-1:] if equation.domain.bounded else cover[:2]
     table = mass_table(equation).copy() if equation.dimension == 1 else None
     return SampledOffspring(equation.kernel, equation, Mixture([*learners, walk, *cover], len(learners)), table)

@@ -2,39 +2,14 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
-
+from fe2kind_cli.context import Context as Context
 from fe2kind_cli.settings import Settings
 
 if TYPE_CHECKING:
     from fe2kind_cli.equation.equation import Equation
     from fe2kind_cli.solvers.solution import Solution
-
-
-@dataclass
-class Context:
-    """What a run lends its solver."""
-
-    rng: np.random.Generator
-    threads: int = 1
-    progress: Callable[[str, float | None], None] = lambda stage, share: None
-    compile_seconds: float = 0.0
-    chosen: dict[str, Any] = field(default_factory=dict)
-    """Settings that the solver decided on the way. They are stored with the config."""
-
-    @contextmanager
-    def compiling(self) -> Iterator[None]:
-        """Keep the time spent inside out of the solver's time."""
-        self.progress("compiling", None)
-        start = time.perf_counter()
-        yield
-        self.compile_seconds += time.perf_counter() - start
 
 
 class Solver(Settings):

@@ -10,7 +10,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import as_points
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.solvers.functions import Function
+from fe2kind_cli.operators.functions import Function
 
 
 @dataclass

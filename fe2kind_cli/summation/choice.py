@@ -2,11 +2,11 @@
 
 import math
 
+from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import variable
-from fe2kind_cli.solvers.base import Context
 from fe2kind_cli.summation.base import Summation
 from fe2kind_cli.summation.compiled import CompiledSums, pair_loop
 from fe2kind_cli.summation.grid import compiled_transfer

@@ -8,7 +8,7 @@ for the loops that follow, so each kernel value is computed once.
 from typing import NamedTuple
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.compiler.source import Writer, indent, prelude
+from fe2kind_cli.compiler.source import Writer, indent, magnified, prelude
 from fe2kind_cli.formula.graph import Expr, ordered
 from fe2kind_cli.formula.operations import OPERATIONS
 
@@ -47,7 +47,9 @@ def _is_costly(node: Expr) -> bool:
 
 class _LoopWriter:
     def __init__(self, x_features: list[Expr], y_features: list[Expr], row_sums: list[Expr], pulls: list[Expr]) -> None:
-        self.writer, self._x, self._y, self._row_sums, self._pulls = Writer(), x_features, y_features, row_sums, pulls
+        self._x, self._y, self._row_sums, self._pulls = x_features, y_features, row_sums, pulls
+        exact = magnified(row_sums + pulls)
+        self.writer = Writer(exact)
         wide = len(y_features) > _NARROW
         self.tile = 264 if wide else 520  # not powers of two, or all features would share the same few cache sets
         in_rows = set(ordered(row_sums))
@@ -56,9 +58,8 @@ class _LoopWriter:
             return _is_costly(node) and node in in_rows
 
         # With many features one loop would spill its registers, so the first exponentials get loops of their own.
-        self._early = [
-            n for n in ordered(row_sums) if wide and n.op == "exp" and not any(map(_is_costly, ordered(n.args)))
-        ]
+        fast = [node for node in ordered(row_sums) if node.op == "exp" and node not in exact]
+        self._early = [node for node in fast if wide and not any(map(_is_costly, ordered(node.args)))]
         reused = [node for node in ordered(pulls, lambda node: not is_kept(node)) if is_kept(node)]
         self.kept = list(dict.fromkeys(self._early + reused))
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.points import composite_gauss
+from fe2kind_cli.operators.functions import PanelSeries
 from fe2kind_cli.quadrature.layout import first_panels
-from fe2kind_cli.quadrature.panels import ORDER, Panels, composite_gauss, interpolate
+from fe2kind_cli.quadrature.panels import ORDER, Panels, interpolate
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.solvers.base import Context
-from fe2kind_cli.solvers.functions import PanelSeries
 from fe2kind_cli.solvers.nystrom.bounds import Attempt, attempt
 from fe2kind_cli.solvers.nystrom.farfield import FarField
 from fe2kind_cli.solvers.nystrom.report import Discrete, record_error, report, resonance

@@ -3,13 +3,12 @@
 import numpy as np
 
 from fe2kind_cli import limits
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domain import Box, Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
+from fe2kind_cli.equation.points import Rule, composite_gauss, tensor_rule
 from fe2kind_cli.errors import InputError, SolveError
-from fe2kind_cli.quadrature.boxes import Rule, tensor_rule
-from fe2kind_cli.quadrature.panels import composite_gauss
+from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.solvers.base import Context
-from fe2kind_cli.solvers.functions import KernelSum
 from fe2kind_cli.solvers.nystrom import Nystrom, adaptive
 from fe2kind_cli.solvers.nystrom.plain import disagreement, fades, kernel_matrix, solve_on_rule
 from fe2kind_cli.solvers.nystrom.report import Discrete, record_error, report
@@ -69,7 +68,7 @@ def _faded_box(equation: Equation) -> Domain:
     if domain.bounded or equation.dimension > 1:
         return equation.region(8)
     low, high = adaptive.solve(equation, 1e-3, Context(np.random.default_rng(0))).window
-    return Domain(np.maximum(domain.low, low - 0.4 * (high - low)), np.minimum(domain.high, high + 0.4 * (high - low)))
+    return Box(np.maximum(domain.low, low - 0.4 * (high - low)), np.minimum(domain.high, high + 0.4 * (high - low)))
 
 
 def _box(equation: Equation, settings: Nystrom) -> Domain:
@@ -79,7 +78,7 @@ def _box(equation: Equation, settings: Nystrom) -> Domain:
     low, high = np.maximum(domain.low, settings.interval[0]), np.minimum(domain.high, settings.interval[1])
     if (low >= high).any():
         raise InputError("the interval lies outside the domain.", ("solver", "interval"))
-    return Domain(low, high)
+    return Box(low, high)
 
 
 def solve(equation: Equation, settings: Nystrom) -> Solution:
@@ -88,7 +87,7 @@ def solve(equation: Equation, settings: Nystrom) -> Solution:
     found, floor = _solve(equation, settings, box, settings.nodes)
     # The second solve also moves any cut of the domain, so that the gap shows what the cut costs.
     margin = 0.1 * (box.high - box.low)
-    wider = Domain(np.maximum(domain.low, box.low - margin), np.minimum(domain.high, box.high + margin))
+    wider = Box(np.maximum(domain.low, box.low - margin), np.minimum(domain.high, box.high + margin))
     fewer = settings.nodes * 2 // 3 if settings.nodes > 12 else settings.nodes + 3
     try:
         gap = disagreement(equation, found, _solve(equation, settings, wider, fewer)[0])

@@ -6,10 +6,11 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.points import Rule
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.quadrature.boxes import Rule, row_integrals
-from fe2kind_cli.solvers.functions import KernelSum
+from fe2kind_cli.operators.functions import KernelSum
+from fe2kind_cli.quadrature.boxes import row_integrals
 from fe2kind_cli.solvers.nystrom.report import Discrete, resonance
 from fe2kind_cli.solvers.nystrom.spectrum import eigenpairs, real_eigenvalues, reciprocals
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import SolveError
-from fe2kind_cli.solvers.functions import Function
+from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.solvers.nystrom.spectrum import orientation
 from fe2kind_cli.solvers.solution import Solution
 
@@ -77,7 +77,7 @@ def report(equation: Equation, found: Discrete, finite_moments: int = 3) -> Solu
         if ((gaps > 1e-13) & (gaps < 1e-6) & (np.abs(eigenvalues[:-1]) > 1e-6 * abs(eigenvalues[0]))).any():
             warnings.append("Some eigenvalues differ by less than 1e-6, so rounding may mix their eigenfunctions.")
     elif traits(equation).negative is None:
-        seen = values[Domain(*window).contains(nodes)]
+        seen = values[Box(*window).contains(nodes)]
         warnings += [_NOT_POSITIVE] if seen.min(initial=0) < -1e-4 * np.abs(seen).max(initial=0) else []
     solution.details["nodes"] = len(weights)
     return solution

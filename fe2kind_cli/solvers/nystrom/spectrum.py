@@ -4,9 +4,9 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.points import halton
 from fe2kind_cli.errors import SolveError
-from fe2kind_cli.quadrature.boxes import halton
-from fe2kind_cli.solvers.functions import Function
+from fe2kind_cli.operators.functions import Function
 
 SPARE = 4  # eigenpairs past the last one wanted, so that a repeated eigenvalue is found whole
 ROUNDING = 2e-15  # of the largest eigenvalue: smaller ones are noise

@@ -3,12 +3,12 @@
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.points import Rule, composite_gauss, gauss, halton, tensor_rule
 from fe2kind_cli.equation.traits import jumps, traits
 from fe2kind_cli.errors import SolveError
-from fe2kind_cli.quadrature.boxes import Rule, halton, row_integrals, tensor_rule
-from fe2kind_cli.quadrature.panels import composite_gauss, gauss
+from fe2kind_cli.quadrature.boxes import row_integrals
 from fe2kind_cli.solvers.base import Context
 from fe2kind_cli.solvers.nystrom.plain import disagreement, fades, solve_on_rule
 from fe2kind_cli.solvers.nystrom.report import Discrete, record_error, report
@@ -108,7 +108,7 @@ def _residual(solution: Solution, place: tuple[Floats, Floats], count: int, subt
     nodes, weights = tensor_rule(
         [_axis_rule(*side, count - 1) for side in zip(domain.low, domain.high, *place, strict=True)]
     )
-    x = Domain(*solution.window).from_unit(0.2 + 0.6 * halton(equation.dimension, 64))
+    x = Box(*solution.window).from_unit(0.2 + 0.6 * halton(equation.dimension, 64))
     here = solution.values(x)[:, 0]
     integrals, sums = equation.kernel.apply(
         x, nodes, np.column_stack([weights * solution.values(nodes)[:, 0], weights])

@@ -11,7 +11,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.compiler.cache import load
 from fe2kind_cli.compiler.source import Writer, compilable, indent
 from fe2kind_cli.equation.equation import Equation, per_equation
-from fe2kind_cli.formula.graph import Expr, variable
+from fe2kind_cli.formula.graph import Expr, ordered, variable
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.solvers.rjmcmc import chain
 
@@ -59,7 +59,7 @@ def build_chain(equation: Equation) -> Chain:
     factors = _factors(equation)
     if not compilable(factors.values()):
         return _interpreted(factors)
-    writer, parts = Writer(exact_exp=True), [_HEADER]
+    writer, parts = Writer(exact=set(ordered(factors.values()))), [_HEADER]
     for name, root in factors.items():
         names = {variable(side, axis): f"{side}[{axis}]" for side in "xy" for axis in range(equation.dimension)}
         first = len(writer.constants)

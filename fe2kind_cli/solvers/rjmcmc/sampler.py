@@ -8,9 +8,9 @@ from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.sampling.averages import Averager
-from fe2kind_cli.sampling.estimate import averaged_solution, judge
 from fe2kind_cli.sampling.forcing import forcing_source
 from fe2kind_cli.solvers.base import Context
+from fe2kind_cli.solvers.clouds import averaged_solution, judge
 from fe2kind_cli.solvers.rjmcmc import Rjmcmc
 from fe2kind_cli.solvers.rjmcmc.moves import choose_moves
 from fe2kind_cli.solvers.rjmcmc.program import build_chain

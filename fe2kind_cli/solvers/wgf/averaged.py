@@ -6,9 +6,9 @@ import numpy as np
 
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.averages import Average, Averager
-from fe2kind_cli.sampling.estimate import averaged_solution, judge
 from fe2kind_cli.sampling.pilot import POINTS, Pilot, run_pilot
 from fe2kind_cli.solvers.base import Context
+from fe2kind_cli.solvers.clouds import averaged_solution, judge
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.wgf import Wgf
 from fe2kind_cli.solvers.wgf.drift import Drift

@@ -6,10 +6,10 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.sampling.estimate import smooth
 from fe2kind_cli.sampling.pilot import first_guess
 from fe2kind_cli.sampling.renewal import Renewal
 from fe2kind_cli.solvers.base import Context
+from fe2kind_cli.solvers.clouds import smooth
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.wgf import Wgf
 from fe2kind_cli.solvers.wgf.drift import Drift

@@ -15,8 +15,8 @@ import numpy as np
 
 from fe2kind_cli import limits
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.config.text import decode, read_bytes
 from fe2kind_cli.errors import InputError, suggest
+from fe2kind_cli.inputs.text import decode, read_bytes
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _NUMBERLIKE = re.compile(r"[+-]?[.,]?[0-9]\S*|[+-]?(na|nan|n/a|null|none|inf|infinity|#\S+|[-.?])", re.IGNORECASE)

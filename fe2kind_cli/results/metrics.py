@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.points import Rule, composite_gauss
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.problems.base import Exact
-from fe2kind_cli.quadrature.boxes import Rule
 from fe2kind_cli.quadrature.layout import first_panels, reaching_edges
-from fe2kind_cli.quadrature.panels import Panels, composite_gauss
+from fe2kind_cli.quadrature.panels import Panels
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.quadrature.rules import window_edges, window_rule
 from fe2kind_cli.results.outcome import ERRORS
-from fe2kind_cli.sampling.estimate import smooth
+from fe2kind_cli.solvers.clouds import smooth
 from fe2kind_cli.solvers.solution import Solution
 
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.points import grid_points
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.quadrature.boxes import grid_points
+from fe2kind_cli.operators.functions import KernelSum, PanelSeries
 from fe2kind_cli.quadrature.layout import reaching_edges
 from fe2kind_cli.quadrature.rules import window_edges
 from fe2kind_cli.sampling.proposals import resample
 from fe2kind_cli.sampling.renewal import Renewal
-from fe2kind_cli.solvers.functions import KernelSum, PanelSeries
 from fe2kind_cli.solvers.solution import Solution
 
 Sampler = Callable[[int], Floats]  # a count → that many rows

@@ -4,10 +4,10 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.quadrature.rules import window_rule
 from fe2kind_cli.sampling.averages import Average
 from fe2kind_cli.sampling.offspring import kernel_reach
-from fe2kind_cli.solvers.functions import KernelSum
 from fe2kind_cli.solvers.solution import Estimates, Solution
 
 BATCHES = 8

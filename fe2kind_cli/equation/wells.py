@@ -1,0 +1,171 @@
+"""Find the wells of an eigenproblem: the places that keep what the kernel brings them.
+
+The peak of the heaviest branch is followed from starts at many scales, in all dimensions at once, until it comes to
+rest. Where there are several such places, walkers from each measure how well it holds them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.equation.domain import Box, Domain
+from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.landmarks import Landmark, diagonal_peaks
+from fe2kind_cli.equation.peaks import Bumps, PeakMap
+
+_RADII = 10.0 ** np.arange(-9, 10.5, 0.5)
+_RANDOM_DIRECTIONS = 6  # at each radius, beside the two along the main diagonal
+_ESCAPED = 1e25
+_PERIOD = 12  # steps between comparisons, so that cycles of 1, 2, 3, 4 and 6 count as at rest
+_ROUNDS, _SEARCHING_ROUNDS = 16, 3  # of _PERIOD steps; a peak that must be searched for costs far more
+_AT_REST = 0.05  # in widths, over a period
+_APART = 4.0  # in widths: nearer places are one well
+_MOST_WELLS = 12
+_WALKERS, _WALK = 24, 48  # for each well: enough to see a loss of a few percent a step
+_RIVAL = 0.03  # a well whose walkers grow more slowly than the best by this much a step holds no share of its own
+_DEAD = 1.5  # a lone well whose mass is below the first landmark's by this much, in the logarithm, is ignored
+
+
+class Well(NamedTuple):
+    centre: Floats  # (d,)
+    width: Floats  # of the kernel there
+
+
+class _Chain:
+    """The kernel as a mixture of its branches' bumps."""
+
+    def __init__(self, kernel: Kernel, domain: Domain, samples: Floats) -> None:
+        self.domain = domain
+        self.maps = [PeakMap(branch, domain, samples) for branch in kernel.branches]
+        self._log_volumes = np.zeros((len(self.maps), 1))
+        for index, peak in enumerate(self.maps if len(self.maps) > 1 else ()):
+            volumes = np.log(peak.bumps(peak(samples), samples).widths).sum(axis=0)
+            known = volumes[np.isfinite(volumes)]
+            self._log_volumes[index] = np.median(known) if len(known) else 0
+
+    def step(self, y: Floats) -> Floats:
+        """The peak of the heaviest branch."""
+        if len(self.maps) == 1:
+            return self.maps[0](y)
+        peaks = np.array([peak(y) for peak in self.maps])
+        heights = np.array([peak.heights(x, y) for peak, x in zip(self.maps, peaks, strict=True)])
+        return np.asarray(peaks[(heights + self._log_volumes).argmax(axis=0), :, np.arange(y.shape[1])].T)
+
+    def bump(self, y: Floats, rng: np.random.Generator | None = None) -> Bumps:
+        """The heaviest branch's bump, or a random one's, with the mass of them all."""
+        bumps = [peak.bumps(peak(y), y) for peak in self.maps]
+        centres, widths, log_masses = (np.array(part) for part in zip(*bumps, strict=True))
+        chosen = (log_masses if rng is None else log_masses + rng.gumbel(size=log_masses.shape)).argmax(axis=0)
+        points = np.arange(y.shape[1])
+        return Bumps(centres[chosen, :, points].T, widths[chosen, :, points].T, np.logaddexp.reduce(log_masses))
+
+
+def _starts(domain: Domain, origin: Floats, rng: np.random.Generator) -> Floats:
+    d = domain.dimension
+    directions = np.ones((d, 2, len(_RADII))) * np.array([1, -1])[:, None]
+    if d > 1:
+        directions = np.hstack([directions, rng.standard_normal((d, _RANDOM_DIRECTIONS, len(_RADII)))])
+    starts = origin[:, None] + (directions * _RADII).reshape(d, -1)
+    finite = np.isfinite(domain.high - domain.low)
+    sides = Box(domain.low[finite], domain.high[finite])
+    starts[finite] = sides.scatter(starts.shape[1]) if finite.any() else 0
+    return domain.reflect(starts)[0]
+
+
+def _leap(before: Floats, middle: Floats, after: Floats) -> Floats:
+    """Aitken's limit of three points that close in along a straight line; else the last of them."""
+    first, second = middle - before, after - middle
+    along = (first * second).sum(axis=0)
+    ratio = along / (first * first).sum(axis=0)
+    straight = along**2 > 0.999 * (first * first).sum(axis=0) * (second * second).sum(axis=0)
+    closing = straight & (ratio > 0) & (ratio < 1 - 1e-7)
+    return np.where(closing, after + second * ratio / (1 - ratio), after)
+
+
+def _follow(chain: _Chain, points: Floats, steps: int) -> Floats:
+    for _ in range(steps):
+        points = chain.step(points)
+    return points
+
+
+def _settle(chain: _Chain, points: Floats) -> tuple[Floats, Floats]:
+    """Where the points end, and how far they then move in a period."""
+    searching = any(peak.searches for peak in chain.maps)
+    for _ in range(_SEARCHING_ROUNDS if searching else _ROUNDS):
+        before = points
+        for _ in range(_PERIOD // 4):
+            first = chain.step(points)
+            second = chain.step(first)
+            third = chain.step(second)
+            leapt = _leap(first, second, third)
+            points = chain.step(np.where(chain.domain.contains(leapt), leapt, third))
+        alive = np.abs(points).max(axis=0) < _ESCAPED
+        still = np.allclose(points[:, alive], before[:, alive], rtol=1e-9, atol=1e-20)
+        points = points[:, alive]
+        if still:
+            break
+    return points, np.abs(_follow(chain, points, _PERIOD) - points) if points.size else points
+
+
+def _resting_places(chain: _Chain, points: Floats, moves: Floats) -> list[Well]:
+    """The distinct places at rest that draw their neighbours in, as those of a random walk do not."""
+    places = []
+    for _ in range(_MOST_WELLS):
+        if not points.size:
+            break
+        centre = points[:, moves.sum(axis=0).argmin()]
+        move = moves[:, moves.sum(axis=0).argmin()]
+        width = chain.bump(centre[:, None]).widths[:, 0]
+        resolved = np.isfinite(width).all() and (width > 1e-12 * np.abs(centre)).all()
+        if resolved and (move < _AT_REST * width).all():
+            places.append(Well(centre, width))
+        others = (np.abs(points - centre[:, None]) > _APART * np.nan_to_num(width)[:, None]).any(axis=0)
+        points, moves = points[:, others], moves[:, others]
+    if not places:
+        return []
+    centres, widths = (np.transpose(part) for part in zip(*places, strict=True))
+    pairs, gaps = np.hstack([centres, chain.domain.reflect(centres + widths)[0]]), []
+    for _ in range(2):
+        pairs = _follow(chain, pairs, _PERIOD)
+        gaps.append(np.linalg.norm(np.subtract(*np.hsplit(pairs, 2)) / widths, axis=0))
+    attracts = (gaps[1] < (1 - 1e-4) * gaps[0]) | (gaps[1] < _AT_REST)
+    return [place for place, stable in zip(places, attracts, strict=True) if stable]
+
+
+def nearest_well(wells: list[Well], points: Floats) -> tuple[Ints, Floats]:
+    """For each point its nearest well, and the distance to it in the wells' mean widths."""
+    unit = np.mean([well.width for well in wells], axis=0)[:, None]
+    distances = np.array([np.linalg.norm((points - well.centre[:, None]) / unit, axis=0) for well in wells])
+    return distances.argmin(axis=0), distances.min(axis=0)
+
+
+def _growth_rates(chain: _Chain, wells: list[Well], rng: np.random.Generator) -> Floats:
+    """The logarithm of each well's own eigenvalue, roughly: that of the walkers who end at home, by the step."""
+    home = np.repeat(np.arange(len(wells)), _WALKERS)
+    points, log_weights = np.transpose([well.centre for well in wells])[:, home], np.zeros(len(home))
+    for _ in range(_WALK):
+        bump = chain.bump(points, rng)
+        moved = bump.centres + bump.widths * rng.standard_normal(points.shape)
+        points = chain.domain.reflect(np.where(np.isfinite(moved), moved, points))[0]
+        log_weights += bump.log_masses
+    log_weights[nearest_well(wells, points)[0] != home] = -np.inf
+    return np.asarray(np.logaddexp.reduce(log_weights.reshape(len(wells), -1), axis=1) / _WALK)
+
+
+def find_wells(kernel: Kernel, domain: Domain, guess: Landmark) -> list[Well]:
+    """The wells that may hold a share of the first eigenfunction, the likeliest first."""
+    rng = np.random.default_rng(0)
+    samples = domain.reflect(guess.centre[:, None] + guess.width[:, None] * rng.standard_normal((domain.dimension, 4)))
+    chain = _Chain(kernel, domain, samples[0])
+    wells = _resting_places(chain, *_settle(chain, _starts(domain, guess.centre, rng)))
+    if not wells:  # a random walk rests anywhere, and is held only where its mass peaks
+        for centre, _ in diagonal_peaks(kernel, domain, guess.centre):
+            well = Well(centre, chain.bump(centre[:, None]).widths[:, 0])
+            is_new = not wells or nearest_well(wells, centre[:, None])[1][0] > _APART
+            wells += [well] if is_new and np.isfinite(well.width).all() else []
+    if len(wells) > 1:
+        rates = _growth_rates(chain, wells, rng)
+        return [wells[index] for index in np.argsort(-rates, kind="stable") if rates[index] >= rates.max() - _RIVAL]
+    masses = chain.bump(np.transpose([guess.centre, *(well.centre for well in wells)])).log_masses
+    return wells if masses[-1] > masses[0] - _DEAD else []

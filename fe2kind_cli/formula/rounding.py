@@ -1,0 +1,39 @@
+"""A running bound on the rounding error of an expression, itself an expression.
+
+To first order a node's error is Σ |∂node/∂argument| × the argument's error, plus its own rounding.
+"""
+
+from fe2kind_cli.formula.calculus import chain_rule
+from fe2kind_cli.formula.graph import ONE, ZERO, Expr, apply, ordered, total
+from fe2kind_cli.formula.operations import STEPS
+
+_UNIT = 2.0**-54  # the mean relative error of one rounding
+_EXACT = ("const", "x", *STEPS)  # y is not: it is a node of a quadrature, rounded to the nearest float
+_CHOICES = ("abs", "min", "max")  # they pass an error on and add none
+
+
+def _error(node: Expr, below: list[Expr]) -> Expr:
+    if node.op in _EXACT:
+        return ZERO
+    if node.op == "where":
+        return apply("where", node.args[0], below[1], below[2])
+    own = ZERO if node.op in _CHOICES else _UNIT * apply("abs", node)
+    if node.op == "call":  # nothing is known of its insides
+        return own
+    if node.op == "log_near_one":
+        near = apply("positive", 0.5 - apply("abs", node.args[1]))
+        return own + apply("where", near, below[1], below[0] / apply("abs", node.args[0]))
+    inherited = []
+    for index, error in enumerate(below):
+        if error is not ZERO:
+            slope = chain_rule(node, [ONE if other == index else ZERO for other in range(len(below))])
+            inherited.append(apply("abs", slope) * error)
+    return own + total(inherited)
+
+
+def rounding_errors(root: Expr) -> dict[Expr, Expr]:
+    """The absolute rounding error of every node under the root."""
+    errors: dict[Expr, Expr] = {}
+    for node in ordered([root]):
+        errors[node] = _error(node, [errors[arg] for arg in node.args])
+    return errors

@@ -1,0 +1,1 @@
+"""Bytes and tables as people save them."""

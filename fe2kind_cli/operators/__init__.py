@@ -1,0 +1,1 @@
+"""Discretised operators, and the solves and eigenpairs that are written once against them."""
