@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fe2kind_cli.checks import mistakes
 from fe2kind_cli.cli import terminal
 from fe2kind_cli.cli.solving import read_plan
 from fe2kind_cli.cli.templates import template_names
@@ -14,7 +15,6 @@ from fe2kind_cli.experiment.solve import resolve
 from fe2kind_cli.registry import PROBLEMS, SOLVERS, Registry
 from fe2kind_cli.results.formats import config_bytes
 from fe2kind_cli.settings import fold
-from fe2kind_cli.solvers import mistakes
 
 
 def _entries(registry: Registry[Any]) -> list[list[str]]:
@@ -88,8 +88,8 @@ def check(config: Path, settings: list[str]) -> None:
             lines += [["equation", f"u(x) = φ(x) + λ {integral}"], ["λ", f"{equation.lam:.10g}"]]
         lines += [*map(list, problem.describe().items()), ["domain", str(equation.domain)]]
         with np.errstate(all="ignore"):
-            for warning in mistakes.before_solving(equation):
-                terminal.warn(warning)
+            for finding in mistakes.before_solving(equation):
+                terminal.warn(finding.sentence)
             for case in (case for case in cases if case.point == cases[0].point):
                 resolve(case.solver["name"], solver_of(case.solver), equation)
                 lines.append(["solver", case.label])

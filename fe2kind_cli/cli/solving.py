@@ -4,6 +4,7 @@ import json
 import sys
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 
 from fe2kind_cli import limits
@@ -124,12 +125,13 @@ def _report(rows: list[Row], style: str, experiment: Path | None) -> None:
 
 
 def _summarise_warnings(rows: list[Row]) -> None:
-    """One line for each kind of warning, failures first. Those that differ only in their numbers are one kind."""
+    """One line for each kind of warning, failures first. A failure's kind is its words, without their numbers."""
     counts: Counter[tuple[bool, str]] = Counter()
     examples: dict[tuple[bool, str], tuple[str, dict[str, None]]] = {}
     for row in rows:
-        for warning in row["warnings"]:
-            kind = not row.outcome.failed, "".join(letter for letter in warning if letter.isalpha())
+        for warning, code in zip_longest(row["warnings"], row["warning_codes"] or []):
+            words = "".join(letter for letter in warning if letter.isalpha())
+            kind = not row.outcome.failed, words if code in (None, "other", "failed") else code
             counts[kind] += 1
             examples.setdefault(kind, (warning, {}))[1][row["label"]] = None
     for kind in sorted(counts, key=lambda kind: kind[0])[:_MOST_WARNINGS]:

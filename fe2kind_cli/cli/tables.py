@@ -8,6 +8,7 @@ from fe2kind_cli.results.outcome import ERRORS, Row
 from fe2kind_cli.results.statistics import combine, grouped, show_value, sweep_axes
 
 _MOST_LISTED = 10
+_LAST_DIGIT = 1e-14  # of a value: a smaller error would print digits that a float does not have
 _COMPARED = {
     "ise": "ISE",
     "w1": "W1",
@@ -34,17 +35,17 @@ def plus_minus(value: float, error: float | None) -> str:
 
 
 def _errors(row: Row, name: str) -> list[float | None]:
-    """A Monte Carlo run's standard errors, or a quadrature's relative error times the quantity's scale."""
+    """A Monte Carlo run's standard errors, or a quadrature's own. A plug-in's one error is scaled to the quantity."""
     values = row[name] if isinstance(row[name], list) else [row[name]]
-    if row["stderr"]:
-        errors = row["stderr"][name]
-        return errors if isinstance(errors, list) else [errors]
+    if stated := row["stderr"] or row["errors"]:
+        errors = stated[name] if isinstance(stated[name], list) else [stated[name]] * len(values)
+        return [error and max(error, _LAST_DIGIT * abs(value)) for error, value in zip(errors, values, strict=True)]
     if row["error"] is None:
         return [None] * len(values)
     scales = [max(map(abs, values))] * len(values)
     if name == "mean" and row["variance"]:
         scales = [abs(variance) ** 0.5 for variance in row["variance"]]
-    return [max(row["error"], 1e-13) * scale for scale in scales]
+    return [max(row["error"], _LAST_DIGIT) * scale for scale in scales]
 
 
 def show_single(row: Row) -> None:

@@ -11,6 +11,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Box, Domain
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.landmarks import Landmark, find_landmarks
+from fe2kind_cli.equation.peaks import Chain
 from fe2kind_cli.equation.wells import Well, find_wells
 
 T = TypeVar("T")
@@ -39,6 +40,12 @@ class Equation:
         return find_landmarks(self.kernel, self.forcing, self.domain)
 
     @cached_property
+    def chain(self) -> Chain:
+        """Where each branch of the kernel sends a point."""
+        with np.errstate(all="ignore"):
+            return Chain(self.kernel, self.domain, self._peaks[0])
+
+    @cached_property
     def wells(self) -> list[Well]:
         """The places that may hold the first eigenfunction. A kernel as wide as its domain cannot hide one."""
         if self.forcing is not None:
@@ -47,7 +54,7 @@ class Equation:
         if all((mark.width > _WIDE * sides).all() for mark in self._peaks):
             return []
         with np.errstate(all="ignore"):
-            return find_wells(self.kernel, self.domain, self._peaks[0])
+            return find_wells(self.kernel, self.chain, self._peaks[0])
 
     @cached_property
     def landmarks(self) -> list[Landmark]:

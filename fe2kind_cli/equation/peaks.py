@@ -11,6 +11,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.gaussian import GaussianKernel
 from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.landmarks import Landmark
 from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.graph import ON_X
 from fe2kind_cli.formula.program import Program
@@ -21,6 +22,7 @@ _ZOOM = np.linspace(0, 1, 9)  # each pass narrows a bracket fourfold
 _MOST_ZOOMS = 30  # enough to cross all the digits of a float
 _LEVEL = 1e-5  # of the logarithm over a bracket: the peak is then known to a few thousandths of its width
 _NEAR_THE_TOP = 0.25  # a formula for the peak that comes this close in the logarithm needs no search after it
+_SAMPLES = 4  # values of y on which each branch is tried
 _SEARCHED_DIMENSIONS = 8  # a search costs d² evaluations, so above this only a formula for the peak is used
 
 
@@ -113,3 +115,34 @@ class PeakMap:
         ) * math.log(2)  # the trapezoid rule in the logarithm of the distance
         log_masses = top + np.log(lengths).sum(axis=0) + np.linalg.slogdet(frame)[1]
         return Bumps(x, lengths / math.sqrt(2 * math.pi), np.where(np.isfinite(log_masses), log_masses, -np.inf))
+
+
+class Chain:
+    """The kernel as a mixture of its branches' bumps."""
+
+    def __init__(self, kernel: Kernel, domain: Domain, guess: Landmark) -> None:
+        noise = np.random.default_rng(0).standard_normal((domain.dimension, _SAMPLES))
+        samples = domain.reflect(guess.centre[:, None] + guess.width[:, None] * noise)[0]
+        self.domain = domain
+        self.maps = [PeakMap(branch, domain, samples) for branch in kernel.branches]
+        self._log_volumes = np.zeros((len(self.maps), 1))
+        for index, peak in enumerate(self.maps if len(self.maps) > 1 else ()):
+            volumes = np.log(peak.bumps(peak(samples), samples).widths).sum(axis=0)
+            known = volumes[np.isfinite(volumes)]
+            self._log_volumes[index] = np.median(known) if len(known) else 0
+
+    def step(self, y: Floats) -> Floats:
+        """The peak of the heaviest branch."""
+        if len(self.maps) == 1:
+            return self.maps[0](y)
+        peaks = np.array([peak(y) for peak in self.maps])
+        heights = np.array([peak.heights(x, y) for peak, x in zip(self.maps, peaks, strict=True)])
+        return np.asarray(peaks[(heights + self._log_volumes).argmax(axis=0), :, np.arange(y.shape[1])].T)
+
+    def bump(self, y: Floats, rng: np.random.Generator | None = None) -> Bumps:
+        """The heaviest branch's bump, or a random one's, with the mass of them all."""
+        bumps = [peak.bumps(peak(y), y) for peak in self.maps]
+        centres, widths, log_masses = (np.array(part) for part in zip(*bumps, strict=True))
+        chosen = (log_masses if rng is None else log_masses + rng.gumbel(size=log_masses.shape)).argmax(axis=0)
+        points = np.arange(y.shape[1])
+        return Bumps(centres[chosen, :, points].T, widths[chosen, :, points].T, np.logaddexp.reduce(log_masses))

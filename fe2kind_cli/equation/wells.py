@@ -12,7 +12,7 @@ from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.domain import Box, Domain
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.landmarks import Landmark, diagonal_peaks
-from fe2kind_cli.equation.peaks import Bumps, PeakMap
+from fe2kind_cli.equation.peaks import Chain
 
 _RADII = 10.0 ** np.arange(-9, 10.5, 0.5)
 _RANDOM_DIRECTIONS = 6  # at each radius, beside the two along the main diagonal
@@ -30,35 +30,6 @@ _DEAD = 1.5  # a lone well whose mass is below the first landmark's by this much
 class Well(NamedTuple):
     centre: Floats  # (d,)
     width: Floats  # of the kernel there
-
-
-class _Chain:
-    """The kernel as a mixture of its branches' bumps."""
-
-    def __init__(self, kernel: Kernel, domain: Domain, samples: Floats) -> None:
-        self.domain = domain
-        self.maps = [PeakMap(branch, domain, samples) for branch in kernel.branches]
-        self._log_volumes = np.zeros((len(self.maps), 1))
-        for index, peak in enumerate(self.maps if len(self.maps) > 1 else ()):
-            volumes = np.log(peak.bumps(peak(samples), samples).widths).sum(axis=0)
-            known = volumes[np.isfinite(volumes)]
-            self._log_volumes[index] = np.median(known) if len(known) else 0
-
-    def step(self, y: Floats) -> Floats:
-        """The peak of the heaviest branch."""
-        if len(self.maps) == 1:
-            return self.maps[0](y)
-        peaks = np.array([peak(y) for peak in self.maps])
-        heights = np.array([peak.heights(x, y) for peak, x in zip(self.maps, peaks, strict=True)])
-        return np.asarray(peaks[(heights + self._log_volumes).argmax(axis=0), :, np.arange(y.shape[1])].T)
-
-    def bump(self, y: Floats, rng: np.random.Generator | None = None) -> Bumps:
-        """The heaviest branch's bump, or a random one's, with the mass of them all."""
-        bumps = [peak.bumps(peak(y), y) for peak in self.maps]
-        centres, widths, log_masses = (np.array(part) for part in zip(*bumps, strict=True))
-        chosen = (log_masses if rng is None else log_masses + rng.gumbel(size=log_masses.shape)).argmax(axis=0)
-        points = np.arange(y.shape[1])
-        return Bumps(centres[chosen, :, points].T, widths[chosen, :, points].T, np.logaddexp.reduce(log_masses))
 
 
 def _starts(domain: Domain, origin: Floats, rng: np.random.Generator) -> Floats:
@@ -83,13 +54,13 @@ def _leap(before: Floats, middle: Floats, after: Floats) -> Floats:
     return np.where(closing, after + second * ratio / (1 - ratio), after)
 
 
-def _follow(chain: _Chain, points: Floats, steps: int) -> Floats:
+def _follow(chain: Chain, points: Floats, steps: int) -> Floats:
     for _ in range(steps):
         points = chain.step(points)
     return points
 
 
-def _settle(chain: _Chain, points: Floats) -> tuple[Floats, Floats]:
+def _settle(chain: Chain, points: Floats) -> tuple[Floats, Floats]:
     """Where the points end, and how far they then move in a period."""
     searching = any(peak.searches for peak in chain.maps)
     for _ in range(_SEARCHING_ROUNDS if searching else _ROUNDS):
@@ -108,7 +79,7 @@ def _settle(chain: _Chain, points: Floats) -> tuple[Floats, Floats]:
     return points, np.abs(_follow(chain, points, _PERIOD) - points) if points.size else points
 
 
-def _resting_places(chain: _Chain, points: Floats, moves: Floats) -> list[Well]:
+def _resting_places(chain: Chain, points: Floats, moves: Floats) -> list[Well]:
     """The distinct places at rest that draw their neighbours in, as those of a random walk do not."""
     places = []
     for _ in range(_MOST_WELLS):
@@ -140,7 +111,7 @@ def nearest_well(wells: list[Well], points: Floats) -> tuple[Ints, Floats]:
     return distances.argmin(axis=0), distances.min(axis=0)
 
 
-def _growth_rates(chain: _Chain, wells: list[Well], rng: np.random.Generator) -> Floats:
+def _growth_rates(chain: Chain, wells: list[Well], rng: np.random.Generator) -> Floats:
     """The logarithm of each well's own eigenvalue, roughly: that of the walkers who end at home, by the step."""
     home = np.repeat(np.arange(len(wells)), _WALKERS)
     points, log_weights = np.transpose([well.centre for well in wells])[:, home], np.zeros(len(home))
@@ -153,11 +124,9 @@ def _growth_rates(chain: _Chain, wells: list[Well], rng: np.random.Generator) ->
     return np.asarray(np.logaddexp.reduce(log_weights.reshape(len(wells), -1), axis=1) / _WALK)
 
 
-def find_wells(kernel: Kernel, domain: Domain, guess: Landmark) -> list[Well]:
+def find_wells(kernel: Kernel, chain: Chain, guess: Landmark) -> list[Well]:
     """The wells that may hold a share of the first eigenfunction, the likeliest first."""
-    rng = np.random.default_rng(0)
-    samples = domain.reflect(guess.centre[:, None] + guess.width[:, None] * rng.standard_normal((domain.dimension, 4)))
-    chain = _Chain(kernel, domain, samples[0])
+    rng, domain = np.random.default_rng(0), chain.domain
     wells = _resting_places(chain, *_settle(chain, _starts(domain, guess.centre, rng)))
     if not wells:  # a random walk rests anywhere, and is held only where its mass peaks
         for centre, _ in diagonal_peaks(kernel, domain, guess.centre):

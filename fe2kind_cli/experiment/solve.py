@@ -3,21 +3,20 @@
 import os
 import time
 from collections.abc import Callable
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fe2kind_cli.checks import mistakes, review
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import DeclinedError, Fe2kindError, SolveError
 from fe2kind_cli.results.metrics import residual
-from fe2kind_cli.solvers import mistakes
 from fe2kind_cli.solvers.base import Context, Solver
 from fe2kind_cli.solvers.solution import Solution
-
-_GROSS_RESIDUAL = 0.25  # no solver's own checks can outweigh this
+from fe2kind_cli.solvers.verdict import judge
 
 Progress = Callable[[str, float | None], None]
 
@@ -57,7 +56,7 @@ def solve(
 ) -> Solved:
     context = Context(np.random.default_rng(seed), threads, progress or (lambda stage, share: None))
     with np.errstate(all="ignore"), linear_algebra().limit(limits=1):
-        warnings = mistakes.before_solving(equation)
+        suspicions = mistakes.before_solving(equation)
         try:
             settings = resolve(name, solver, equation)
             start = time.perf_counter()
@@ -67,18 +66,12 @@ def solve(
         except MemoryError:
             raise SolveError("the machine ran out of memory. Use fewer particles or nodes, or fewer jobs.") from None
         except Fe2kindError as error:
-            error.args = (" ".join([str(error), *warnings]),)
+            error.args = (" ".join([str(error), *(finding.sentence for finding in suspicions)]),)
             raise
         seconds = time.perf_counter() - start - context.compile_seconds
         _refuse_non_finite(solution)
-        if solution.residual is None:
-            solution.residual = residual(solution)
-            if equation.dimension == 1 and (solution.residual or 0) > _GROSS_RESIDUAL:
-                solution.doubt(
-                    f"The result misses the equation by {solution.residual:.0%}. "
-                    "Leave the solver's settings out, or use nystrom."
-                )
-        solution.warnings = [*warnings, *solution.warnings, *mistakes.after_solving(solution)]
+        solution = judge(_tidied(solution), suspicions)
+        solution = judge(solution, review.findings_on(solution))
     return Solved(solution, settings.model_copy(update=context.chosen), seconds)
 
 
@@ -89,6 +82,12 @@ def _refuse_non_finite(solution: Solution) -> None:
         raise SolveError(
             "the result is not finite, so it is not stored. Check the formulas for overflow, or try another solver."
         )
-    if solution.residual is not None and not np.isfinite(solution.residual):
-        solution.residual = None
-    solution.arrays = {name: values for name, values in solution.arrays.items() if np.isfinite(values).all()}
+
+
+def _tidied(solution: Solution) -> Solution:
+    """With a residual if one can be measured, and without any diagnostic that is not finite."""
+    measured = residual(solution) if solution.residual is None else solution.residual
+    arrays = {name: values for name, values in solution.arrays.items() if np.isfinite(values).all()}
+    return replace(
+        solution, residual=measured if measured is not None and np.isfinite(measured) else None, arrays=arrays
+    )

@@ -75,6 +75,9 @@ def marginals(solution: Solution, mode: int = 0) -> Iterator[tuple[Floats, Float
     """u integrated over all other axes, for each axis: a spline through a grid's nodes, or a histogram of particles."""
     from scipy.interpolate import CubicSpline
 
+    if "marginal_x" in solution.arrays and mode == 0:
+        yield from zip(solution.arrays["marginal_x"], solution.arrays["marginal_u"], strict=True)
+        return
     function = solution.function
     assert isinstance(function, KernelSum)
     masses = function.weights[:, mode]

@@ -10,13 +10,22 @@ from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.points import gauss, tensor_rule
 
 
-def row_integrals(kernel: Kernel, x: Floats, domain: Domain, count: int | None = None) -> Floats:
+def _nodes_along_a_ray(dimension: int) -> int:
+    return {2: 24, 3: 8}.get(dimension, 4)
+
+
+def row_samples(dimension: int) -> int:
+    """How often the kernel is evaluated for one row integral."""
+    return int(dimension * (2 * _nodes_along_a_ray(dimension)) ** dimension)
+
+
+def row_integrals(kernel: Kernel, x: Floats, domain: Domain) -> Floats:
     """∫k(x_i, y) dy over a bounded box, for a kernel that kinks or blows up at y = x.
 
     The box is cut into pyramids with their tips at x. In Duffy's coordinates the integrand is smooth in each.
     """
     dimension = domain.dimension
-    nodes, weights = gauss(count or {2: 24, 3: 8}.get(dimension, 4))
+    nodes, weights = gauss(_nodes_along_a_ray(dimension))
     squared = ((nodes + 1) / 2) ** 2, weights * (nodes + 1) / 2  # crowded towards the tip and the foot of its altitude
     base, base_weights = tensor_rule([squared] * dimension)
     rays = np.vstack([base[:1], base[:1] * base[1:]])

@@ -42,6 +42,10 @@ class Panels:
         return np.diff(self.edges)
 
     @cached_property
+    def middles(self) -> Floats:
+        return self.edges[:-1] + self.widths / 2
+
+    @cached_property
     def _family(self) -> Ints:
         is_open = np.isin(self.edges, self.poles)
         return 2 * is_open[:-1] + is_open[1:]
@@ -86,6 +90,11 @@ class Panels:
             shares += [(slow & (turns < 0).all(axis=1), share), (slow & (turns > 0).all(axis=1), 1 - share)]
         return self.with_edges(np.concatenate([self.edges[:-1][m] + share * self.widths[m] for m, share in shares]))
 
+    def with_spaced_edges(self, extra: Floats, gap: float) -> "Panels":
+        """With those of the edges that lie inside, and further than `gap` from any that is there."""
+        apart = np.abs(extra[:, None] - self.edges).min(axis=1) > gap
+        return self.with_edges(extra[apart & (extra > self.edges[0]) & (extra < self.edges[-1])])
+
     def with_edges(self, extra: Floats) -> "Panels":
         return Panels(np.union1d(self.edges, extra), self.poles)
 
@@ -104,7 +113,7 @@ def interpolate(edges: Floats, coefficients: Floats, x: Floats) -> Floats:
     """The values (n, k) of piecewise Legendre series; constant past the ends."""
     panel = panel_of(edges, x)
     local = np.clip(2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, -1, 1)
-    result = np.zeros((len(x), coefficients.shape[2]))
+    result = np.zeros((len(x), coefficients.shape[2]), coefficients.dtype)
     for degree, basis in enumerate(legendre.legvander(local, ORDER - 1).T):
         result += basis[:, None] * coefficients[panel, degree]
     return result

@@ -7,15 +7,39 @@ import numpy as np
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.formula.calculus import degree, derivatives
-from fe2kind_cli.formula.graph import ON_Y, Expr, ordered, variable
+from fe2kind_cli.formula.graph import ON_X, ON_Y, Expr, ordered, variable
+from fe2kind_cli.formula.operations import STEPS
 from fe2kind_cli.formula.program import Program
+from fe2kind_cli.work import Work
+
+_SEARCH_POINTS, _PER_PANEL = 200, 6  # where a curved switch is sampled: so many in all, and at least so many a panel
+_HALVINGS = 60  # of a bracket, down to neighbouring floats
+_CALL = 2000  # what one NumPy call costs, in operations on one number
+
+
+def _bisect(function: Program, x: Floats, left: Floats, right: Floats) -> Floats:
+    """Where the function changes its sign between left and right."""
+    if not len(x):
+        return left
+
+    def at(y: Floats) -> Floats:
+        return np.asarray(function([x], [y])[0])
+
+    left_sign = np.sign(at(left))
+    for _ in range(_HALVINGS):
+        middle = (left + right) / 2
+        beyond = np.sign(at(middle)) == left_sign
+        left, right = np.where(beyond, middle, left), np.where(beyond, right, middle)
+    return np.where(np.abs(at(left)) <= np.abs(at(right)), left, right)
 
 
 class Switch:
     def __init__(self, node: Expr, innermost: bool) -> None:
         self.node, self.innermost = node, innermost  # innermost: no other switch is a part of it
         self.linear = degree(node, ON_Y) == 1
+        self.jumps = any(part.op in STEPS and part.depends & ON_Y for part in ordered([node]))
         self._value, self._slope = Program([node]), Program(derivatives(node, [variable("y", 0)]))
+        self._fixed_roots: tuple[bytes, Floats] | None = None
 
     def value(self, x: Floats, y: Floats) -> Floats:
         return np.asarray(self._value.stacked([x], [y])[0])
@@ -23,7 +47,7 @@ class Switch:
     def slope(self, x: Floats, y: Floats) -> Floats:
         return np.asarray(self._slope.stacked([x], [y])[0])
 
-    def roots(self, x: Floats, edges: Floats) -> tuple[Ints, Floats]:
+    def roots(self, x: Floats, edges: Floats, work: Work | None = None) -> tuple[Ints, Floats]:
         """Indices into x, and the zeros between the outer edges that belong to them."""
         if self.linear:
             found = np.zeros_like(x)
@@ -32,17 +56,39 @@ class Switch:
                     found = found - self.value(x, found) / self.slope(x, found)
             rows = np.flatnonzero((found >= edges[0]) & (found <= edges[-1]))
             return rows, found[rows]
-        steps = max(6, 200 // len(edges))
+        if self.node.depends & ON_X:
+            rows, places = self._search(x, edges)
+            if work is not None:
+                samples = len(x) * max(_SEARCH_POINTS, _PER_PANEL * len(edges))
+                work.operations(4 * samples * self._value.cost + _HALVINGS * (len(rows) + _CALL) * self._value.length)
+            return rows, places
+        known = self._fixed_roots  # every row has the same ones
+        if known is None or known[0] != edges.tobytes():
+            known = self._fixed_roots = edges.tobytes(), self._search(np.zeros(1), edges)[1]
+        return np.repeat(np.arange(len(x)), len(known[1])), np.tile(known[1], len(x))
+
+    def _search(self, x: Floats, edges: Floats) -> tuple[Ints, Floats]:
+        steps = max(_PER_PANEL, _SEARCH_POINTS // len(edges))
         grid = np.interp(np.arange((len(edges) - 1) * steps + 1) / steps, np.arange(len(edges)), edges)
-        signs = np.sign(self.value(x[:, None], grid[None, :]))
+        values = self.value(x[:, None], grid[None, :])
+        signs = np.sign(values)
         rows, cells = np.nonzero(np.abs(np.diff(signs, axis=1)) > 0)
-        left, right, left_sign = grid[cells], grid[cells + 1], signs[rows, cells]
-        for _ in range(60 if len(rows) else 0):
-            middle = (left + right) / 2
-            beyond = np.sign(self.value(x[rows], middle)) == left_sign
-            left, right = np.where(beyond, middle, left), np.where(beyond, right, middle)
-        nearer = np.abs(self.value(x[rows], left)) <= np.abs(self.value(x[rows], right))
-        return rows, np.where(nearer, left, right)
+        brackets = [(rows, grid[cells], grid[cells + 1]), *self._hidden_pairs(x, grid, values)]
+        rows, left, right = (np.concatenate(column) for column in zip(*brackets, strict=True))
+        return rows, _bisect(self._value, x[rows], left, right)
+
+    def _hidden_pairs(self, x: Floats, grid: Floats, values: Floats) -> list[tuple[Ints, Floats, Floats]]:
+        """Brackets of two zeros that lie between neighbouring samples, on either side of a dip."""
+        before, here, after = values[:, :-2], values[:, 1:-1], values[:, 2:]
+        # A dip can reach zero only if its lowest sample is small beside its neighbours.
+        dips = (before * here > 0) & (after * here > 0) & (np.abs(here) <= np.minimum(np.abs(before), np.abs(after)))
+        rows, cells = np.nonzero(dips & (4 * np.abs(here) < np.abs(before + after)))
+        if not len(rows):
+            return []
+        bottom = _bisect(self._slope, x[rows], grid[cells], grid[cells + 2])
+        crosses = self.value(x[rows], bottom) * here[rows, cells] < 0
+        rows, cells, bottom = rows[crosses], cells[crosses], bottom[crosses]
+        return [(rows, grid[cells], bottom), (rows, bottom, grid[cells + 2])]
 
 
 @lru_cache(maxsize=32)

@@ -1,14 +1,18 @@
-"""Rules for integrating a solution over the window that holds it."""
+"""Rules for integrating a solution, or the square of one, over the window that holds it."""
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import Rule, composite_gauss, halton, tensor_rule
+from fe2kind_cli.equation.points import Rule, composite_gauss
 from fe2kind_cli.quadrature.layout import first_panels
 
 POINTS_PER_PANEL = 8
+_PLANE_NODES = 32  # on each axis, in two dimensions
+_SCATTERED = 1024  # points, above two dimensions
+_SCALES = np.array([0.5, 0.5, 0.65, 0.9])  # of the covariance: u² has half of u's, and an error's square has more
+_FLAT_ENOUGH = 0.6  # of the way from flat to the fit of u²: the rest guards against a fit that is too narrow
 
 
 def window_edges(equation: Equation, window: Floats, panels: int = 24) -> Floats:
@@ -18,22 +22,56 @@ def window_edges(equation: Equation, window: Floats, panels: int = 24) -> Floats
     return np.union1d(np.linspace(low, high, panels + 1), known[(known > low) & (known < high)])
 
 
+def _sobol(dimension: int, count: int) -> Floats:
+    from scipy.stats import qmc
+
+    return np.asarray(qmc.Sobol(dimension, rng=0).random(count).T).clip(1e-12, 1 - 1e-12)
+
+
+def _normal_rule(mean: Floats, covariance: Floats) -> Rule:
+    """A mixture of normals, with opposite directions and evenly spread radii.
+
+    In many dimensions the radius decides the value, so a bump of the fitted shape is then integrated almost exactly.
+    """
+    from scipy.special import gammaincinv, logsumexp, ndtri
+
+    d, count = len(mean), _SCATTERED // 2
+    directions = ndtri(_sobol(d, count))
+    directions = np.linalg.solve(np.linalg.cholesky(directions @ directions.T), directions)
+    per_scale = count // len(_SCALES)
+    squares = np.outer(_SCALES, 2 * gammaincinv(d / 2, (np.arange(per_scale) + 0.5) / per_scale)).ravel()
+    z = directions * np.sqrt(squares) / np.linalg.norm(directions, axis=0)
+    log_densities = -squares / (2 * _SCALES[:, None]) - d / 2 * np.log(2 * np.pi * _SCALES[:, None])
+    root = np.linalg.cholesky(covariance)
+    weights = np.exp(np.log(np.diag(root)).sum() - logsumexp(log_densities, axis=0)) * len(_SCALES) / _SCATTERED
+    return mean[:, None] + root @ np.hstack([z, -z]), np.tile(weights, 2)
+
+
+def _beta_rule(box: Box, mean: Floats, variance: Floats) -> Rule:
+    """Points from the square of a product of beta densities that has the solution's moments, made a little flatter."""
+    from scipy import stats
+
+    sides = box.high - box.low
+    centre, spread = ((mean - box.low) / sides).clip(1e-6, 1 - 1e-6), variance / sides**2
+    strength = centre * (1 - centre) / spread - 1
+    a, b = (np.maximum(1, 1 + 2 * _FLAT_ENOUGH * (share * strength - 1))[:, None] for share in (centre, 1 - centre))
+    unit = stats.beta.ppf(_sobol(len(sides), _SCATTERED), a, b)
+    return box.from_unit(unit), np.exp(np.log(sides).sum() - stats.beta.logpdf(unit, a, b).sum(axis=0)) / _SCATTERED
+
+
 def window_rule(
     equation: Equation, window: Floats, mean: list[float] | None, covariance: list[list[float]] | None
 ) -> Rule:
-    """Gauss panels in one and two dimensions. Above that, quasi-random points from a normal fit to the solution."""
-    d, domain = equation.dimension, equation.domain
+    """Gauss rules in one and two dimensions. Above that, quasi-random points from a fit to the solution's square."""
+    d, box = equation.dimension, Box(*window)
     if d == 1:
         nodes, weights = composite_gauss(window_edges(equation, window), POINTS_PER_PANEL)
         return nodes[None], weights
     if d == 2:
-        return tensor_rule([composite_gauss(side, 32) for side in window.T])
-    unit = halton(d, 512)
-    if domain.bounded or mean is None or covariance is None or np.linalg.eigvalsh(covariance)[0] <= 0:
-        return Box(*window).from_unit(unit), np.full(512, np.prod(window[1] - window[0]) / 512)
-    from scipy.special import ndtri
-
-    z, root = ndtri(unit), 0.85 * np.linalg.cholesky(covariance)  # squares of u are narrower than u
-    nodes = np.array(mean)[:, None] + root @ z
-    weights = np.exp(0.5 * (z**2).sum(axis=0) + d / 2 * np.log(2 * np.pi) + np.log(np.diag(root)).sum()) / 512
-    return nodes, weights * domain.contains(nodes)
+        return box.rule(_PLANE_NODES)
+    if mean is None or covariance is None or np.linalg.eigvalsh(covariance)[0] <= 0:
+        return box.from_unit(_sobol(d, _SCATTERED)), np.full(_SCATTERED, np.prod(box.high - box.low) / _SCATTERED)
+    if equation.domain.bounded:
+        return _beta_rule(box, np.array(mean), np.diag(covariance))
+    nodes, weights = _normal_rule(np.array(mean), np.array(covariance))
+    return nodes, weights * equation.domain.contains(nodes)

@@ -148,8 +148,10 @@ def runs_csv(rows: Sequence[Row]) -> str:
         stderr = {f"stderr_{name}": value for name, value in (row["stderr"] or {}).items()}
         for name, value in ({name: row[name] for name in _ROW_COLUMNS + _ERROR_COLUMNS} | stderr).items():
             cells |= {} if value is None and name not in _ERROR_COLUMNS else _cells(name, value)
-        table.append(cells | {"seconds": row["seconds"], "warnings": " ".join(row["warnings"])})
+        codes = " ".join(row["warning_codes"] or [])
+        table.append(cells | {"seconds": row["seconds"], "warnings": " ".join(row["warnings"]), "warning_codes": codes})
     header = sorted(
-        dict.fromkeys(name for cells in table for name in cells), key=lambda name: name in ("seconds", "warnings")
+        dict.fromkeys(name for cells in table for name in cells),
+        key=lambda name: name in ("seconds", "warnings", "warning_codes"),
     )
     return csv_text(header, ([cells.get(name) for name in header] for cells in table))

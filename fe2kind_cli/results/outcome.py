@@ -10,6 +10,7 @@ from fe2kind_cli.config.blocks import Block, problem_of
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.functions import FORMS
 from fe2kind_cli.solvers.solution import Estimates, Solution
+from fe2kind_cli.solvers.verdict import Code
 
 Record = dict[str, Any]
 
@@ -41,7 +42,8 @@ class Outcome:
         record = {"status": "ok" if solution.converged else "not-converged"} | {
             key: getattr(solution, key) for key in _COPIED
         }
-        record |= {"stderr": solution.stderr and asdict(solution.stderr), **more}
+        record |= {name: (errors := getattr(solution, name)) and asdict(errors) for name in ("stderr", "errors")}
+        record |= {"warning_codes": solution.warning_codes, **more}
         record["form"] = next(name for name, form in FORMS.items() if isinstance(function, form))
         arrays = {f"u_{name}": value for name, value in vars(function).items() if value is not None}
         arrays |= {"window": solution.window, **solution.arrays}
@@ -51,10 +53,9 @@ class Outcome:
 
     @classmethod
     def failure(cls, problem: Block, message: str) -> "Outcome":
-        blank = dict.fromkeys((*_COPIED, *ERRORS, "reference", "stderr", "seconds"))
-        return cls(
-            problem, {"status": "failed"} | blank | {"warnings": [message[:1].upper() + message[1:]], "details": {}}, {}
-        )
+        blank = dict.fromkeys((*_COPIED, *ERRORS, "reference", "stderr", "errors", "seconds"))
+        cause = {"warnings": [message[:1].upper() + message[1:]], "warning_codes": [Code.FAILED.value]}
+        return cls(problem, {"status": "failed"} | blank | cause | {"details": {}}, {})
 
     @property
     def failed(self) -> bool:
@@ -75,6 +76,8 @@ class Outcome:
             function=form(**parts),
             window=arrays.pop("window"),
             stderr=record["stderr"] and Estimates(**record["stderr"]),
+            errors=Estimates(**record["errors"]) if record.get("errors") else None,  # format 1 has none, and no codes
+            codes=dict(zip(record["warnings"], record.get("warning_codes", ()), strict=False)),
             converged=record["status"] == "ok",
             arrays=arrays,
             **{key: record[key] for key in _COPIED},

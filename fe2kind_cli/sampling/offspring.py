@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from fe2kind_cli.advice import use_nystrom
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.gaussian import GaussianKernel
@@ -78,7 +79,7 @@ class SampledOffspring:
             x, log_weights = drawn or candidates()
             if not np.isfinite(log_weights).any():
                 raise SolveError(
-                    "no draw found where the kernel is positive: it is too narrow for particles. Use nystrom."
+                    "no draw found where the kernel is positive: it is too narrow for particles." + use_nystrom(len(y))
                 )
             chosen = resample(normalised(log_weights), count, rng)
             return x[:, chosen], chosen % y.shape[1]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fe2kind_cli.advice import use_nystrom
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
@@ -31,14 +32,20 @@ class Pilot(NamedTuple):
 def why_not_positive(equation: Equation) -> str | None:
     """Why the solution cannot be read as a density that Monte Carlo could sample, if it cannot."""
     if negative := traits(equation).negative:
-        return f"{negative} is negative in places, and Monte Carlo needs a positive equation. Use nystrom."
+        return f"{negative} is negative in places, and Monte Carlo needs a positive equation." + use_nystrom(
+            equation.dimension
+        )
     if equation.modes > 1:
-        return "particles find the first mode only. Use nystrom for several modes."
+        return "particles find the first mode only." + use_nystrom(equation.dimension, "Use nystrom for several modes.")
     with np.errstate(all="ignore"):
         if equation.forcing is not None and not 0 < forcing_source(equation).mass < np.inf:
-            return "the forcing has no finite positive integral, so the solution is not a density. Use nystrom."
+            return "the forcing has no finite positive integral, so the solution is not a density." + use_nystrom(
+                equation.dimension
+            )
         if equation.dimension == 1 and gaussian_form(equation) is None and not mass_table(equation).finite:
-            return "the kernel has no finite integral over x, so the solution is not a density. Use nystrom."
+            return "the kernel has no finite integral over x, so the solution is not a density." + use_nystrom(
+                equation.dimension
+            )
     return None
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fe2kind_cli.advice import use_nystrom
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import SolveError
@@ -24,7 +25,7 @@ class Renewal:
     def __init__(self, equation: Equation) -> None:
         self.offspring = kernel_offspring(equation)
         self.source = None if equation.forcing is None else forcing_source(equation)
-        self.lam = equation.lam
+        self.lam, self._dimension = equation.lam, equation.dimension
         self.share = 0.0 if self.source is None else 1.0
         self.mean_age = 1.0  # generations since the forcing: how slowly the mass answers to a change of share
         self._starved = 0
@@ -32,7 +33,9 @@ class Renewal:
     def brood(self, points: Floats, rng: np.random.Generator, learn: bool = False) -> Brood:
         brood = self.offspring.brood(points, rng, learn)
         if not np.isfinite(brood.mass):
-            raise SolveError("the kernel's mass ∫k(x, y)dx is not finite, so particles cannot follow it. Use nystrom.")
+            raise SolveError(
+                "the kernel's mass ∫k(x, y)dx is not finite, so particles cannot follow it." + use_nystrom(len(points))
+            )
         if brood.mass <= 0 and self.source is None:
             raise SolveError(
                 "the kernel's mass is zero where the particles are, so it has no positive eigenfunction there."
@@ -63,7 +66,7 @@ class Renewal:
         if self._starved > 40:
             raise SolveError(
                 "the equation has no positive solution: its series diverges, since λ times the kernel's largest "
-                f"eigenvalue is about {self.lam * kernel_mass:.3g}, not below 1. Lower 'lambda', or use nystrom, "
-                "which finds a solution of any sign."
+                f"eigenvalue is about {self.lam * kernel_mass:.3g}, not below 1. Lower 'lambda'."
+                + use_nystrom(self._dimension, "Or use nystrom, which finds a solution of any sign.")
             )
         return self.share

@@ -1,16 +1,27 @@
 """From averaged particles to a Solution: û = φ + λ·mass·mean k(x, Y), or mean k(x, Y)/μ without a forcing."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from fe2kind_cli.advice import or_nystrom
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.points import Rule
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.quadrature.rules import window_rule
 from fe2kind_cli.sampling.averages import Average
 from fe2kind_cli.sampling.offspring import kernel_reach
 from fe2kind_cli.solvers.solution import Estimates, Solution
+from fe2kind_cli.solvers.verdict import Code, Finding
 
 BATCHES = 8
+_PARTS = 7  # of a quasi-random rule; a power of two would pick out its structure
+_FEWEST_SAMPLES, _ENOUGH_SAMPLES = 5, 12  # effective ones: for an error bar to mean anything, and to be believed
+_DRIFTING = 6.0  # standard errors between the two halves of a run
+_FAR_SHORT = 4.0  # times the precision aimed at
+
+Moments = tuple[list[float], list[list[float]]]  # the mean and the covariance
 
 
 def cloud_window(equation: Equation, points: Floats) -> Floats:
@@ -42,28 +53,67 @@ def _batched(equation: Equation, pools: list[Floats]) -> tuple[Floats, Floats, I
     return (np.bincount(group, points[0]) / sizes)[None], sizes / count, keys % BATCHES
 
 
+def _kernel_sum(equation: Equation, points: Floats, shares: Floats, scalar: float) -> KernelSum:
+    return KernelSum(points, shares[:, None] * (1 / scalar if equation.forcing is None else equation.lam * scalar))
+
+
+def _by_batch(function: KernelSum, batch: Ints) -> KernelSum:
+    """A column for each batch, which stands for the whole by itself."""
+    weights = function.weights * (batch[:, None] == np.unique(batch))
+    return KernelSum(function.nodes, weights * weights.sum() / (weights.sum(axis=0) + 1e-300))
+
+
+def _l2_norm(equation: Equation, function: KernelSum, rule: Rule, batch: Ints | None) -> tuple[float, float]:
+    """‖u‖ and its relative standard error. Products of different batches leave out the noise that a square keeps."""
+    nodes, weights = rule
+    if batch is None or len(np.unique(batch)) < 3:
+        return float(np.sqrt(weights @ function.values(equation, nodes)[:, 0] ** 2)), 0.0
+    values = _by_batch(function, batch).values(equation, nodes)
+    count = values.shape[1]
+    crossed = (weights[:, None] * values * (values.sum(axis=1, keepdims=True) - values)) / (count - 1)
+    square, by_batch = crossed.sum() / count, crossed.sum(axis=0)
+    error = by_batch.std(ddof=1) / np.sqrt(count)
+    if equation.dimension > 2:  # the rule is quasi-random, and interleaved parts of it show its own error
+        parts = [_PARTS * crossed[part::_PARTS].sum() / count for part in range(_PARTS)]
+        error = np.hypot(error, np.std(parts, ddof=1) / np.sqrt(_PARTS) / 2)
+    return float(np.sqrt(square)), float(error / square)
+
+
+def _solution(
+    equation: Equation, cloud: tuple[Floats, Floats], scalar: float, moments: Moments, batch: Ints | None = None
+) -> tuple[Solution, float]:
+    """Also gives the relative error that normalising adds to the mass."""
+    (points, shares), (mean, covariance) = cloud, moments
+    function, window = _kernel_sum(equation, points, shares, scalar), cloud_window(equation, points)
+    mass, error = (1.0 if equation.forcing is None else scalar), 0.0
+    if equation.forcing is None and equation.normalize == "l2":
+        norm, error = _l2_norm(equation, function, window_rule(equation, window, mean, covariance), batch)
+        mass, function = 1 / norm, function.combined(np.array([[1 / norm]]))
+    solution = Solution(
+        equation=equation,
+        function=function,
+        window=window,
+        mass=mass,
+        mean=mean,
+        variance=np.diag(covariance).tolist(),
+        covariance=covariance,
+        eigenvalues=[scalar] if equation.forcing is None else None,
+        arrays={} if batch is None else {"batch": batch.astype(np.int8)},
+    )
+    return solution, error
+
+
 def smooth(equation: Equation, points: Floats, shares: Floats, scalar: float) -> Solution:
     """The solution that a weighted cloud stands for. `scalar` is the mass ∫u, or without a forcing the eigenvalue."""
-    eigenproblem = equation.forcing is None
-    function = KernelSum(points, shares[:, None] * (1 / scalar if eigenproblem else equation.lam * scalar))
-    solution = Solution(equation=equation, function=function, window=cloud_window(equation, points))
-    solution.set_moments(points, shares)
-    solution.mass, solution.eigenvalues = (1.0, [scalar]) if eigenproblem else (scalar, None)
-    if eigenproblem and equation.normalize == "l2":
-        nodes, weights = window_rule(equation, solution.window, solution.mean, solution.covariance)
-        solution.mass = float((weights @ solution.values(nodes)[:, 0] ** 2) ** -0.5)
-        solution.function = function.combined(np.array([[solution.mass]]))
-    return solution
+    mean = points @ shares
+    centred = points - mean[:, None]
+    return _solution(equation, (points, shares), scalar, (mean.tolist(), ((centred * shares) @ centred.T).tolist()))[0]
 
 
 def batch_values(solution: Solution, x: Floats) -> Floats:
     """û at the points from each batch of the run alone: (n, batches)."""
-    function, batch = solution.function, solution.arrays["batch"]
-    assert isinstance(function, KernelSum)
-    weights = function.weights * (batch[:, None] == np.unique(batch))
-    return KernelSum(function.nodes, weights * weights.sum() / (weights.sum(axis=0) + 1e-300)).values(
-        solution.equation, x
-    )
+    assert isinstance(solution.function, KernelSum)
+    return _by_batch(solution.function, solution.arrays["batch"]).values(solution.equation, x)
 
 
 def averaged_solution(
@@ -71,39 +121,34 @@ def averaged_solution(
 ) -> Solution:
     """`scalar` is the mass or the eigenvalue, and `relative_error` its standard error."""
     points, shares, batch = _batched(equation, pools)
-    solution, d = smooth(equation, points, shares, scalar), equation.dimension
-    solution.arrays["batch"] = batch.astype(np.int8)
-    solution.mean, solution.variance = average.values[1 : 1 + d].tolist(), average.values[1 + d :].tolist()
-    solution.covariance = average.covariance.tolist()
+    d = equation.dimension
+    moments = average.values[1 : 1 + d].tolist(), average.covariance.tolist()
+    solution, norm_error = _solution(equation, (points, shares), scalar, moments, batch)
     if not np.isfinite(average.errors).all():
         return solution
-    solution.stderr = Estimates(
-        scalar * relative_error, average.errors[1 : 1 + d].tolist(), average.errors[1 + d :].tolist()
-    )
+    stderr = Estimates(scalar * relative_error, average.errors[1 : 1 + d].tolist(), average.errors[1 + d :].tolist())
     if equation.forcing is None:
-        solution.stderr.mass, solution.stderr.eigenvalues = 0.0, [scalar * relative_error]
-        if equation.normalize == "l2" and solution.mass is not None:
-            nodes, weights = window_rule(equation, solution.window, solution.mean, solution.covariance)
-            norms = np.sqrt(weights @ batch_values(solution, nodes) ** 2)
-            solution.stderr.mass = solution.mass * float(
-                np.hypot(norms.std(ddof=1) / np.sqrt(len(norms)), relative_error)
-            )
-    return solution
+        mass_error = (solution.mass or 0) * float(np.hypot(norm_error, relative_error))
+        stderr = replace(stderr, mass=mass_error * (equation.normalize == "l2"), eigenvalues=[scalar * relative_error])
+    return replace(solution, stderr=stderr)
 
 
-def judge(solution: Solution, average: Average, target: float | None, setting: str) -> None:
-    """Doubt a run that has not settled. `target` is the precision that a self-stopping run aimed at."""
-    if average.effective < (5 if target is None else 12) or average.drift > 6:
-        solution.doubt(
+def settling(average: Average, target: float | None, setting: str) -> list[Finding]:
+    """What a run's own history says. `target` is the precision that a self-stopping run aimed at."""
+    fewest = _FEWEST_SAMPLES if target is None else _ENOUGH_SAMPLES
+    if average.effective < fewest or average.drift > _DRIFTING:
+        sentence = (
             f"The run has not settled: it is worth about {average.effective:.0f} independent samples, "
-            f"so neither its values nor its error bars hold. Raise '{setting}', or use nystrom."
+            f"so neither its values nor its error bars hold. Raise '{setting}'{or_nystrom(len(average.covariance))}"
         )
-    elif target is not None and average.precision > 4 * target:
-        solution.doubt(
+        return [Finding(Code.NOT_SETTLED, sentence)]
+    if target is not None and average.precision > _FAR_SHORT * target:
+        sentence = (
             f"The standard errors reached {average.precision:.1%}, not the {target:.1%} aimed at. "
             f"Set '{setting}' higher; if that does not help, the solution may have no finite variance."
         )
-    elif average.effective < 12:
-        solution.warnings.append(
-            f"The run is short for its correlation time: its error bars are rough. Raise '{setting}'."
-        )
+        return [Finding(Code.PRECISION_MISSED, sentence)]
+    if average.effective < _ENOUGH_SAMPLES:
+        sentence = f"The run is short for its correlation time: its error bars are rough. Raise '{setting}'."
+        return [Finding(Code.SHORT_RUN, sentence)]
+    return []

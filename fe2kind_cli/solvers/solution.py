@@ -15,7 +15,7 @@ from fe2kind_cli.operators.functions import Function
 
 @dataclass
 class Estimates:
-    """∫u, the moments of u/∫u and the eigenvalues, or their standard errors. None where one does not apply."""
+    """∫u, the moments of u/∫u and the eigenvalues, or their errors. None where one does not apply."""
 
     mass: float | None = None
     mean: list[float] | None = None
@@ -35,14 +35,23 @@ class Solution(Estimates):
     explained: list[float] | None = None
     """Each eigenvalue's share of ∫k(x, x) dx, for a covariance kernel."""
     error: float | None = None
+    errors: Estimates | None = None
+    """A quadrature's absolute error of each estimate."""
     residual: float | None = None
     stderr: Estimates | None = None
     converged: bool = True
     warnings: list[str] = field(default_factory=list)
+    codes: dict[str, str] = field(default_factory=dict, repr=False)
+    """The code of each warning that has one."""
     details: dict[str, Any] = field(default_factory=dict)
     """What the solver did, as JSON values."""
     arrays: dict[str, Floats] = field(default_factory=dict)
     """Diagnostics. `trace_step` and the other `trace_*` arrays draw the convergence."""
+
+    @property
+    def warning_codes(self) -> list[str]:
+        """A stable word for each warning: `other` for one from a plug-in, or from a release that had no codes."""
+        return [self.codes.get(warning, "other") for warning in self.warnings]
 
     @property
     def modes(self) -> int:
@@ -67,7 +76,7 @@ class Solution(Estimates):
         return self.function.values(self.equation, points)
 
     def doubt(self, warning: str) -> None:
-        """Mark the solution as not converged, and say why."""
+        """Mark the solution as not converged, and say why. This is for plug-ins: built-in solvers report findings."""
         self.converged = False
         self.warnings.append(warning)
 

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from fe2kind_cli.advice import NYSTROM_DIMENSIONS
 from fe2kind_cli.settings import Count, Number, Positive, invalid
 from fe2kind_cli.solvers.base import Context, Solver
 
 if TYPE_CHECKING:
     from fe2kind_cli.equation.equation import Equation
     from fe2kind_cli.solvers.solution import Solution
-
-MOST_DIMENSIONS = 5
 
 
 class Nystrom(Solver):
@@ -41,27 +40,28 @@ class Nystrom(Solver):
         return self
 
     def decline(self, equation: Equation) -> str | None:
-        if equation.dimension > MOST_DIMENSIONS:
-            return f"a grid in {equation.dimension} dimensions is too large (the limit is {MOST_DIMENSIONS}). Use wgf."
+        if equation.dimension > NYSTROM_DIMENSIONS:
+            return (
+                f"a grid in {equation.dimension} dimensions is too large (the limit is {NYSTROM_DIMENSIONS}). "
+                "wgf can solve a positive equation."
+            )
         if self.least_squares and (equation.forcing is not None or equation.modes > 1):
             return "'least_squares' finds one invariant density, so it takes no forcing and one mode."
         return None
 
     def resolve(self, equation: Equation) -> Self:
-        from fe2kind_cli.solvers.nystrom import fixed, tensor
+        from fe2kind_cli.solvers.nystrom import adaptive, fixed
 
         if self.nodes is not None:
             fixed.check_size(equation, self.nodes)
         if self.tolerance is not None or self.nodes is not None:
             return self
-        tolerance = 1e-9 if equation.dimension == 1 else tensor.default_tolerance(equation)
-        return self.model_copy(update={"tolerance": tolerance})
+        return self.model_copy(update={"tolerance": adaptive.default_tolerance(equation)})
 
     def solve(self, equation: Equation, context: Context) -> Solution:
-        from fe2kind_cli.solvers.nystrom import adaptive, fixed, tensor
+        from fe2kind_cli.solvers.nystrom import adaptive, fixed
 
         if self.nodes is not None:
             return fixed.solve(equation, self)
         assert self.tolerance is not None
-        method = adaptive.solve if equation.dimension == 1 else tensor.solve
-        return method(equation, self.tolerance, context)
+        return adaptive.solve(equation, self.tolerance, context)

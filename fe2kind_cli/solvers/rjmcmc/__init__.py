@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from fe2kind_cli.advice import or_nystrom
 from fe2kind_cli.equation.distributions import Distribution
 from fe2kind_cli.settings import Count, Natural, Positive, invalid
 from fe2kind_cli.solvers.base import Context, Solver
@@ -48,7 +49,10 @@ class Rjmcmc(Solver):
         from fe2kind_cli.sampling.pilot import why_not_positive
 
         if equation.forcing is None:
-            return "it sums the Neumann series, which needs a forcing, and this is an eigenproblem. Use nystrom or wgf."
+            return (
+                "it sums the Neumann series, which needs a forcing, and this is an eigenproblem. Use wgf"
+                + or_nystrom(equation.dimension)
+            )
         if self.mass == "given" and equation.stated_mass is None:
             return "this problem does not state its mass, so 'mass' cannot be 'given'."
         return why_not_positive(equation)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domain import Box, Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.offspring import guards
 from fe2kind_cli.sampling.pilot import run_pilot
@@ -57,7 +57,7 @@ def choose_moves(equation: Equation, settings: Rjmcmc, rng: np.random.Generator)
     if settings.proposal is not None:
         first, second = (values[:, 0] for values in settings.proposal.parameters(d))
         normal = settings.proposal.name == "normal"
-        births = [Component(first, np.diag(second), NORMAL) if normal else Component.over(Domain(first, second))]
+        births = [Component(first, np.diag(second), NORMAL) if normal else Component.over(Box(first, second))]
     if not births or settings.update_sd is None:
         pilot = run_pilot(equation, rng)
         cloud = Component(pilot.average.values[1 : 1 + d], square_root(pilot.average.covariance), 4.0 + 2 * d)

@@ -1,25 +1,28 @@
 """Run the chain in blocks, and average the heads of its paths."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from fe2kind_cli.advice import or_nystrom
 from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.sampling.averages import Averager
 from fe2kind_cli.sampling.forcing import forcing_source
-from fe2kind_cli.solvers.base import Context
-from fe2kind_cli.solvers.clouds import averaged_solution, judge
+from fe2kind_cli.solvers.clouds import averaged_solution, settling
 from fe2kind_cli.solvers.rjmcmc import Rjmcmc
 from fe2kind_cli.solvers.rjmcmc.moves import choose_moves
 from fe2kind_cli.solvers.rjmcmc.program import build_chain
 from fe2kind_cli.solvers.solution import Solution
+from fe2kind_cli.solvers.verdict import Code, Finding, judge
 
 LONGEST = 5000
 _BLOCK = 8192
 _FEWEST_BLOCKS = 64
-_DIVERGES = "the series diverges, or nearly does. Lower 'lambda', or use nystrom."
+_DIVERGES = "the series diverges, or nearly does. Lower 'lambda'"
 
 
 class _Walker:
@@ -43,7 +46,7 @@ class _Walker:
             self._path, self._links, self._length, *self._fixed, draws, heads, lengths, self.counts
         )
         if self._length < 0:
-            raise SolveError(f"the paths grew past {LONGEST:,} points: {_DIVERGES}")
+            raise SolveError(f"the paths grew past {LONGEST:,} points: {_DIVERGES}{or_nystrom(len(heads))}")
         return heads, lengths
 
 
@@ -78,19 +81,21 @@ def solve(equation: Equation, settings: Rjmcmc, context: Context) -> Solution:
         mass, error = source.mass / singles, math.hypot(average.errors[0] / singles, source.relative_error)
     solution = averaged_solution(equation, average, averager.pools(0), float(mass), error)
     trace = np.transpose(mean_lengths[:: -(-len(mean_lengths) // 256)])
-    solution.arrays |= {
+    arrays = solution.arrays | {
         "trace_paths": trace[0],
         "trace_length": trace[1],
         "path_lengths": np.trim_zeros(histogram, "b"),
     }
     rates = walker.counts[:, 1] / np.maximum(walker.counts[:, 0], 1)
-    solution.details |= {
+    details = {
         "paths": int(histogram.sum()),
         "acceptance": dict(zip(("birth", "death", "update"), rates.tolist(), strict=True)),
     }
+    findings = []
     if histogram[1] == 0:
-        solution.doubt(
+        sentence = (
             f"No path had length 1, so the mass is not measured. Raise 'paths'; if they keep growing, {_DIVERGES}"
         )
-    judge(solution, average, None if paths else settings.precision * (1 if walker.chain.compiled else 4), "paths")
-    return solution
+        findings.append(Finding(Code.MASS_NOT_MEASURED, sentence + or_nystrom(d)))
+    target = None if paths else settings.precision * (1 if walker.chain.compiled else 4)
+    return judge(replace(solution, arrays=arrays, details=details), findings + settling(average, target, "paths"))

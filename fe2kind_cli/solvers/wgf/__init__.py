@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from fe2kind_cli import limits
+from fe2kind_cli.advice import use_nystrom
 from fe2kind_cli.equation.distributions import Distribution
 from fe2kind_cli.settings import Count, Natural, NonNegative, Positive, invalid
 from fe2kind_cli.solvers.base import Context, Solver
@@ -65,9 +66,11 @@ class Wgf(Solver):
         from fe2kind_cli.sampling.pilot import why_not_positive
 
         if traits(equation).negative is None and jumps(equation.kernel, equation):
-            return "the kernel jumps, and the flow's gradient cannot see a jump. Use nystrom."
+            return "the kernel jumps, and the flow's gradient cannot see a jump." + use_nystrom(equation.dimension)
         if not self._renews and equation.forcing is not None and jumps(equation.forcing, equation):
-            return "the forcing jumps, and without renewal the flow's gradient cannot see that. Use nystrom."
+            return "the forcing jumps, and without renewal the flow's gradient cannot see that." + use_nystrom(
+                equation.dimension
+            )
         return why_not_positive(equation)
 
     def resolve(self, equation: Equation) -> Self:

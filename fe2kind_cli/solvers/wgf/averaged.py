@@ -1,15 +1,18 @@
 """The balanced and fixed-point schemes: step, average, and stop when the answer is good enough."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from fe2kind_cli.advice import or_nystrom
+from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.averages import Average, Averager
 from fe2kind_cli.sampling.pilot import POINTS, Pilot, run_pilot
-from fe2kind_cli.solvers.base import Context
-from fe2kind_cli.solvers.clouds import averaged_solution, judge
+from fe2kind_cli.solvers.clouds import averaged_solution, settling
 from fe2kind_cli.solvers.solution import Solution
+from fe2kind_cli.solvers.verdict import Code, Finding, judge
 from fe2kind_cli.solvers.wgf import Wgf
 from fe2kind_cli.solvers.wgf.drift import Drift
 from fe2kind_cli.solvers.wgf.steppers import Flowing, Renewing
@@ -18,6 +21,8 @@ from fe2kind_cli.summation.choice import build, choose
 
 _ENOUGH_SAMPLES = 25  # effective ones, before a standard error is believed
 _FLUCTUATION = 0.003  # of the mass in one step, as a relative variance: about the bias that it causes
+_LARGE_FEEDBACK = 0.04  # past this the bias is no longer of first order, and its estimate fails
+_LARGE_BIAS = 0.05
 _BUDGET = 8e9  # in compiled one-dimensional pairs, of which a core sums about 7e8 a second
 
 
@@ -90,29 +95,22 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     if source is not None:
         scalar, error = source.mass / scalar, math.hypot(error, source.relative_error)
     solution = averaged_solution(equation, average, averager.pools(burn_in), scalar, error)
-    solution.arrays |= trace.arrays(points)
-    solution.details |= {
-        "steps": step + 1,
-        "step_size": stepper.gamma,
-        "summation": sums.name,
-        "pilot_steps": pilot.generations,
-    }
+    details = {"steps": step + 1, "step_size": stepper.gamma, "summation": sums.name, "pilot_steps": pilot.generations}
     if stepper.acceptance:
-        solution.details["acceptance"] = float(np.mean(stepper.acceptance))
-    if settings.summation == "mesh" != sums.name:
-        solution.warnings.append("The mesh could not hold its accuracy of 1e-6, so the sums were computed directly.")
-    judge(solution, average, target, "steps")
-    if feedback > 0.04:
-        solution.doubt(
-            "A few particles carry most of the kernel's mass, which biases the result. "
-            "Raise 'particles', or use nystrom."
-        )
+        details["acceptance"] = float(np.mean(stepper.acceptance))
+    findings = settling(average, target, "steps")
+    if settings.summation == "mesh" and sums.name != "mesh":
+        sentence = "The mesh could not hold its accuracy of 1e-6, so the sums were computed directly."
+        findings.insert(0, Finding(Code.MESH_GAVE_WAY, sentence))
+    if feedback > _LARGE_FEEDBACK:
+        sentence = "A few particles carry most of the kernel's mass, which biases the result. Raise 'particles'"
+        findings.append(Finding(Code.FEW_CARRY_THE_MASS, sentence + or_nystrom(d)))
     if not settings.renew:
-        _compare_with_pilot(solution, settings, average, pilot)
-    return solution
+        findings += _against_pilot(settings, average, pilot)
+    return judge(replace(solution, arrays=solution.arrays | trace.arrays(points), details=details), findings)
 
 
-def _compare_with_pilot(solution: Solution, settings: Wgf, average: Average, pilot: Pilot) -> None:
+def _against_pilot(settings: Wgf, average: Average, pilot: Pilot) -> list[Finding]:
     """The plain flow has biases that its error bars cannot see. The pilot has none of them, so it can."""
     gap, noise = (
         np.abs(average.values - pilot.average.values),
@@ -120,11 +118,11 @@ def _compare_with_pilot(solution: Solution, settings: Wgf, average: Average, pil
     )
     bias = float(np.max((gap > 4 * noise) * gap / pilot.average.scales))
     if bias < 2 / POINTS:
-        return
+        return []
     found = f"The result is about {bias:.1%} from that of a pilot run, which is more than the error bars allow"
     if settings.alpha or settings.eta:
-        solution.warnings.append(f"{found}: 'alpha' and 'eta' change the solution that the flow tends to.")
-    elif bias < 0.05:
-        solution.warnings.append(f"{found}: the step size or the number of particles leaves a bias.")
-    else:
-        solution.doubt(f"{found}. Raise 'steps' or 'particles', lower 'step_size', or leave the settings out.")
+        return [Finding(Code.BIAS, f"{found}: 'alpha' and 'eta' change the solution that the flow tends to.")]
+    if bias < _LARGE_BIAS:
+        return [Finding(Code.BIAS, f"{found}: the step size or the number of particles leaves a bias.")]
+    advice = "Raise 'steps' or 'particles', lower 'step_size', or leave the settings out."
+    return [Finding(Code.LARGE_BIAS, f"{found}. {advice}")]

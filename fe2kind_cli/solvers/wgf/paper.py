@@ -1,20 +1,25 @@
 """Algorithm 1 to the letter: Euler steps, no walls, s = 1, and an estimate from the last step alone."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.pilot import first_guess
 from fe2kind_cli.sampling.renewal import Renewal
-from fe2kind_cli.solvers.base import Context
 from fe2kind_cli.solvers.clouds import smooth
 from fe2kind_cli.solvers.solution import Solution
+from fe2kind_cli.solvers.verdict import Code, Finding, judge
 from fe2kind_cli.solvers.wgf import Wgf
 from fe2kind_cli.solvers.wgf.drift import Drift
 from fe2kind_cli.solvers.wgf.trace import Trace
 from fe2kind_cli.summation.choice import build
+
+_UNIT_MASS = 0.05  # the scheme fixes the mass at 1, and is plainly wrong past this
+_HASTY = 0.5  # of the cloud's own size in a unit of time
 
 
 def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
@@ -40,22 +45,19 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
         renewal.brood(points, rng, learn=True)
     kernel_mass = renewal.brood(points, rng).mass
     solution = smooth(equation, points, np.full(count, 1 / count), kernel_mass if renewal.source is None else 1.0)
-    solution.arrays |= trace.arrays(points)
-    solution.details |= {"steps": steps, "summation": sums.name}
-    solution.warnings.append(
-        "The paper's scheme has no error bars, and is biased unless the kernel is a Markov kernel."
-    )
+    sentence = "The paper's scheme has no error bars, and is biased unless the kernel is a Markov kernel."
+    findings, mass = [Finding(Code.NO_ERROR_BARS, sentence)], solution.mass
     if renewal.source is not None:
-        solution.mass = renewal.source.mass + equation.lam * kernel_mass
-        if abs(solution.mass - 1) > 0.05:
-            solution.doubt(
-                f"The paper's scheme assumes ∫u = 1, but its estimate has mass {solution.mass:.3g}. Leave out 'scheme'."
-            )
-    if np.abs(np.mean(haste[1:] or haste, axis=0)).max() > 0.5 + 8 * (1 + settings.alpha) / math.sqrt(count):
-        solution.doubt(
-            "The run has not settled: the particles were still on their way at the last step. Raise 'steps'."
-        )
-    return solution
+        mass = renewal.source.mass + equation.lam * kernel_mass
+        if abs(mass - 1) > _UNIT_MASS:
+            sentence = f"The paper's scheme assumes ∫u = 1, but its estimate has mass {mass:.3g}. Leave out 'scheme'."
+            findings.append(Finding(Code.MASS_NOT_ONE, sentence))
+    noise_in_haste = 8 * (1 + settings.alpha) / math.sqrt(count)
+    if np.abs(np.mean(haste[1:] or haste, axis=0)).max() > _HASTY + noise_in_haste:
+        sentence = "The run has not settled: the particles were still on their way at the last step. Raise 'steps'."
+        findings.append(Finding(Code.NOT_SETTLED, sentence))
+    details = {"steps": steps, "summation": sums.name}
+    return judge(replace(solution, mass=mass, arrays=trace.arrays(points), details=details), findings)
 
 
 def _haste(points: Floats, drift: Floats, gamma: float, alpha: float) -> Floats:

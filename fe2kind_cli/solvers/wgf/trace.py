@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fe2kind_cli.advice import or_nystrom
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import SolveError
@@ -37,12 +38,12 @@ class Trace:
         ):
             size = self._settings.step_size
             advice = (
-                f"Lower 'step_size' from {size:g}, or leave it out"
+                f"Lower 'step_size' from {size:g}, or leave it out."
                 if size
-                else "Set a small 'step_size', or use nystrom"
+                else "Set a small 'step_size'" + or_nystrom(len(points))
             )
-            penalty = "; a narrow reference measure needs step_size·alpha/sd² below 2" if self._settings.alpha else ""
-            raise SolveError(f"the particles diverged at step {step}. {advice}{penalty}.")
+            penalty = " A narrow reference measure needs step_size·alpha/sd² below 2." if self._settings.alpha else ""
+            raise SolveError(f"the particles diverged at step {step}. {advice}{penalty}")
 
     def due(self, step: int) -> bool:
         """Whether to record the objective: often at first, and then ever more rarely."""

@@ -13,6 +13,7 @@ from fe2kind_cli.equation.traits import probes, traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.quadrature.masses import integral_over_x
 from fe2kind_cli.solvers.solution import Solution
+from fe2kind_cli.solvers.verdict import Code, Finding
 
 _NOTICEABLE = 1e-3
 
@@ -53,22 +54,24 @@ def _markov(equation: Equation) -> _Markov:
     return _Markov(in_x[0], not any(in_x) and any(is_density(equation.kernel.transposed, d) for d in domains), source)
 
 
-def before_solving(equation: Equation) -> list[str]:
-    warnings = []
+def before_solving(equation: Equation) -> list[Finding]:
+    findings = []
     if _markov(equation).swapped:
-        warnings.append(
+        sentence = (
             "The kernel integrates to 1 over y but not over x, so x and y may be swapped. For an invariant density, "
             "k(x, y) is the density of the next state x given the current state y, as in normal_pdf(x, 0.8*y, 1)."
         )
+        findings.append(Finding(Code.SWAPPED, sentence))
     if equation.forcing is None and equation.lam != 1:
-        warnings.append("Without a forcing this is an eigenproblem, and 'lambda' does not multiply the kernel.")
-    return warnings
+        sentence = "Without a forcing this is an eigenproblem, and 'lambda' does not multiply the kernel."
+        findings.append(Finding(Code.LAMBDA_UNUSED, sentence))
+    return findings
 
 
-def after_solving(solution: Solution) -> list[str]:
+def after_solving(solution: Solution) -> list[Finding]:
     equation = solution.equation
     markov = _markov(equation)
-    if not (markov.in_x and equation.domain.has_walls and solution.mass and solution.converged):
+    if not (markov.in_x and equation.domain.has_walls and solution.mass):
         return []
     if solution.eigenvalues:
         kept, errors = solution.eigenvalues[0], solution.stderr and solution.stderr.eigenvalues
@@ -78,7 +81,8 @@ def after_solving(solution: Solution) -> list[str]:
         noise = kept * ((solution.stderr and solution.stderr.mass) or 0.0) / solution.mass
     if 1 - kept < _NOTICEABLE + 4 * noise:
         return []
-    return [
+    sentence = (
         f"The kernel is a Markov kernel, but the domain cuts off {1 - kept:.2%} of its mass. Widen the domain "
         "(its ends may be -inf and inf), unless leaving it is meant to kill the chain."
-    ]
+    )
+    return [Finding(Code.CUT_OFF, sentence)]

@@ -1,0 +1,31 @@
+"""A seeded generator of equations whose answers are known in closed form."""
+
+import numpy as np
+
+from benchmarks.equations import chains, manufactured, spectra
+from benchmarks.equations.known import Family, Known
+
+# Each family, and how many in every hundred equations are of it.
+FAMILIES: list[tuple[Family, int]] = [
+    (manufactured.rough_kernel, 14),
+    (manufactured.rough_solution, 7),
+    (manufactured.value_function, 5),
+    (manufactured.product_on_a_box, 6),
+    (chains.recursion, 13),
+    (chains.rare_jump, 6),
+    (chains.immigration, 6),
+    (chains.heavy_tail, 7),
+    (chains.changed_variable, 7),
+    (chains.vector_recursion, 9),
+    (chains.two_wells, 3),
+    (spectra.covariance, 7),
+    (spectra.drift, 4),
+    (spectra.gaussian_product, 6),
+]
+_DECK = np.random.default_rng(0).permutation([index for index, (_, share) in enumerate(FAMILIES) for _ in range(share)])
+
+
+def equation(number: int, seed: int = 0) -> tuple[str, Known]:
+    """The family's name and the equation. It depends on the number and the seed alone."""
+    family = FAMILIES[_DECK[number % len(_DECK)]][0]
+    return family.__name__.replace("_", " "), family(np.random.default_rng([seed, number]))

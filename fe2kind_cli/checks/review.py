@@ -1,0 +1,32 @@
+"""Run every independent check on a solver's result."""
+
+from fe2kind_cli.advice import or_nystrom
+from fe2kind_cli.checks import coverage, mistakes
+from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.solvers.solution import Solution
+from fe2kind_cli.solvers.verdict import Code, Finding
+
+_GROSS_RESIDUAL = 0.25  # no solver's own checks can outweigh this
+
+
+def _perron(solution: Solution) -> list[Finding]:
+    if not solution.eigenvalues or solution.eigenvalues[0] > 0 or not traits(solution.equation).positive_kernel:
+        return []
+    sentence = "The first eigenvalue of a positive kernel is positive, and this one is not: the method has failed."
+    return [Finding(Code.NOT_PERRON, sentence)]
+
+
+def _residual(solution: Solution) -> list[Finding]:
+    """A solver that states its own error has counted its residual in it."""
+    dimension, residual = solution.equation.dimension, solution.residual or 0
+    if dimension > 1 or residual < _GROSS_RESIDUAL or (solution.error or 0) > _GROSS_RESIDUAL:
+        return []
+    sentence = (
+        f"The result misses the equation by {residual:.0%}. Leave the solver's settings out{or_nystrom(dimension)}"
+    )
+    return [Finding(Code.LARGE_RESIDUAL, sentence)]
+
+
+def findings_on(solution: Solution) -> list[Finding]:
+    checks = (_perron, _residual, coverage.far_landings, coverage.other_wells, mistakes.after_solving)
+    return [finding for check in checks for finding in check(solution)]

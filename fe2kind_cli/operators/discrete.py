@@ -1,0 +1,89 @@
+"""Solve an equation on any operator, and say how the answer moves when the equation is disturbed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.traits import place_text, traits
+from fe2kind_cli.errors import InputError, SolveError
+from fe2kind_cli.operators.base import Operator
+from fe2kind_cli.operators.functions import Function
+from fe2kind_cli.operators.linear import Resolvent, envelope
+from fe2kind_cli.operators.spectrum import NOISE, SPARE, eigenpairs
+
+_REAL = 1e-9  # in radians
+_WIDE_RANGE = 1e-8  # a solution that falls below this share of its top is solved again, in units of its own size
+
+
+@dataclass(frozen=True, eq=False)
+class Discrete:
+    """The solution at an operator's nodes."""
+
+    operator: Operator
+    values: Floats  # (n, modes); an eigenproblem brings spare ones
+    factors: Floats  # the number before the integral: λ, or each 1/μ, with 0 for an eigenvalue lost in rounding
+    forcing: Floats  # (n,)
+    eigenvalues: Floats | None = None
+    left: Floats | None = None  # of an eigenproblem; see Spectrum
+    resolvent: Resolvent | None = None  # of a forced equation
+
+    @property
+    def function(self) -> Function:
+        return self.operator.function(self.values.real, self.factors.real)
+
+    def defies_perron(self, equation: Equation) -> bool:
+        """Whether a positive kernel got a first eigenvalue that is not positive, which only too few nodes can do."""
+        if self.eigenvalues is None or not traits(equation).positive_kernel:
+            return False
+        return not abs(np.angle(self.eigenvalues[0])) < _REAL
+
+    def leftover(self, mode: int = 0) -> Floats:
+        """What the linear algebra left of φ + factor·Ku - u, at the nodes."""
+        values = self.values[:, mode]
+        return np.asarray(self.forcing + self.factors[mode] * self.operator.apply(values) - values)
+
+
+def _forced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
+    forcing, lam = equation.forcing_at(operator.nodes), equation.lam
+    if not np.isfinite(forcing).all():
+        place = place_text(operator.nodes[:, np.flatnonzero(~np.isfinite(forcing))[0]])
+        raise InputError(f"the forcing is NaN or infinite at x = {place}. Narrow the domain, or use where(...).")
+    resolvent = Resolvent(operator, lam, direct=direct)
+    values = resolvent.solve(forcing)
+    if resolvent.direct:
+        sizes = envelope(operator.magnitudes, values, lam)
+        if sizes.min() < _WIDE_RANGE:
+            resolvent = Resolvent(operator, lam, sizes, direct=direct)
+            values = resolvent.solve(forcing)
+        values = values + resolvent.solve(forcing + lam * operator.apply(values) - values)
+    return Discrete(operator, values[:, None], np.array([lam]), forcing, resolvent=resolvent)
+
+
+def _unforced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
+    facts = traits(equation)
+    # The first eigenvalue of a positive kernel is simple, and only each further well brings one that is close to it.
+    is_alone = equation.modes == 1 and facts.positive_kernel and not facts.symmetric
+    count = max(1, len(equation.wells)) if is_alone else equation.modes + SPARE
+    eigenvalues, vectors, left = eigenpairs(operator, count, facts.symmetric, facts.positive_kernel, direct)
+    if not np.abs(eigenvalues).max() > 0:
+        raise SolveError(
+            "every eigenvalue came out as zero: the kernel is zero wherever it was evaluated, or it only ever moves "
+            "one way. Check the domain."
+        )
+    eigenvalues = np.where(np.abs(eigenvalues) > NOISE * np.abs(eigenvalues).max(), eigenvalues, 0)
+    factors = np.divide(1, eigenvalues, out=np.zeros_like(eigenvalues), where=eigenvalues != 0)
+    return Discrete(operator, vectors, factors, np.zeros(operator.size), eigenvalues, left)
+
+
+def solve_on(equation: Equation, operator: Operator, direct: bool = False) -> Discrete:
+    """`direct` asks for an LU whatever the size, for a caller that will need the inverse."""
+    return (_unforced if equation.forcing is None else _forced)(equation, operator, direct)
+
+
+def singular(equation: Equation) -> SolveError:
+    return SolveError(
+        f"the equation is singular: 1/λ = {1 / equation.lam:.10g} is an eigenvalue of the kernel, or too near one to "
+        "tell, so there is no unique solution. Change 'lambda', or remove 'forcing' to get the eigenfunctions."
+    )

@@ -1,0 +1,142 @@
+"""Solve (I - λK)u = φ and its transpose: by LU on a small dense operator, and by GMRES on any other."""
+
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.operators.base import Operator
+
+DIRECT_NODES = 2500  # past this an LU costs more than a few hundred products with the matrix
+_KRYLOV_VECTORS = 200  # before GMRES restarts; a chain with a correlation of 0.999 needs about that many
+_RESTARTS = 6
+_RESIDUAL = 1e-13  # GMRES stops here, a little above what rounding lets it reach
+_NUDGE = 1e-16  # stands in for a pivot that is exactly zero, so that the condition number can tell the story
+_SMOOTHINGS = 3
+_SMALLEST_SHARE = 1e-140  # of an envelope's top: the ratio of two envelopes must still be a float
+
+
+def envelope(magnitudes: Any, vector: Floats, factor: complex) -> Floats:
+    """A positive vector as large as `vector` nearby, also where that passes through zero."""
+    sizes = np.abs(vector) / (np.abs(vector).max() or 1)
+    for _ in range(_SMOOTHINGS):
+        sizes = np.maximum(sizes, np.minimum(abs(factor) * (magnitudes @ sizes), 1))
+    return np.asarray(np.maximum(sizes, _SMALLEST_SHARE))
+
+
+class Resolvent:
+    """The inverse of M = I - factor·K, or of M + column·rowᵀ, which is regular when `column` spans M's null space.
+
+    The work is done on S⁻¹MS, with S = diag(scale). If the scale follows the solution, its smallest values come out
+    as accurately as its largest.
+    """
+
+    def __init__(
+        self,
+        operator: Operator,
+        factor: complex,
+        scale: Floats | None = None,
+        border: tuple[Floats, Floats] | None = None,
+        direct: bool = False,
+    ) -> None:
+        self._operator, self._factor, self._border = operator, factor, border
+        self._scale = np.ones(operator.size) if scale is None else scale
+        self.direct = operator.dense and (direct or operator.size <= DIRECT_NODES)
+        self._growth = 1.0  # the largest |solution|/|right-hand side| that has been seen
+
+    @cached_property
+    def _factors(self) -> tuple[tuple[Floats, Floats], float]:
+        """The LU factors of the scaled system's transpose, which is in LAPACK's order as it stands, and its norm."""
+        from scipy import linalg
+
+        scale = self._scale
+        system = self._operator.matrix * (-self._factor * scale)
+        system /= scale[:, None]
+        system[np.diag_indices_from(system)] += 1
+        if self._border is not None:
+            system += np.outer(self._border[0] / scale, self._border[1] * scale)
+        norm = max(1.0, float(linalg.norm(system.T, 1, check_finite=False)))
+        with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
+            factors, pivots = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
+        zeros = np.flatnonzero(np.diagonal(factors) == 0)
+        factors[zeros, zeros] = _NUDGE * norm
+        self._operator.work.flops(self._flop_size * 2 / 3)
+        self._operator.work.entries(10 * system.size)
+        return (factors, pivots), norm
+
+    @property
+    def _flop_size(self) -> float:
+        is_complex = np.iscomplexobj(self._operator.matrix) or np.iscomplexobj(self._factor)
+        return (4 if is_complex else 1) * float(self._operator.size) ** 3
+
+    @property
+    def condition(self) -> float:
+        """The scaled system's condition number; without an LU, only as much of it as the solves have shown."""
+        from scipy import linalg
+
+        if not self.direct:
+            return self._growth
+        (factors, _), norm = self._factors
+        reciprocal = linalg.get_lapack_funcs("gecon", (factors,))(factors, norm)[0]
+        return float(1 / reciprocal) if reciprocal > 0 else np.inf
+
+    def solve(self, right: Floats) -> Floats:
+        """M⁻¹ right, for a vector (n,)."""
+        return self._scale * self._scaled_solve(right / self._scale, transposed=False)
+
+    def solve_transposed(self, right: Floats) -> Floats:
+        """M⁻ᵀ right: the adjoint solution, whose product with a residual is the change that it makes to right·u."""
+        return self._scaled_solve(right * self._scale, transposed=True) / self._scale
+
+    def inverse(self) -> Floats:
+        """M⁻¹ itself. Only a direct resolvent has it."""
+        from scipy import linalg
+
+        factors, pivots = self._factors[0]
+        invert = linalg.get_lapack_funcs("getri", (factors,))
+        inverse = invert(factors, pivots, lwork=64 * len(factors))[0].T
+        inverse *= self._scale[:, None]
+        inverse /= self._scale
+        self._operator.work.flops(self._flop_size * 4 / 3)
+        return np.asarray(inverse)
+
+    def _scaled_solve(self, right: Floats, transposed: bool) -> Floats:
+        from scipy import linalg
+
+        if not self.direct:
+            return self._iterate(right, transposed)
+        self._operator.work.entries(self._operator.matrix.size)
+        return np.asarray(linalg.lu_solve(self._factors[0], right, trans=0 if transposed else 1, check_finite=False))
+
+    def _product(self, transposed: bool) -> Callable[[Floats], Floats]:
+        apply = self._operator.apply_transposed if transposed else self._operator.apply
+        scale = 1 / self._scale if transposed else self._scale
+
+        def product(scaled: Floats) -> Floats:
+            vector = scale * scaled
+            result = vector - self._factor * apply(vector)
+            if self._border is not None:
+                column, row = self._border[::-1] if transposed else self._border
+                result = result + column * (row @ vector)
+            self._operator.work.entries(_KRYLOV_VECTORS * len(vector))  # the orthogonalisation that follows
+            return np.asarray(result / scale)
+
+        return product
+
+    def _iterate(self, right: Floats, transposed: bool) -> Floats:
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        size, kind = self._operator.size, np.result_type(right, self._factor, self._operator.matrix.dtype)
+        system = LinearOperator((size, size), self._product(transposed), dtype=kind)
+        solution = np.zeros(size, kind)
+        for _ in range(_RESTARTS):
+            solution, unfinished = gmres(system, right, solution, rtol=_RESIDUAL, restart=_KRYLOV_VECTORS, maxiter=1)
+            growth = np.linalg.norm(solution) / (np.linalg.norm(right) or 1)
+            missed = np.linalg.norm(system @ solution - right) / (np.linalg.norm(right) or 1)
+            if not unfinished or missed < _RESIDUAL * growth or self._operator.work.left < 0:
+                break
+        self._growth = max(self._growth, float(growth))
+        return np.asarray(solution)

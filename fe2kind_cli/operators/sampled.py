@@ -1,0 +1,87 @@
+"""K by the classical Nyström method: the kernel at each pair of a rule's nodes, times the weights."""
+
+from typing import Any
+
+import numpy as np
+
+from fe2kind_cli import limits
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.points import Rule
+from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.operators.base import Operator, TooLargeError
+from fe2kind_cli.operators.functions import KernelSum
+from fe2kind_cli.operators.linear import DIRECT_NODES
+from fe2kind_cli.operators.tiles import Tiles, pair_cost
+from fe2kind_cli.quadrature.boxes import row_integrals, row_samples
+from fe2kind_cli.quadrature.grids import Grid
+from fe2kind_cli.work import Work
+
+MOST_DENSE_NODES = 12_000  # a matrix of 1.2 GB
+MOST_NODES = 300_000
+_SPARSE = 0.9  # of all pairs: once whole tiles can be left out, most single entries can
+_DROPPED = 1e-5  # of the tolerance: smaller entries are left out, with room for a persistent chain to magnify them
+
+
+class RuleOperator(Operator):
+    """With `subtract`, the diagonal makes each row exact for a constant u, which tames a kink or a pole at x = y."""
+
+    def __init__(self, equation: Equation, rule: Rule, work: Work, subtract: bool = False) -> None:
+        self._equation, self.work, self._subtract = equation, work, subtract
+        self.nodes, self.weights = rule
+        self.matrix = self._build()
+        if not np.isfinite(self.matrix.sum()):
+            advice = "In several dimensions it may only be singular at x = y, on a bounded domain."
+            if equation.dimension == 1:
+                advice = "Leave out 'nodes', so that singularities are integrated."
+            raise InputError(f"the kernel is infinite or NaN at a pair of nodes. {advice}")
+
+    def _charge(self, pairs: float) -> None:
+        self.work.operations(pairs * pair_cost(self._equation.kernel))
+        if self.work.left < 0:
+            raise TooLargeError
+
+    def _build(self) -> Any:
+        kernel, domain = self._equation.kernel, self._equation.domain
+        self._charge(self.size * (self.size + (2 * row_samples(domain.dimension) if self._subtract else 0)))
+        matrix = kernel.matrix(self.nodes, self.nodes)
+        matrix *= self.weights
+        if self._subtract:
+            np.fill_diagonal(matrix, 0)
+            np.fill_diagonal(matrix, row_integrals(kernel, self.nodes, domain) - matrix.sum(axis=1))
+        return matrix
+
+    def function(self, values: Floats, factors: Floats) -> KernelSum:
+        masses = self.weights[:, None] * values * factors
+        return KernelSum(self.nodes, masses, self.weights, factors) if self._subtract else KernelSum(self.nodes, masses)
+
+    def refined(self, layout: Rule) -> "RuleOperator":
+        return RuleOperator(self._equation, layout, self.work, self._subtract)
+
+
+class GridOperator(RuleOperator):
+    """Sparse where the kernel is narrow beside the grid."""
+
+    def __init__(self, equation: Equation, grid: Grid, work: Work, tolerance: float) -> None:
+        if grid.rough_size > MOST_NODES:
+            raise TooLargeError
+        self.grid, self._tolerance = grid, tolerance
+        subtract = traits(equation).rough and equation.domain.bounded
+        super().__init__(equation, (grid.nodes, grid.weights), work, subtract)
+
+    def _build(self) -> Any:
+        kernel, dropped = self._equation.kernel, _DROPPED * self._tolerance
+        if self.size > DIRECT_NODES and not traits(self._equation).rough and not kernel.opaque:
+            tiles = Tiles(self.grid)
+            pairs = tiles.pairs(kernel, dropped, self.work)
+            count = float(tiles.sizes @ (pairs @ tiles.sizes))
+            if count < _SPARSE * self.size**2:
+                self._charge(1.5 * count)
+                return tiles.matrix(kernel, pairs, dropped)
+        if self.size > MOST_DENSE_NODES or 24 * self.size**2 > limits.MEMORY_SHARE * limits.machine_memory():
+            raise TooLargeError
+        return super()._build()
+
+    def refined(self, layout: Any) -> "GridOperator":
+        return GridOperator(self._equation, layout, self.work, self._tolerance)

@@ -1,0 +1,198 @@
+"""The leading eigenpairs of an operator, however far from normal it is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.operators.base import Operator, TooLargeError
+from fe2kind_cli.operators.linear import DIRECT_NODES, Resolvent, envelope
+
+SPARE = 4  # eigenpairs past the last one wanted, so that a repeated eigenvalue is found whole
+NOISE = 2e-15  # of the largest eigenvalue: smaller ones are rounding
+_REPEATED = 1e-9  # eigenvalues this close, relatively, are one eigenvalue
+_TIE = 1e-7  # magnitudes this close are equal, and the real parts decide the order
+_SMALL = {True: 400, False: 150}  # by symmetry: up to this many nodes a dense eigensolver is the faster
+_DENSE_FLOPS = {True: 8, False: 30}  # times n³, by symmetry, counted at the pace of an LU
+_KRYLOV_VECTORS = 40
+_RESTARTS = {True: 40, False: 300}  # by whether a dense eigensolver could take over
+_ACCURACY, _LEFT_ACCURACY = 1e-15, 1e-7
+_SYMMETRIC = 1e-13  # a matrix this near to its transpose is symmetric but for rounding
+_SUBSPACE_STEPS = 2  # each damps what symmetrising added by the ratio of an unresolved eigenvalue to a wanted one
+_SHIFT = 1e-12  # keeps inverse iteration off an exactly singular matrix; each step gains about this factor
+_INVERSE_STEPS = 8  # enough for entries 1e-90 of the largest
+_CONSISTENT = 1e-10  # an eigenvalue this near to its two-sided Rayleigh quotient is not an artefact of rounding
+_REBALANCINGS = 5
+_UNCHANGED = 30.0  # a new balance within this factor of the old one everywhere would find the same pairs
+
+
+class Spectrum(NamedTuple):
+    values: Floats  # by falling magnitude, then real part, then imaginary part; real unless one is not
+    vectors: Floats  # (n, len(values)), of unit norm under the weights
+    left: Floats  # (n,): the first eigenvector of the transposed matrix, which has the weights in it
+
+
+def _order(values: Floats, perron: bool) -> Ints:
+    """`perron` puts the largest real part first: a positive kernel's first eigenvalue has it."""
+    order = np.argsort(-np.abs(values), kind="stable")
+    sizes = np.abs(values[order])
+    ties = np.concatenate([[0], np.cumsum(sizes[1:] < (1 - _TIE) * sizes[:-1])])
+    order = order[np.lexsort((-values[order].imag, -values[order].real, ties))]
+    first = int(values.real[order].argmax()) if perron else 0
+    return np.concatenate([order[[first]], np.delete(order, first)])
+
+
+def clusters(values: Floats) -> list[slice]:
+    """Runs of equal eigenvalues."""
+    apart = np.abs(np.diff(values)) > _REPEATED * np.abs(values[:-1]) + NOISE * abs(values[0])
+    bounds = [0, *(np.flatnonzero(apart) + 1), len(values)]
+    return [slice(bounds[i], bounds[i + 1]) for i in range(len(bounds) - 1)]
+
+
+class _Balanced:
+    """B⁻¹KB for a positive diagonal B. It has K's eigenvalues, and the nearer it is to normal the better they hold."""
+
+    def __init__(self, operator: Operator, balance: Floats, transposed: bool = False) -> None:
+        self.operator, self._transposed = operator, transposed
+        self.balance = 1 / balance if transposed else balance
+
+    def __matmul__(self, vectors: Floats) -> Floats:
+        apply = self.operator.apply_transposed if self._transposed else self.operator.apply
+        return np.asarray((apply((vectors.T * self.balance).T).T / self.balance).T)
+
+    def array(self) -> Floats:
+        matrix = self.operator.matrix.T if self._transposed else self.operator.matrix
+        return np.asarray(matrix * self.balance / self.balance[:, None])
+
+    def arnoldi(self, count: int, symmetric: bool, rightmost: bool) -> tuple[Floats, Floats] | None:
+        """None if it does not converge, as in a tight cluster."""
+        from scipy.sparse import linalg
+
+        operator, vectors = self.operator, min(max(_KRYLOV_VECTORS, 3 * count), self.operator.size)
+
+        def product(vector: Floats) -> Floats:
+            operator.work.entries(2 * vectors * operator.size)
+            if operator.work.left < -operator.work.limit / 4:
+                raise TooLargeError
+            return self @ vector
+
+        # A start that differs from grid to grid gives a different mixture where the first eigenvalue is not simple.
+        start = np.random.default_rng(operator.size).standard_normal(operator.size) + rightmost
+        accuracy = _ACCURACY
+        if self._transposed:  # the left vector of a Markov kernel is the weights, and few of its digits are used
+            start, accuracy = operator.weights / self.balance * (1 + 1e-9 * start), _LEFT_ACCURACY
+        matrix = linalg.LinearOperator((operator.size,) * 2, product, dtype=operator.matrix.dtype)
+        method, which = (linalg.eigsh, "LA") if symmetric else (linalg.eigs, "LR")
+        restarts = _RESTARTS[operator.dense and operator.size <= DIRECT_NODES]
+        try:
+            values, found = method(
+                matrix, count, which=which if rightmost else "LM", v0=start, ncv=vectors, maxiter=restarts, tol=accuracy
+            )
+        except linalg.ArpackError:
+            return None
+        return values, found
+
+    def charge_dense(self, symmetric: bool) -> None:
+        operator = self.operator
+        before = operator.work.left
+        operator.work.flops(_DENSE_FLOPS[symmetric] * float(operator.size) ** 3)
+        if not operator.dense or (operator.work.left < 0 and before - operator.work.left > 1):
+            raise TooLargeError
+
+    def leading(self, count: int, symmetric: bool, perron: bool) -> tuple[Floats, Floats]:
+        size, found = self.operator.size, None
+        if size > _SMALL[symmetric] and count < size / 8:
+            found = self.arnoldi(count, symmetric, rightmost=perron and count == 1)
+        if found is not None and perron and found[0].real.max() < (1 - _TIE) * np.abs(found[0]).max():
+            found = None  # a long cycle has more eigenvalues of the largest magnitude than were asked for
+        if found is None:
+            self.charge_dense(symmetric)
+            found = np.linalg.eigh(self.array()) if symmetric else np.linalg.eig(self.array())
+        chosen = _order(found[0], perron)[:count]
+        return found[0][chosen], found[1][:, chosen]
+
+
+def _nearly_symmetric(matrix: _Balanced, count: int, perron: bool) -> tuple[Floats, Floats]:
+    """Rows that are integrated one by one are symmetric on smooth functions only: project on those, then symmetrise."""
+    if count < matrix.operator.size / 30 or matrix.operator.size <= _SMALL[True] or not matrix.operator.dense:
+        values, vectors = matrix.leading(count, False, perron)
+        basis = np.linalg.qr(np.where(values.imag < 0, vectors.imag, vectors.real))[0]
+    else:  # so many modes are found much sooner from the symmetric part
+        matrix.charge_dense(True)
+        array = matrix.array()
+        values, vectors = np.linalg.eigh(array + array.T)
+        basis = vectors[:, _order(values, perron)[:count]]
+        for _ in range(_SUBSPACE_STEPS):
+            basis = np.linalg.qr(array @ basis)[0]
+    small = basis.T @ (matrix @ basis)
+    values, mixing = np.linalg.eigh((small + small.T) / 2)
+    order = _order(values, perron)
+    return values[order], basis @ mixing[:, order]
+
+
+def _symmetric(operator: Operator, count: int, perron: bool) -> Spectrum:
+    matrix = _Balanced(operator, operator.weights**-0.5)
+    probe = np.cos(np.arange(operator.size))
+    image, mirrored = matrix @ probe, _Balanced(operator, matrix.balance, transposed=True) @ probe
+    if np.abs(image - mirrored).max() <= _SYMMETRIC * np.abs(image).max():
+        values, vectors = matrix.leading(count, True, perron)
+    else:
+        values, vectors = _nearly_symmetric(matrix, count, perron)
+    vectors = vectors * matrix.balance[:, None]
+    return Spectrum(values, vectors, operator.weights * vectors[:, 0])
+
+
+def inverse_iteration(operator: Operator, value: complex, vector: Floats) -> tuple[Floats, Floats]:
+    """The right and the left eigenvector nearest to a value, with their small entries accurate too."""
+    resolvent = Resolvent(operator, 1 / (value * (1 + _SHIFT)), direct=True)
+    right, left = vector, operator.weights * (1 + np.cos(np.arange(operator.size)) / 2)
+    for _ in range(_INVERSE_STEPS):
+        right, left = resolvent.solve(right), resolvent.solve_transposed(left)
+        right, left = right / right[np.abs(right).argmax()], left / left[np.abs(left).argmax()]
+    return right, left
+
+
+def _real_if_it_is(value: complex, vector: Floats) -> tuple[complex, Floats]:
+    vector = vector / vector[np.abs(vector).argmax()]
+    return (value, vector) if value.imag or vector.imag.any() else (value.real, vector.real)
+
+
+def _general(operator: Operator, count: int, perron: bool, direct: bool) -> Spectrum:
+    """With B² = right/left the first eigenvalue is perfectly conditioned. B is sought until that shows."""
+    balance = operator.weights**-0.5
+    for _ in range(_REBALANCINGS):
+        values, vectors = _Balanced(operator, balance).leading(count, False, perron)
+        vectors = vectors * balance[:, None]
+        value, right = _real_if_it_is(values[0], vectors[:, 0])
+        if value == 0:
+            return Spectrum(values, vectors, operator.weights)
+        if direct:
+            right, left = inverse_iteration(operator, value, right)
+        else:
+            others, lefts = _Balanced(operator, balance, transposed=True).leading(min(count, 2), False, perron)
+            nearest = np.abs(others - value).argmin()
+            left = _real_if_it_is(others[nearest], lefts[:, nearest] / balance)[1]
+        quotient = left @ operator.apply(right) / (left @ right)
+        if abs(quotient - value) <= _CONSISTENT * abs(value):
+            break
+        sizes = envelope(operator.magnitudes, right, 1 / value), envelope(operator.magnitudes.T, left, 1 / value)
+        before, balance = balance, np.sqrt(sizes[0] / sizes[1])
+        if not np.ptp(np.log(balance / before)) > np.log(_UNCHANGED):
+            break
+    if clusters(values)[0].stop == 1 and np.isfinite(right).all():
+        vectors[:, 0] = right
+    return Spectrum(values, vectors, left)
+
+
+def eigenpairs(operator: Operator, count: int, symmetric: bool, positive: bool, direct: bool = False) -> Spectrum:
+    """`symmetric` and `positive` are facts about the kernel. `direct` allows an LU at any size."""
+    count = min(operator.size, count)
+    if symmetric:
+        values, vectors, left = _symmetric(operator, count, positive)
+    else:
+        direct = operator.dense and (direct or operator.size <= DIRECT_NODES)
+        values, vectors, left = _general(operator, count, positive, direct)
+    vectors = vectors / np.sqrt(operator.weights @ np.abs(vectors) ** 2)
+    if not values.imag.any() and not np.iscomplexobj(operator.matrix):
+        values, vectors = values.real, vectors.real
+    return Spectrum(values, vectors, left)

@@ -1,0 +1,210 @@
+"""The error of a solution on a grid: its distance from the one before, and what both may have left out."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats, Mask
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.traits import jumps, place_text, traits
+from fe2kind_cli.operators.discrete import Discrete
+from fe2kind_cli.operators.sampled import GridOperator
+from fe2kind_cli.solvers.nystrom.comparison import Sampled, distance, sample_nodes
+from fe2kind_cli.solvers.nystrom.grid import edges
+from fe2kind_cli.solvers.nystrom.grid.aliasing import aliasing
+from fe2kind_cli.solvers.nystrom.grid.placement import Needs
+from fe2kind_cli.solvers.nystrom.grid.shape import Shape, moment_gaps, shape_of
+from fe2kind_cli.solvers.nystrom.grid.start import has_oblique_breaks
+from fe2kind_cli.solvers.nystrom.moments import Moments
+from fe2kind_cli.solvers.nystrom.refinement import Assessment
+from fe2kind_cli.solvers.verdict import Code, Finding
+
+_ROUNDING = 1e-15  # times the condition number
+_EIGEN_CONDITION = 10.0  # times what the gap to the next eigenvalue says
+_PLACING = 4e-16  # of |x|, beside the spacing: how far a node is from where it should be
+_STAYS_LARGE, _RIM = 0.3, 0.85  # a solution that has this share of its top at this share of the reach does not decay
+_WATCHED = 2  # widths around the landmarks, in which a solution that does not decay is held to the tolerance
+_GROSS = 0.5  # of aliasing
+_POWER_LAW = 0.45  # layers that shrink more slowly than this are a tail that no grid will exhaust
+_SPREAD_OUT = 4.0  # if the spacing has grown this much by the ends; a Gaussian's shrink slowly too on a narrow grid
+_UNKNOWN = 0.95  # and from this ratio on, the integral may be infinite
+_SAFETY, _MOST_CAUTION = 3.0, 5.0  # on the sum of the gaps that are still to come, and the most that this may come to
+_NEGATIVE = 0.05  # of its top: a positive kernel's first eigenfunction that dips this far is another one
+_REPEATED = 1e-3  # the first mode of so close a pair is not compared by its moments
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GridAssessment(Assessment):
+    gap: float  # from the grid before
+    foreseen: float  # the next gap, if they go on falling as they did
+    needs: Needs
+
+
+class _Tails(NamedTuple):
+    rims: list[edges.Rim]  # of the mass, the mean and the variance
+    quick: int  # how many of these are held to the tolerance
+    held: edges.Rim
+    importance: Floats  # (n,): how much each node counts, with a sum of 1
+
+
+class GridAssessor:
+    def __init__(self, equation: Equation, discrete: Discrete, tolerance: float) -> None:
+        assert isinstance(discrete.operator, GridOperator)
+        self._equation, self._discrete, self._tolerance = equation, discrete, tolerance
+        self._operator, self._grid = discrete.operator, discrete.operator.grid
+        self._u = discrete.values[:, 0].real
+        self._sizes = np.abs(self._u) + 1e-300
+        self._masses = self._operator.weights * self._sizes
+        self._own = shape_of(self._grid.coordinates, self._operator.weights, self._u)
+        self._distances = np.abs((self._grid.coordinates.T - self._own.centre) / self._own.spread).max(axis=1)
+        at_rim = np.linalg.norm(self._grid.along_axes("outness"), axis=0) > _RIM
+        self._decays = bool(self._sizes[at_rim].max(initial=0) < _STAYS_LARGE * self._sizes.max())
+        self._watched = np.ones(len(self._u), bool) if self._decays else self._central()
+        self._rivals, self._sensitivity = self._find_rivals()
+
+    def _central(self) -> Mask:
+        central = self._equation.region(_WATCHED).contains(self._operator.nodes)
+        radii = np.linalg.norm(self._grid.along_axes("outness"), axis=0)
+        return np.asarray(central | (radii == radii.min()))
+
+    def _find_rivals(self) -> tuple[list[int], float]:
+        """The other wells' modes, and by how much they magnify an error in the first's shape."""
+        eigenvalues, equation = self._discrete.eigenvalues, self._equation
+        if eigenvalues is None or equation.modes > 1 or not traits(equation).positive_kernel:
+            return [], 1.0
+        gaps = np.abs(eigenvalues[1:] / eigenvalues[0] - 1)
+        rivals = list(range(1, min(len(equation.wells), len(eigenvalues))))
+        return rivals, float(1 / max(gaps.min(initial=1), _ROUNDING))
+
+    def _influence(self) -> Floats:
+        """Each node's part in the values that are watched, or in the eigenvalue."""
+        if self._discrete.resolvent is None:
+            assert self._discrete.left is not None
+            return np.asarray(np.abs(self._discrete.left) * self._sizes)
+        adjoint = self._discrete.resolvent.solve_transposed(self._operator.weights * self._watched)
+        return np.asarray(np.abs(adjoint) * self._sizes)
+
+    def _floor(self) -> float:
+        resolvent = self._discrete.resolvent
+        condition = _EIGEN_CONDITION * self._sensitivity if resolvent is None else resolvent.condition
+        leftover = np.abs(self._discrete.leftover()[self._watched]).max() / self._sizes[self._watched].max()
+        if resolvent is not None and not resolvent.direct:
+            leftover *= condition
+        steps = np.array([axis.step for axis in self._grid.axes])
+        placing = _PLACING * (np.abs(self._own.centre) / steps).max()
+        return float(_ROUNDING * condition + leftover + placing)
+
+    def _is_slow(self, rim: edges.Rim) -> bool:
+        is_spread = any(axis.spacing(np.array(axis.ends)).max() > _SPREAD_OUT * axis.step for axis in self._grid.axes)
+        return is_spread and rim.ratio > _POWER_LAW and rim.lost > self._tolerance
+
+    def _tails(self) -> _Tails:
+        """A moment whose tail is a power law gets an error of its own, and is not held to the tolerance."""
+        discrete, grid, weights = self._discrete, self._grid, self._operator.weights
+        by_power = [self._masses * (1 + self._distances) ** power for power in range(3)]
+        rims = [edges.rim(grid, parts, self._tolerance) for parts in by_power]
+        first_optional = 1 if self._equation.forcing is None else 0  # an eigenfunction is scaled by its mass
+        quick = next((power for power in range(first_optional, 3) if self._is_slow(rims[power])), 3)
+        quick = quick if self._decays else 0
+        terms = [by_power[quick - 1]] if quick else []
+        if not self._equation.domain.bounded and (quick == 0 or discrete.left is not None):
+            terms.append(self._influence())
+        terms = [term / (term.sum() + 1e-300) for term in terms]
+        for mode in [*range(1, self._equation.modes), *self._rivals] if self._decays else ():
+            assert discrete.eigenvalues is not None
+            masses = weights * np.abs(discrete.values[:, mode])
+            size = self._sensitivity if mode in self._rivals else abs(discrete.eigenvalues[mode] * discrete.factors[0])
+            terms.append(size * masses / masses.sum())
+        parts = np.max(terms, axis=0)
+        held = edges.rim(grid, parts, self._tolerance / parts.sum())
+        held = held._replace(lost=held.lost * parts.sum(), by_end=held.by_end * parts.sum())
+        return _Tails(rims, quick, held, parts / parts.sum())
+
+    def _gaps(self, before: GridAssessment) -> tuple[float, Floats]:
+        """From the solution before: in the values, and in each moment."""
+        ours, theirs, equation = self._discrete, before.discrete, self._equation
+        chosen = sample_nodes(self._sizes, self._watched)
+        values = theirs.function.values(equation, self._operator.nodes[:, chosen])
+        self._operator.work.operations(len(chosen) * theirs.operator.size * (equation.kernel.program.cost + 3))
+        here = Sampled(ours.values[chosen].real, ours.eigenvalues)
+        gap = distance(here, Sampled(values, theirs.eigenvalues), equation.modes)
+        if self._rivals and ours.eigenvalues is not None and theirs.eigenvalues is not None:
+            moved = np.abs(ours.eigenvalues[[0, *self._rivals], None] - theirs.eigenvalues).min(axis=1).max()
+            gap = max(gap, self._sensitivity * moved * abs(ours.factors[0]))
+        is_repeated = equation.modes > 1 and abs(ours.factors[1] / ours.factors[0] - 1) < _REPEATED
+        if is_repeated or not self._decays:
+            return gap, np.zeros(3)
+        return gap, moment_gaps(_shape(ours), _shape(theirs), either_sign=equation.forcing is None)
+
+    def _caution(self, gap: float, before: GridAssessment) -> float:
+        """A gap measures the coarser grid's error. It bounds the finer one's only if the gaps fall fast."""
+        equation = self._equation
+        is_erratic = has_oblique_breaks(equation) or (traits(equation).rough and jumps(equation.kernel, equation))
+        if not np.isfinite(before.gap):
+            return np.inf if is_erratic or traits(equation).rough else _MOST_CAUTION
+        caution = float(np.clip(_SAFETY * gap / max(before.gap - gap, 1e-300), 1, _MOST_CAUTION))
+        return caution * max(1, before.gap / (gap + 1e-300)) if is_erratic else caution
+
+    def _unseen(self) -> tuple[edges.Unseen, list[Finding]]:
+        if not self._decays:
+            return edges.Unseen.nothing(self._equation.dimension), []
+        factor = abs(self._discrete.factors[0])
+        unseen = edges.unseen(self._equation, self._grid, self._masses, factor, self._own.centre, self._own.spread)
+        findings = []
+        for found, where in ((unseen.outside, "outside the grid"), (unseen.between, "between the grid's nodes")):
+            if found.shares.sum() > self._tolerance:
+                place = place_text(self._grid.frame @ found.centres[:, found.shares.argmax()])
+                findings.append(Finding(Code.UNSEEN_MASS, f"Part of the solution lies near x = {place}, {where}."))
+        return unseen, findings
+
+    def _defies_perron(self) -> bool:
+        equation, u = self._equation, self._u / self._u[self._sizes.argmax()]
+        is_perron = equation.forcing is None and equation.modes == 1 and traits(equation).positive_kernel
+        return self._discrete.defies_perron(equation) or (is_perron and u.min() < -_NEGATIVE)
+
+    def _moments(self, tails: _Tails, error: float, gaps: Floats) -> Moments:
+        shape = _shape(self._discrete)
+        if not self._decays:
+            return Moments(shape.centre, [], [], diverges=True)
+        count = next((power for power in range(tails.quick, 3) if tails.rims[power].ratio > _UNKNOWN), 3)
+        own = [0 if power < tails.quick else gaps[power] + tails.rims[power].lost for power in range(count)]
+        errors = [scale * (error + more) for scale, more in zip(shape.scales, own, strict=False)]
+        return Moments(shape.centre, [self._operator.weights] * count, errors)
+
+    def _hardest_mode(self) -> Floats:
+        """The function that the next grid must resolve: the last mode asked for, or the first beside its rivals."""
+        last = np.flatnonzero(self._discrete.factors[: self._equation.modes]).max(initial=0)
+        return np.asarray(
+            self._discrete.values[:, [last, *self._rivals]].real @ (0.7 ** np.arange(1 + len(self._rivals)))
+        )
+
+    def assess(self, before: GridAssessment | None) -> GridAssessment:
+        eigenvalues, tails, floor = self._discrete.eigenvalues, self._tails(), self._floor()
+        unseen, findings = self._unseen()
+        gap, gaps, caution, foreseen = np.inf, np.full(3, np.inf), np.inf, np.inf
+        if before is not None:
+            gap, gaps = self._gaps(before)
+            gap = max(gap, gaps[: tails.quick].max(initial=0))
+            caution = self._caution(gap, before)
+            foreseen = gap * gap / before.gap if gap < before.gap < np.inf else np.inf
+        error = float(np.nan_to_num(caution * gap + tails.held.lost + unseen.error + floor, nan=np.inf, posinf=np.inf))
+        if self._defies_perron():
+            error = max(1.0, error)
+        indicators = aliasing(self._operator, self._hardest_mode(), tails.importance, _GROSS)
+        return GridAssessment(
+            discrete=self._discrete,
+            error=error,
+            floor=floor,
+            moments=self._moments(tails, error, _MOST_CAUTION * gaps),
+            eigenvalue_errors=None if eigenvalues is None else [error * abs(eigenvalues[0])] * self._equation.modes,
+            truncated=bool(tails.held.lost > 0.3 * error and self._is_slow(tails.held)),
+            findings=findings,
+            gap=gap,
+            foreseen=foreseen,
+            needs=Needs(indicators, tails.held, unseen, self._tolerance / 2),
+        )
+
+
+def _shape(discrete: Discrete) -> Shape:
+    return shape_of(discrete.operator.nodes, discrete.operator.weights, discrete.values[:, 0].real)

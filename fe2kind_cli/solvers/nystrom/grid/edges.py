@@ -1,0 +1,93 @@
+"""What a grid leaves out: the tails past its ends, and the kernel's terms that land outside it or between its nodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.outflow import Landings, landings
+from fe2kind_cli.quadrature.grids import Grid
+
+_THINNEST = 0.07  # of the reach: the outermost layer of nodes
+_TAIL_SAFETY = 2.0
+_SPARE = 3e-3  # of the tolerance: nodes that together hold less are not needed
+_SLOWEST = 0.95  # the largest ratio of layers that is summed as a series
+_HALF_STEP = 0.35  # a bump narrower than this many spacings may be missed by every grid alike
+_BULK = 2.5  # widths of a bump that must lie inside the grid
+_FOLLOWED = 10.0  # a landing goes on to disturb the steps that follow it; this stands for them
+
+
+class Rim(NamedTuple):
+    """The share of an integral that lies past the grid's ends."""
+
+    lost: float
+    ratio: float  # of the outermost layer to the next
+    by_end: Floats  # (d, 2)
+    thickness: float  # of a layer, as a share of the reach
+    needed: float = 1.0  # the share of the reach that would do
+
+
+def rim(grid: Grid, parts: Floats, tolerance: float) -> Rim:
+    """`parts` is each node's part of the integral. The layers are continued as a geometric series."""
+    outness = grid.along_axes("outness")
+    radii = np.linalg.norm(outness, axis=0)
+    halves = [axis.size / (2 - sum(axis.walls)) for axis in grid.axes if not all(axis.walls)]
+    if not halves:
+        return Rim(0.0, 0.0, np.zeros((len(grid.axes), 2)), _THINNEST)
+    thickness = max(_THINNEST, (0.6 if len(halves) > 1 else 1.1) / min(halves))
+    layer = np.floor((1 - radii) / thickness)
+    shares = parts / (parts.sum() + 1e-300)
+    outer, inner = shares[layer == 0].sum(), shares[layer == 1].sum()
+    ratio = float(outer / inner) if inner > 0 else 0.0
+    factor = _TAIL_SAFETY / (1 - min(ratio, _SLOWEST))
+    towards = (outness / np.maximum(radii, 1e-300))[:, layer == 0]
+    by_end = np.column_stack(
+        [np.minimum(towards, 0) ** 2 @ shares[layer == 0], np.maximum(towards, 0) ** 2 @ shares[layer == 0]]
+    )
+    inwards = np.argsort(-radii)
+    spare = int(np.searchsorted(np.cumsum(shares[inwards]), _SPARE * tolerance))
+    needed = min(1.0, radii[inwards[min(spare, len(radii) - 1)]] + thickness / 2)
+    return Rim(float(factor * outer), ratio, factor * by_end, thickness, max(needed, 0.5))
+
+
+class Unseen(NamedTuple):
+    """Landings that the grid misses, in its own coordinates. Their shares are their effects on the moments."""
+
+    outside: Landings
+    between: Landings
+    is_narrow: Floats  # (d, n), for `between`
+
+    @classmethod
+    def nothing(cls, dimension: int) -> "Unseen":
+        none = Landings(np.empty((dimension, 0)), np.empty((dimension, 0)), np.empty(0))
+        return cls(none, none, np.empty((dimension, 0), bool))
+
+    @property
+    def error(self) -> float:
+        return float(self.outside.shares.sum() + self.between.shares.sum())
+
+
+def unseen(equation: Equation, grid: Grid, masses: Floats, factor: float, centre: Floats, spread: Floats) -> Unseen:
+    """`masses` are those of |u| at the nodes; `centre` and `spread` are its own, in the grid's coordinates."""
+
+    def emphasis(z: Floats, widths: Floats | float = 0.0) -> Floats:
+        return np.asarray(1 + (((z - centre[:, None]) ** 2 + np.square(widths)) / spread[:, None] ** 2).max(axis=0))
+
+    found = landings(equation, grid.nodes, masses, factor, emphasis(grid.coordinates), grid.frame)
+    z, widths = grid.to_coordinates(found.centres), found.widths
+    lengths = np.array([np.ptp(axis.ends) for axis in grid.axes])[:, None]
+    is_flat = (widths > 1e12 * lengths).any(axis=0)  # a function that does not decay is no bump
+    shares = np.where(is_flat, 0, found.shares * emphasis(z, widths))
+    for well in equation.wells if len(equation.wells) > 1 else ():  # any of them may hold everything
+        z = np.hstack([z, grid.to_coordinates(well.centre[:, None])])
+        widths = np.hstack([widths, 1 / np.linalg.norm(grid.frame / well.width[:, None], axis=0)[:, None]])
+        shares = np.append(shares, 1.0)
+    found = Landings(z, widths, shares)
+    ends = [z + side * _BULK * widths * along for along in np.eye(len(z))[:, :, None] for side in (-1, 1)]
+    is_too_wide = (_BULK * widths > lengths).any(axis=0) & ~np.all([grid.holds(end) for end in ends], axis=0)
+    is_outside = ~grid.holds(z) | is_too_wide
+    is_narrow = widths < _HALF_STEP * grid.spacing(z)
+    is_between = is_narrow.any(axis=0) & ~is_outside
+    outside = found.take(is_outside)
+    return Unseen(outside._replace(shares=_FOLLOWED * outside.shares), found.take(is_between), is_narrow[:, is_between])

@@ -1,0 +1,142 @@
+"""From one grid's solution to the next grid: finer where it aliases, wider where it is cut, and along the solution."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.outflow import Landings
+from fe2kind_cli.operators.sampled import GridOperator
+from fe2kind_cli.quadrature.grids import Axis, Grid
+from fe2kind_cli.solvers.nystrom.grid.aliasing import Aliasing
+from fe2kind_cli.solvers.nystrom.grid.edges import Rim, Unseen
+from fe2kind_cli.solvers.nystrom.grid.start import around, axis_between, axis_breaks, reach_in_widths
+
+GENTLE = 1.1  # the least refinement after which two grids' errors differ enough to be compared
+_SLIGHT = 1.03  # every axis changes, so that a fault that the indicators miss still shows as a gap
+_NODE_GROWTH = 2.4  # in one round, if every axis is refined strongly
+_STRONGEST = 1.3
+_DOMINANT = 0.05  # of the largest indicator
+_HARMLESS = 1e-3  # of the tolerance: an axis whose indicator is below this needs no refinement
+_WORTH_TRIMMING = 0.92  # of the reach
+_NARROWEST, _WIDEST = 0.04, 0.6  # the least and the most that one round adds to a reach, in steps as a share of it
+_FURTHEST = 4.0  # and as a factor on its length
+_SPREADING = 1.6  # of the spacing at an end, in a round that finds it needlessly fine
+_MOST_GROWTH = 0.3  # each spacing is then 35% above the last, which is about as fast as a rule can follow
+_WORTH_TURNING = 1.5  # the saving in nodes
+_LEAST_TURNED_STEP = 0.9  # in the kernel's widths
+
+
+class Needs(NamedTuple):
+    aliasing: Aliasing
+    rim: Rim
+    unseen: Unseen
+    target: float  # for what lies past the ends
+
+
+def strong_ratio(dimension: int) -> float:
+    return float(min(_STRONGEST, _NODE_GROWTH ** (1 / dimension)))
+
+
+def _ratios(needs: Needs, tolerance: float, strong: float) -> tuple[Floats, Floats]:
+    """By how much to divide each axis's step, and its growth."""
+    indicators = np.array([needs.aliasing.central, needs.aliasing.outlying])
+    ratios = np.where(indicators > _HARMLESS * tolerance, GENTLE, _SLIGHT)
+    ratios[(indicators > _DOMINANT * indicators.max()) & (indicators > tolerance)] = strong
+    return ratios[0], ratios[1]
+
+
+def _widened(axis: Axis, needs: Needs, index: int) -> Floats:
+    """The ends that would bring the tails past them down to the target."""
+    ends, rim = np.array(axis.ends), needs.rim
+    shares = rim.by_end[index] * 4 * len(rim.by_end) / needs.target
+    layers = np.log(np.maximum(shares, 1)) / -np.log(np.clip(rim.ratio, 0.02, 0.9))
+    more = np.where(shares > 1, np.clip(layers * rim.thickness, _NARROWEST, _WIDEST), 0)
+    if rim.needed < _WORTH_TRIMMING and needs.unseen.outside.shares.sum() < needs.target / 5:
+        more = np.full(2, rim.needed - 1)
+    wider = axis.to_z(axis.to_t(ends) * (1 + more))
+    limit = axis.centre + _FURTHEST * (ends - axis.centre)
+    return np.where(axis.walls, ends, np.clip(wider, *limit))
+
+
+def _around_landings(equation: Equation, grid: Grid, outside: Landings, tolerance: float) -> Grid:
+    if outside.shares.sum() < tolerance / 10:
+        return grid
+    heavy = outside.take(outside.shares > tolerance / (10 * len(outside.shares)))
+    return around(equation, grid, heavy.centres, reach_in_widths(tolerance, equation.dimension) * heavy.widths)
+
+
+def _finer(axis: Axis, step_ratio: float, growth_ratio: float, strong: float) -> tuple[float, float]:
+    """On an axis that spreads fast, a much smaller step costs few nodes."""
+    if step_ratio == strong and axis.growth:
+        for ratio in (2.5, 1.8):
+            if replace(axis, step=axis.step / ratio).size < strong * axis.size:
+                return axis.step / ratio, axis.growth / growth_ratio
+    return axis.step / step_ratio, axis.growth / growth_ratio
+
+
+def next_grid(equation: Equation, grid: Grid, needs: Needs, tolerance: float, strong: float) -> Grid:
+    axes, aliasing, between = [], needs.aliasing, needs.unseen.between
+    step_ratios, growth_ratios = _ratios(needs, tolerance, strong)
+    for index, axis in enumerate(grid.axes):
+        missed = between.shares * needs.unseen.is_narrow[index]
+        if missed.sum() > tolerance / 10:
+            is_central = axis.spacing(between.centres[index, missed.argmax()]) < 1.5 * axis.step
+            (step_ratios if is_central else growth_ratios)[index] = strong
+        step, growth = _finer(axis, step_ratios[index], growth_ratios[index], strong)
+        ends = np.array(axis.ends)
+        if not aliasing.gross:  # a spurious eigenvector sits where the grid is coarsest, and would lead it away
+            ends = _widened(axis, needs, index)
+        length = np.abs(ends - axis.centre).max()
+        is_wider = np.ptp(ends) > 1.2 * np.ptp(axis.ends)
+        slack = aliasing.outer_half[index] < _DOMINANT * max(tolerance, aliasing.central[index])
+        if is_wider and slack and growth_ratios[index] < strong:
+            spacing = _SPREADING * axis.spacing(np.array(axis.ends)).max()
+            growth = max(growth, min(_MOST_GROWTH, np.sqrt(spacing**2 - step**2) / length))
+        finer = axis_between(equation, index, axis.centre, step, growth, np.where(axis.walls, [-np.inf, np.inf], ends))
+        axes.append(replace(finer, fewest=tuple(count + 1 for count in axis.counts)))
+    return _around_landings(equation, Grid(tuple(axes), grid.frame), needs.unseen.outside, tolerance)
+
+
+def _covariances(operator: GridOperator, u: Floats, free: list[int]) -> tuple[Floats, Floats, Floats]:
+    """In the grid's coordinates: the mean and the covariance of |u|, and the mean covariance of a row's integrand."""
+    z, sizes = operator.grid.coordinates[free], np.abs(u)
+    masses = operator.weights * sizes / (operator.weights @ sizes)
+    mean = z @ masses
+    z = z - mean[:, None]
+    products = (z[:, None] * z[None]).reshape(-1, len(u))
+    sums = operator.magnitudes @ (np.vstack([np.ones(len(u)), z, products]) * sizes).T
+    firsts, seconds = np.hsplit(sums[:, 1:] / (sums[:, :1] + 1e-300), [len(z)])
+    rows = (masses @ seconds).reshape(len(z), -1) - (firsts.T * masses) @ firsts
+    return mean, (z * masses) @ z.T, rows
+
+
+def turned_grid(equation: Equation, operator: GridOperator, u: Floats, tolerance: float) -> Grid | None:
+    """A grid along the axes that the solution and the kernel share, if that saves enough nodes.
+
+    In its coordinates a row's integrand is round, and the solution's covariance is diagonal.
+    """
+    grid, domain = operator.grid, equation.domain
+    is_line = np.isinf(domain.low) & np.isinf(domain.high)
+    free = [int(index) for index in np.flatnonzero(is_line) if not axis_breaks(equation)[index]]
+    if len(free) < 2:
+        return None
+    mean, solution, rows = _covariances(operator, u, free)
+    if not np.isfinite(rows).all() or min(np.linalg.eigvalsh(part)[0] for part in (solution, rows)) <= 0:
+        return None
+    nodes_now = np.prod(np.diag(solution) * np.diag(np.linalg.inv(rows)))
+    if nodes_now < _WORTH_TURNING**2 * np.linalg.det(solution) / np.linalg.det(rows):
+        return None
+    root = np.linalg.cholesky(rows)
+    variances, rotation = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, solution).T))
+    change = np.eye(equation.dimension)
+    change[np.ix_(free, free)] = root @ rotation
+    centres = np.linalg.solve(root @ rotation, mean)
+    steps = np.array([grid.axes[index].step for index in free]) * np.sqrt(np.diag(np.linalg.inv(rows)))
+    step, axes = float(np.clip(steps.min(), _LEAST_TURNED_STEP, 1.4)), list(grid.axes)
+    reaches = reach_in_widths(tolerance, equation.dimension) * np.sqrt(variances)
+    for index, centre, reach in zip(free, centres, reaches, strict=True):
+        axes[index] = Axis(float(centre), step, 0.0, (float(centre - reach), float(centre + reach)), (False, False))
+    return Grid(tuple(axes), grid.frame @ change)

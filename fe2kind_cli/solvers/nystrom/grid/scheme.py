@@ -1,0 +1,121 @@
+"""Choose the grids, and make a Solution of the best."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fe2kind_cli.context import Context
+from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.errors import SolveError
+from fe2kind_cli.operators.base import TooLargeError
+from fe2kind_cli.operators.discrete import Discrete
+from fe2kind_cli.operators.sampled import MOST_DENSE_NODES, GridOperator
+from fe2kind_cli.quadrature.boxes import row_integrals
+from fe2kind_cli.quadrature.grids import Grid
+from fe2kind_cli.solvers.nystrom.grid.assessment import GridAssessment, GridAssessor
+from fe2kind_cli.solvers.nystrom.grid.marginals import marginals
+from fe2kind_cli.solvers.nystrom.grid.placement import GENTLE, next_grid, strong_ratio, turned_grid
+from fe2kind_cli.solvers.nystrom.grid.start import first_grid
+from fe2kind_cli.solvers.nystrom.refinement import Step, refine
+from fe2kind_cli.solvers.nystrom.report import Extras, report
+from fe2kind_cli.solvers.solution import Solution
+from fe2kind_cli.work import Work
+
+_CHEAP_NODES = 900  # below this size, two more digits than were asked for cost next to nothing
+_MOST_TURNS = 4
+_RESIDUAL_POINTS = 64
+_RESIDUAL_PAIRS = 1.5e8  # a residual that would cost more is not measured
+
+
+class GridScheme:
+    direct = False
+
+    def __init__(self, equation: Equation, tolerance: float, work: Work) -> None:
+        self.equation, self.tolerance, self._work = equation, tolerance, work
+        self._before: GridAssessment | None = None
+        self._turns = 0
+
+    def first(self) -> GridOperator:
+        try:
+            return GridOperator(self.equation, first_grid(self.equation, self.tolerance), self._work, self.tolerance)
+        except TooLargeError:
+            raise SolveError("even the coarsest grid is too large: the formulas have too many breaks.") from None
+
+    def assess(self, discrete: Discrete) -> GridAssessment:
+        assessment = GridAssessor(self.equation, discrete, self.tolerance).assess(self._before)
+        if discrete.operator.size < _CHEAP_NODES and assessment.error > 10 * assessment.floor:
+            assessment = replace(assessment, pursued=100 * assessment.error)
+        self._before = assessment
+        return assessment
+
+    def limit_advice(self) -> str:
+        facts = traits(self.equation)
+        return ". wgf may do better" if facts.negative is None and self.equation.modes == 1 and not facts.rough else ""
+
+    def next_step(self, assessment: GridAssessment) -> Step:
+        operator, equation = assessment.discrete.operator, self.equation
+        assert isinstance(operator, GridOperator)
+        if self._turns < _MOST_TURNS and not assessment.needs.aliasing.gross:
+            turned = turned_grid(equation, operator, assessment.discrete.values[:, 0].real, self.tolerance)
+            if turned is not None:
+                self._turns += 1
+                return self._step(operator, turned)
+        goal = self.tolerance if assessment.error > self.tolerance else self.tolerance / 100
+        ratios = [strong_ratio(equation.dimension), GENTLE]
+        if assessment.foreseen < goal and not traits(equation).rough:  # this grid will do; the next only confirms it
+            ratios = [GENTLE]
+        for ratio in ratios:
+            finer = next_grid(equation, operator.grid, assessment.needs, goal, ratio)
+            if traits(equation).rough:
+                finer = _evenly_finer(finer, operator.grid, ratio)
+            if not operator.dense or finer.rough_size < MOST_DENSE_NODES:
+                break
+        return self._step(operator, finer)
+
+    def _step(self, operator: GridOperator, finer: Grid) -> Step:
+        # A sparse matrix keeps the length of its rows when only the reach grows. The operator checks its own cost.
+        return Step(finer, (finer.rough_size / operator.grid.rough_size) ** (1.5 if operator.dense else 1.0))
+
+
+def _evenly_finer(planned: Grid, before: Grid, ratio: float) -> Grid:
+    """Every step smaller by the ratio at least: the indicators cannot see a kink on the diagonal."""
+    axes = [
+        replace(new, step=min(new.step, old.step / ratio)) for new, old in zip(planned.axes, before.axes, strict=True)
+    ]
+    return Grid(tuple(axes), planned.frame)
+
+
+def _residual(solution: Solution, grid: Grid) -> float | None:
+    """The relative residual at scattered points, with the integral taken on a different grid."""
+    equation, domain = solution.equation, solution.equation.domain
+    axes = [
+        replace(axis, step=1.04 * axis.step, fewest=tuple(count + 1 for count in axis.counts)) for axis in grid.axes
+    ]
+    other = Grid(tuple(axes), grid.frame)
+    if other.rough_size**2 > _RESIDUAL_PAIRS:
+        return None
+    low, high = solution.window
+    x = Box(low + 0.2 * (high - low), high - 0.2 * (high - low)).scatter(_RESIDUAL_POINTS)
+    here = solution.values(x)[:, 0]
+    masses = np.column_stack([other.weights * solution.values(other.nodes)[:, 0], other.weights])
+    integrals, sums = equation.kernel.apply(x, other.nodes, masses).T
+    if traits(equation).rough and domain.bounded:
+        integrals = integrals + here * (row_integrals(equation.kernel, x, domain) - sums)
+    defect = here - equation.forcing_at(x) - solution.factor * integrals
+    return float(np.linalg.norm(defect) / (np.linalg.norm(here) + 1e-300))
+
+
+def solve(equation: Equation, tolerance: float, context: Context, work: Work) -> Solution:
+    refined = refine(GridScheme(equation, tolerance, work), context)
+    discrete = refined.best.discrete
+    assert isinstance(discrete.operator, GridOperator)
+    grid, u = discrete.operator.grid, discrete.values[:, 0].real
+    solution = report(equation, refined, Extras(discrete.function, None, {}, {}), tolerance)
+    arrays = solution.arrays
+    if equation.dimension > 2:
+        top = np.abs(u).argmax()
+        scale = solution.values(grid.nodes[:, [top]])[0, 0] / u[top]
+        arrays = arrays | marginals(grid, scale * grid.weights * u, solution.window)
+    return replace(solution, residual=_residual(solution, grid), arrays=arrays)

@@ -1,0 +1,42 @@
+"""The moments of values on a rule, and how far those of two solutions are apart."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.solvers.nystrom.moments import ZERO_MASS
+
+
+class Shape(NamedTuple):
+    mass: float
+    mean: Floats
+    variance: Floats
+    size: float  # ∫|u|
+    centre: Floats  # the mean of |u|
+    spread: Floats  # its standard deviation
+
+    @property
+    def scales(self) -> list[Floats]:
+        """What the errors of the three moments are relative to. The more the mass cancels, the larger they are."""
+        cancellation = self.size / max(abs(self.mass), ZERO_MASS * self.size)
+        return [np.array(1.0), cancellation**2 * self.spread, cancellation**3 * self.spread**2]
+
+
+def shape_of(points: Floats, weights: Floats, u: Floats) -> Shape:
+    def moments(masses: Floats) -> tuple[float, Floats, Floats]:
+        mean = points @ masses / masses.sum()
+        return float(masses.sum()), mean, (points - mean[:, None]) ** 2 @ masses / masses.sum()
+
+    size, centre, variance = moments(weights * np.abs(u) + 1e-300)
+    return Shape(*moments(weights * u), size, centre, np.sqrt(variance) + 1e-150)
+
+
+def moment_gaps(ours: Shape, theirs: Shape, either_sign: bool) -> Floats:
+    """The relative differences in the mass, the mean and the variance."""
+    mass_gap = abs(abs(ours.mass) - abs(theirs.mass) if either_sign else ours.mass - theirs.mass) / ours.size
+    if not abs(ours.mass) > ZERO_MASS * ours.size:
+        return np.array([mass_gap, 0, 0])
+    mean_gap = np.abs(ours.mean - theirs.mean) / ours.scales[1]
+    variance_gap = np.abs(ours.variance - theirs.variance) / ours.scales[2]
+    return np.asarray(np.nan_to_num([mass_gap, mean_gap.max(), variance_gap.max()], nan=np.inf))

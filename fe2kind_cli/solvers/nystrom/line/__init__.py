@@ -1,0 +1,1 @@
+"""One dimension: piecewise polynomials, refined where a bound on the error says so."""

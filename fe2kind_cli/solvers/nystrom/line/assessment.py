@@ -1,0 +1,196 @@
+"""Put the bounds on a solution, its eigenvalues and its moments together, with each panel's part in them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.operators.collocation import PanelOperator
+from fe2kind_cli.operators.discrete import Discrete
+from fe2kind_cli.operators.spectrum import NOISE, clusters
+from fe2kind_cli.quadrature.panels import ORDER
+from fe2kind_cli.solvers.nystrom.line import bounds
+from fe2kind_cli.solvers.nystrom.line.audit import Audit
+from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect, Linearisation, Residual, Response, by_panel
+from fe2kind_cli.solvers.nystrom.line.farfield import FarField
+from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
+from fe2kind_cli.solvers.nystrom.line.moments import BoundedMoments, bound_moments
+from fe2kind_cli.solvers.nystrom.refinement import Assessment
+
+_BESIDE_A_POLE = 0.01  # in radii: there, and far out, an error is relative to the value itself
+_GROWN = 1e5  # where a solution has grown this much towards an infinite end, it is followed no further
+_TINY_MODE = 1e-10  # of the largest eigenvalue: G of a smaller mode is all rounding
+_SEPARATE = 1e-4  # a first eigenvalue further than this from the others is simple beyond doubt
+_TRUSTED_GAIN = 0.05  # G must be known this well in each well, or the bound that it gives means nothing
+ROUGH = 0.1  # of the tolerance: a panel whose polynomial is further off is evaluated through the equation
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LineAssessment(Assessment):
+    needed: Demand  # for the tolerance
+    wanted: Demand  # for the slowly converging moments too
+    own_errors: Floats  # (panels,): the relative error of each polynomial by itself
+    node_errors: Floats  # (n,): relative
+    unseen: Floats  # places where the audit found far more than the nodes showed, the largest first
+    audit: Audit | None
+
+
+class _Mode(NamedTuple):
+    """All of one mode's bound that does not depend on the residual."""
+
+    residual: Residual
+    scale: Floats  # (n,): what an error at each node is relative to
+    weights: Floats  # (n,): 1/scale, times how much that node and this mode count
+    size: float  # |μ| over the largest
+    gain: float  # stands for G where there is no linearisation
+
+
+class Assessor:
+    """Bounds one discrete solution: first from the nodes alone, and then again with an audit's evidence."""
+
+    def __init__(self, equation: Equation, discrete: Discrete, far: FarField, tolerance: float) -> None:
+        assert isinstance(discrete.operator, PanelOperator)
+        self._equation, self._discrete, self._far, self._tolerance = equation, discrete, far, tolerance
+        self._operator, self._panels = discrete.operator, discrete.operator.panels
+        self._x = self._operator.nodes[0]
+        self._core = far.distance(self._x) <= 1
+        self._last_shells = [far.last_shell(self._panels, side) for side in (0, 1)]
+        self._direct = bounds.direct_effect(self._operator, 1.0)
+        self._modes = [self._mode(mode) for mode in range(equation.modes)]
+        self._first = self._linearised(0)
+        self._first_response = self._first and self._first.at_nodes()
+
+    def _mode(self, mode: int) -> _Mode:
+        discrete, u = self._discrete, self._discrete.values[:, mode]
+        residual = bounds.residual_of(self._equation, discrete, u, mode, self._last_shells)
+        residual = residual._replace(leftover=discrete.leftover(mode))
+        poles = np.abs(self._x[:, None] - np.array(self._panels.poles))
+        ordinary = self._core & (poles > _BESIDE_A_POLE * self._far.radius).all(axis=1)
+        scale = np.maximum(np.abs(u), np.abs(u[ordinary]).max(initial=0)) + 1e-300
+        counts = self._far.importance(self._x) * (self._core | (scale < _GROWN * scale.min()))
+        eigenvalues = discrete.eigenvalues
+        if eigenvalues is None:
+            return _Mode(residual, scale, counts / scale, 1.0, 1.0)
+        size = float(abs(eigenvalues[mode]) / (abs(eigenvalues[0]) + 1e-300))
+        cluster = next(cluster for cluster in clusters(eigenvalues) if mode < cluster.stop)
+        gain = bounds.gap_gain(eigenvalues, mode, np.delete(eigenvalues, cluster))
+        return _Mode(residual, scale, size * counts / scale, size, gain)
+
+    def _linearised(self, mode: int) -> Linearisation | None:
+        """None where the gap to the other eigenvalues bounds G well enough, or is all that can be had."""
+        eigenvalues, facts = self._discrete.eigenvalues, traits(self._equation)
+        if eigenvalues is not None:
+            gaps = np.abs(np.delete(eigenvalues, mode) - eigenvalues[mode]) / (abs(eigenvalues[mode]) + 1e-300)
+            is_repeated = slice(mode, mode + 1) not in clusters(eigenvalues)
+            is_perron = self._equation.modes == 1 and facts.positive_kernel  # a repeat is then a fault to be found
+            if self._modes[mode].size < _TINY_MODE or (is_repeated and not is_perron):
+                return None
+            if facts.symmetric and not is_perron and (mode > 0 or gaps.min(initial=1) < _SEPARATE):
+                return None
+        return bounds.linearise(self._discrete, mode, self._core)
+
+    def _audited(self, mode: int, audit: Audit | None) -> Residual:
+        residual = self._modes[mode].residual
+        if audit is None:
+            return residual
+        known = 3 * by_panel(np.abs(residual.leftover) + residual.noise.size).max(axis=1)
+        defects = np.maximum(residual.defects, audit.defects(self._panels.edges, mode) - known)
+        return residual._replace(defects=defects, escapes=audit.escapes if mode == 0 else residual.escapes)
+
+    def _mode_effects(self, mode: int, residual: Residual) -> tuple[Effect, Effect]:
+        """The absolute error at each node, and the relative error of the eigenvalue."""
+        linearised = self._first if mode == 0 else self._linearised(mode)
+        u, factor = self._discrete.values[:, mode], self._discrete.factors[mode]
+        of_eigenvalue = bounds.mean_square_effect(self._operator, u, residual)
+        if linearised is None:
+            spread = np.full(len(u), self._modes[mode].gain * self._modes[mode].scale.min())
+            at_nodes = Effect(*(np.multiply.outer(spread, part[0]) for part in of_eigenvalue))
+        else:
+            response = self._first_response if mode == 0 else None
+            at_nodes = (response or linearised.at_nodes()).effect(residual)
+            if linearised.to_eigenvalue is not None:
+                of_eigenvalue = Response(linearised.to_eigenvalue[None]).effect(residual)
+        self._operator.work.entries(8 * self._direct.size)
+        by_kernel = self._direct * (abs(factor) * residual.defects)
+        return at_nodes._replace(by_panel=at_nodes.by_panel + by_kernel), of_eigenvalue
+
+    def _well_effects(self) -> list[Effect]:
+        """A well where u came out tiny shows no defect, so G is tried there on a bump, and bounded like a solution."""
+        wells, effects = self._equation.wells, []
+        if len(wells) < 2 or self._first is None or self._first_response is None:
+            return []
+        for well in wells:
+            trial = self._first.gain @ np.exp(-0.5 * ((self._x - well.centre) / well.width) ** 2)
+            residual = bounds.residual_of(self._equation, self._discrete, trial, 0, self._last_shells)
+            effect = self._first_response.effect(residual).scaled(self._core / (np.abs(trial).max() + 1e-300))
+            if not effect.total.max() < _TRUSTED_GAIN:
+                effects.append(effect)
+        return effects
+
+    def _moments(self, residual: Residual, at_nodes: Effect, audit: Audit | None) -> BoundedMoments:
+        between = np.repeat(residual.defects, ORDER)
+        errors = at_nodes.by_panel.sum(axis=1) + between + at_nodes.floor
+        integrator = Integrator(self._equation, self._discrete, self._far, at_nodes.floor, errors)
+        if audit is not None:
+            integrator.include(audit)
+
+        def effect_on(rows: Floats) -> Effect:
+            gain = rows * self._modes[0].gain if self._first is None else rows @ self._first.gain
+            return Response(gain).effect(residual)
+
+        return bound_moments(self._equation, self._discrete, integrator, effect_on)
+
+    def assess(self, audit: Audit | None) -> LineAssessment:
+        effects, node_errors, own_errors, eigenvalue_errors = self._well_effects(), [], [], []
+        needed = Demand.none(self._panels.count)
+        for effect in effects:
+            needed = needed.join(Demand.of(effect))
+        own_error = 0.0
+        for index, mode in enumerate(self._modes):
+            residual = self._audited(index, audit)
+            at_nodes, of_eigenvalue = self._mode_effects(index, residual)
+            if index == 0:
+                moments = self._moments(residual, at_nodes, audit)
+            weighted = [at_nodes.scaled(mode.weights)]
+            if self._discrete.eigenvalues is not None:
+                weighted.append(of_eigenvalue.scaled(np.array([mode.size])))
+                largest = abs(self._discrete.eigenvalues[0])
+                eigenvalue_errors.append(float((weighted[-1].total[0] + NOISE) * largest))
+            for effect in weighted:
+                needed = needed.join(Demand.of(effect, index))
+                effects.append(Effect(*(part[[np.nan_to_num(effect.total, nan=np.inf).argmax()]] for part in effect)))
+            node_errors.append(mode.size * at_nodes.total / mode.scale)
+            own_errors.append(residual.defects / by_panel(mode.scale).min(axis=1))
+            own_error = max(own_error, float((residual.defects * by_panel(mode.weights).max(axis=1)).max()))
+        worst = max(effects, key=lambda effect: np.nan_to_num(effect.total[0], nan=np.inf))
+        error = worst.total[0] + min(own_error, ROUGH * self._tolerance) + moments.rescaling
+        error = float(np.nan_to_num(max(error, moments.error), nan=np.inf, posinf=np.inf))
+        needed = needed.join(moments.needed)
+        return LineAssessment(
+            discrete=self._discrete,
+            error=max(error, 1.0) if self._discrete.defies_perron(self._equation) else error,
+            floor=float(worst.floor[0]),
+            moments=moments.moments,
+            eigenvalue_errors=eigenvalue_errors or None,
+            from_formula=bool(worst.formula[0] > worst.floor[0] / 2),
+            truncated=bool(needed.cut.max() > 0.1 * error),
+            pursued=moments.pursued,
+            needed=needed,
+            wanted=needed.join(moments.wanted),
+            own_errors=np.max(own_errors, axis=0),
+            node_errors=np.max(node_errors, axis=0),
+            unseen=self._unseen(audit),
+            audit=audit,
+        )
+
+    def _unseen(self, audit: Audit | None) -> Floats:
+        if audit is None:
+            return np.empty(0)
+        residual = self._modes[0].residual
+        expected = residual.defects + by_panel(np.abs(residual.leftover) + residual.noise.size).max(axis=1)
+        panel = np.searchsorted(self._panels.edges, audit.places) - 1
+        order = np.argsort(-audit.misses[:, 0])
+        return np.asarray(audit.places[order][(audit.misses[:, 0] > ORDER * expected[panel])[order]])

@@ -1,0 +1,128 @@
+"""Look where the nodes do not: between them, where each term of the kernel lands, and far past the ends.
+
+Rows are integrated exactly in y but only sampled in x, so a narrow bump can lie between all the nodes. It shows as a
+residual at the zeros in x of the kernel's switches, however light or far its term is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.points import composite_gauss
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.operators.collocation import PanelOperator
+from fe2kind_cli.operators.discrete import Discrete
+from fe2kind_cli.quadrature.panels import ORDER, interpolate, panel_of
+from fe2kind_cli.quadrature.roots import switches_in_y
+from fe2kind_cli.quadrature.rows import integrate_rows
+from fe2kind_cli.solvers.nystrom.line.bounds import by_panel, noise_at
+from fe2kind_cli.solvers.nystrom.line.farfield import MOST_SHELLS, FarField
+
+_BETWEEN = 3  # points in each panel, none of them a node
+_SOURCES = [2, 7, 13]  # the nodes of each panel that the kernel's terms are followed from
+_CELLS = 3  # in each panel: one landing of each switch is looked at in each
+_AT_AN_EDGE = 1e-6  # of a panel: there u may jump, and either side's value is right
+_NOISE_MARGIN = 10.0
+_CANCELLED = 1e-7  # far out, a sum that is this small beside its terms is the error of the solution in the core
+_ESCAPE_SHELLS = 66  # 1e20 radii; formulas seldom hold further out in y
+_STAYS_LARGE = 0.1  # of the largest value: a solution that ends this high is taken to go on so
+
+
+class Audit(NamedTuple):
+    places: Floats  # inside the panels
+    misses: Floats  # (places, modes): |φ + λKu - u| there, past what rounding explains
+    residual: float  # of the first mode, in L2 over the core
+    far_places: Floats  # landings past the ends
+    far_values: Floats  # |φ + λKu| there
+    escapes: Floats  # (2, n): see Residual
+
+    def defects(self, edges: Floats, mode: int) -> Floats:
+        found = np.zeros(len(edges) - 1)
+        np.maximum.at(found, panel_of(edges, self.places), self.misses[:, mode])
+        return found
+
+
+def outflow(equation: Equation, discrete: Discrete, x: Floats) -> Floats:
+    """|φ + λKu| by the nodes' own rule, which serves far from them. 0 where it is undefined."""
+    operator = discrete.operator
+    masses = discrete.factors[0] * operator.weights * discrete.values[:, 0]
+    kernel = np.nan_to_num(equation.kernel.program.stacked([x[:, None]], [operator.nodes])[0], posinf=0, neginf=0)
+    forcing = np.nan_to_num(equation.forcing_at(x[None]), nan=0, posinf=1e300, neginf=-1e300)
+    operator.work.operations(kernel.size * (equation.kernel.program.cost + 5))
+    terms = np.abs(forcing) + np.abs(kernel) @ np.abs(masses)
+    return np.asarray(np.nan_to_num(np.maximum(0, np.abs(forcing + kernel @ masses) - _CANCELLED * terms)))
+
+
+def _landings(equation: Equation, operator: PanelOperator, sizes: Floats, far: FarField) -> Floats:
+    """Zeros in x of the switches, and the midpoints between them, thinned to the heaviest source in each cell."""
+    panels = operator.panels
+    y, masses = panels.nodes[:, _SOURCES].ravel(), by_panel(operator.weights * sizes)[:, _SOURCES].ravel()
+    search = far.extended(panels, [MOST_SHELLS] * 2).edges
+    found = [switch.roots(y, search, operator.work) for switch in switches_in_y(equation.kernel.transposed)]
+    if equation.forcing is not None:
+        found += [switch.roots(y[:1], search) for switch in switches_in_y(equation.forcing.transposed)]
+    if len(found) > 1:  # a term with a bounded support lies between two zeros
+        sources, places = (np.concatenate(column) for column in zip(*found, strict=True))
+        order = np.lexsort((places, sources))
+        sources, places = sources[order], places[order]
+        same = sources[1:] == sources[:-1]
+        found.append((sources[1:][same], ((places[1:] + places[:-1]) / 2)[same]))
+    chosen = [np.empty(0)]
+    for sources, places in found:
+        places = places[np.argsort(-masses[sources], kind="stable")]
+        position = np.interp(places, search, np.arange(len(search)))
+        inside = np.abs(position - np.round(position)) > _AT_AN_EDGE
+        first = np.unique(np.floor(_CELLS * position[inside]), return_index=True)[1]
+        chosen.append(places[inside][first])
+    return np.unique(np.concatenate(chosen))
+
+
+def _escapes(equation: Equation, discrete: Discrete, operator: PanelOperator, far: FarField) -> Floats:
+    """The part of λKu in the core that a far jump in y takes from past the last shell, where u is guessed."""
+    panels, sizes = operator.panels, np.abs(discrete.values[:, 0])
+    core = np.flatnonzero(far.distance(panels.middles) <= 1)
+    escapes = np.zeros((2, panels.count))
+    for side in far.sides:
+        edges = np.sort(far.place(side, np.arange(far.count(panels, side) + 1.0, _ESCAPE_SHELLS, 2)))
+        last = by_panel(sizes)[far.last_shell(panels, side)].max()
+        forcing = np.nan_to_num(np.abs(equation.forcing_at(edges[None])), posinf=1e300)
+        guess = np.minimum(forcing[1:], forcing[:-1]) + (last if last > _STAYS_LARGE * sizes.max() else 0)
+        if not guess.any():
+            continue
+        try:
+            rows = integrate_rows(equation.kernel, panels.middles[core], edges, work=operator.work)
+        except InputError:  # the formula need not hold so far out
+            continue
+        escapes[side, core] = abs(discrete.factors[0]) * np.abs(rows.moments[:, :, 0]) @ guess
+    return np.repeat(escapes, ORDER, axis=1)
+
+
+def audit(equation: Equation, discrete: Discrete, far: FarField) -> Audit:
+    operator, modes = discrete.operator, equation.modes
+    assert isinstance(operator, PanelOperator)
+    edges, values = operator.panels.edges, discrete.values[:, :modes]
+    landings = _landings(equation, operator, np.abs(values[:, 0]), far)
+    is_inside = (landings > edges[0]) & (landings < edges[-1])
+    between, weights = composite_gauss(edges, _BETWEEN)
+    x = np.concatenate([between, landings[is_inside]])
+    rows = integrate_rows(equation.kernel, x, edges, work=operator.work)
+    matrix = operator.on_nodes(rows)
+    polynomial = interpolate(edges, operator.panels.coefficients(values), x)
+    gaps = np.abs(equation.forcing_at(x[None])[:, None] + discrete.factors[:modes] * (matrix @ values) - polynomial)
+    misses, sizes = np.zeros(gaps.shape), np.abs(matrix)
+    for mode in np.flatnonzero(discrete.factors[:modes]):
+        noise = noise_at(equation, x, rows, matrix, sizes, values[:, mode], discrete.factors[mode]).size
+        misses[:, mode] = np.nan_to_num(np.maximum(0, gaps[:, mode] - _NOISE_MARGIN * noise), posinf=0)
+    weights = weights * (far.distance(between) <= 1)
+    squares = [weights @ np.abs(part[: len(between), 0]) ** 2 for part in (gaps, polynomial)]
+    far_places = landings[~is_inside]
+    return Audit(
+        places=x,
+        misses=misses,
+        residual=float(np.sqrt(squares[0] / (squares[1] + 1e-300))),
+        far_places=far_places,
+        far_values=outflow(equation, discrete, far_places),
+        escapes=_escapes(equation, discrete, operator, far),
+    )

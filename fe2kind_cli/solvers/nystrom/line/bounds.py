@@ -1,0 +1,208 @@
+"""Bound the error of a solution on panels. docs/errors.md derives the formulas.
+
+The discrete solution satisfies the true equation up to a residual: the defect of each panel's polynomial, the
+quadrature's errors, and rounding. To first order the error is G times the residual, where G is the inverse of I - λK.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats, Ints, Mask
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.operators.collocation import PanelOperator
+from fe2kind_cli.operators.discrete import Discrete
+from fe2kind_cli.operators.linear import Resolvent, envelope
+from fe2kind_cli.quadrature.panels import ORDER, Panels, tails
+from fe2kind_cli.quadrature.rows import RowIntegrals
+
+_SAFETY = 2.0  # a polynomial through nodes misses by up to twice the part of the series that it lacks
+_STEADY_ROUNDING = 2e-15  # of Ku: what the rules' weights and the transforms, each rounded once, do to every row alike
+_RANDOM_ROUNDING = 5e-16  # of |K||u|: the rounding of one row's sum
+_PLACING = 2e-16  # of |x|: how far a node is from where it should be
+_SIGMAS = 3.0  # random errors add in squares, and are counted at this many standard deviations
+_NOISE_IN_TAILS = 8.0  # noise at the nodes shows in the last two coefficients about this many times over
+_TOP_DEGREES = 4  # K acts on a defect about as it does on the highest polynomials that are kept
+_CLOSEST = 1e4  # modes whose eigenvalues are closer than 1/this mix, which is warned of and not counted in full
+
+
+class Noise(NamedTuple):
+    """The part of a residual that no refinement removes, at each of some points."""
+
+    steady: Floats  # may have one sign throughout
+    random: Floats
+    formula: Floats  # the share of the two that is the formulas' own rounding
+
+    @property
+    def size(self) -> Floats:
+        return self.steady + self.random
+
+
+class Residual(NamedTuple):
+    defects: Floats  # (panels,)
+    cuts: Floats  # (2, panels): the size of u in each last shell, all of which is taken to be wrong
+    escapes: Floats  # (2, n): the part of Ku that lies far past each end
+    noise: Noise
+    leftover: Floats  # (n,): from the linear algebra, with its signs
+
+
+class Effect(NamedTuple):
+    """The error that a residual causes in each of q quantities."""
+
+    by_panel: Floats  # (q, panels)
+    cut: Floats  # (q, 2)
+    floor: Floats  # (q,)
+    formula: Floats  # (q,): the part of the floor that is the formulas' own rounding
+
+    @property
+    def total(self) -> Floats:
+        return np.asarray(self.by_panel.sum(axis=1) + self.cut.sum(axis=1) + self.floor)
+
+    def scaled(self, weights: Floats) -> "Effect":
+        return Effect(*(np.where(weights == 0, 0, part.T * weights).T for part in self))
+
+
+class Demand(NamedTuple):
+    """Where an error comes from, and so what would reduce it."""
+
+    by_panel: Floats  # (panels,)
+    modes: Ints  # (panels,): the mode that each panel serves worst
+    cut: Floats  # (2,)
+    reach: Floats  # (2,): more shells that are known to be needed
+
+    @classmethod
+    def none(cls, panels: int) -> "Demand":
+        return cls(np.zeros(panels), np.zeros(panels, int), np.zeros(2), np.zeros(2))
+
+    @classmethod
+    def of(cls, effect: Effect, mode: int = 0) -> "Demand":
+        parts = effect.by_panel.max(axis=0)
+        return cls(parts, np.full(len(parts), mode), effect.cut.max(axis=0), np.zeros(2))
+
+    def join(self, other: "Demand") -> "Demand":
+        return Demand(
+            np.fmax(self.by_panel, other.by_panel),
+            np.where(other.by_panel > self.by_panel, other.modes, self.modes),
+            np.fmax(self.cut, other.cut),
+            np.fmax(self.reach, other.reach),
+        )
+
+
+def by_panel(values: Floats) -> Floats:
+    """(panels, ORDER) from values (n,)."""
+    return values.reshape(-1, ORDER)
+
+
+def noise_at(
+    equation: Equation, x: Floats, rows: RowIntegrals, matrix: Floats, sizes: Floats, u: Floats, factor: complex
+) -> Noise:
+    """In φ + factor·Ku at the points x, for which `matrix` is K and `sizes` is its absolute value."""
+    peaks, weight = by_panel(np.abs(u)).max(axis=1), abs(factor)
+    forcing, in_forcing = np.zeros(len(x)), np.zeros(len(x))
+    if equation.forcing is not None:
+        forcing = np.abs(equation.forcing(x[None]))
+        in_forcing = np.nan_to_num(equation.forcing.rounding.stacked(x[None], x[None])[0], posinf=0)
+    cancelled, in_kernel = weight * rows.cancelled @ peaks, weight * rows.noise @ peaks
+    steady = weight * rows.errors @ peaks + cancelled + _STEADY_ROUNDING * (weight * np.abs(matrix @ u) + forcing)
+    random = _RANDOM_ROUNDING * weight * (sizes @ np.abs(u)) + in_kernel + in_forcing
+    return Noise(steady, random, (cancelled + in_kernel + in_forcing) / (steady + random + 1e-300))
+
+
+def residual_of(equation: Equation, discrete: Discrete, u: Floats, mode: int, last_shells: list[Mask]) -> Residual:
+    """`u` is the mode itself, or another function that solves an equation with the mode's factor."""
+    operator, factor = discrete.operator, discrete.factors[mode]
+    assert isinstance(operator, PanelOperator)
+    panels, x = operator.panels, operator.nodes[0]
+    noise = noise_at(equation, x, operator.rows, operator.matrix, operator.magnitudes, u, factor)
+    placing = _PLACING * np.abs(x) * np.repeat(_slopes(panels, u), ORDER)
+    formula = (noise.formula * noise.size + placing) / (noise.size + placing + 1e-300)
+    noise = Noise(noise.steady, noise.random + placing, formula)
+    measured = tails(panels.coefficients(u))[:, 0]
+    defects = _SAFETY * np.maximum(0, measured - _NOISE_IN_TAILS * by_panel(noise.random).max(axis=1))
+    cuts = np.array(last_shells) * by_panel(np.abs(u)).max(axis=1)
+    operator.work.entries(3 * operator.matrix.size)
+    return Residual(defects, cuts, np.zeros((2, len(u))), noise, np.zeros(len(u)))
+
+
+def _slopes(panels: Panels, u: Floats) -> Floats:
+    values = by_panel(u)
+    return np.asarray(2 * np.abs(values - values.mean(axis=1, keepdims=True)).max(axis=1) / panels.widths)
+
+
+class Response:
+    """How q quantities answer to a residual at the nodes (`gain`), and to a defect between them (`through`)."""
+
+    def __init__(self, gain: Floats, through: Floats | None = None) -> None:
+        self._gain, self._sizes = gain, np.abs(gain)
+        through = self._sizes if through is None else np.abs(through)
+        self._through = through.reshape(len(gain), -1, ORDER).sum(axis=2)
+
+    def _in_squares(self, errors: Floats) -> Floats:
+        terms = self._sizes * errors
+        top = terms.max(axis=1) + 1e-300
+        terms /= top[:, None]
+        return np.asarray(_SIGMAS * top * np.sqrt(np.einsum("qn,qn->q", terms, terms)))
+
+    def effect(self, residual: Residual) -> Effect:
+        noise = residual.noise
+        floor = self._sizes @ noise.steady + self._in_squares(noise.random) + np.abs(self._gain @ residual.leftover)
+        formula = floor * (self._sizes @ (noise.formula * noise.size)) / (self._sizes @ noise.size + 1e-300)
+        cut = self._through @ residual.cuts.T + self._sizes @ residual.escapes.T
+        return Effect(self._through * residual.defects, cut, floor, formula)
+
+
+class Linearisation(NamedTuple):
+    """G, which carries a residual to the error of u; for an eigenproblem also the row that carries it to δμ/μ."""
+
+    gain: Floats  # (n, n)
+    projector: tuple[Floats, Floats] | None = None  # u and the row that holds its scale
+    to_eigenvalue: Floats | None = None
+
+    def at_nodes(self) -> Response:
+        """A defect vanishes at the nodes, so it reaches them only through the kernel: G·λK, which is G - I."""
+        through = self.gain.copy()
+        through[np.diag_indices_from(through)] -= 1
+        if self.projector is not None:
+            through += np.outer(*self.projector)
+        return Response(self.gain, through)
+
+
+def linearise(discrete: Discrete, mode: int, core: Mask) -> Linearisation:
+    """An eigenfunction is held at its scale over the `core` nodes, and its eigenvalue must be simple."""
+    operator = discrete.operator
+    operator.work.entries(30 * operator.matrix.size)  # for the passes over G that follow
+    if discrete.resolvent is not None:
+        return Linearisation(discrete.resolvent.inverse())
+    u, factor = discrete.values[:, mode], discrete.factors[mode]
+    if not np.iscomplexobj(operator.matrix) and not factor.imag:
+        u, factor = u.real, factor.real
+    held = operator.weights * u.conj() * (core if np.abs(u[core]).max() > 1e-3 * np.abs(u).max() else 1)
+    held = held / (held @ u)
+    scale = envelope(operator.magnitudes, u, factor)
+    inverse = Resolvent(operator, factor, scale, (u, held), direct=True).inverse()
+    to_eigenvalue = held @ inverse
+    inverse -= np.outer(u, to_eigenvalue)
+    return Linearisation(inverse, (u, held), to_eigenvalue)
+
+
+def direct_effect(operator: PanelOperator, factor: complex) -> Floats:
+    """(n, panels): λK on a unit defect, which G misses where the kernel is as rough as the defect is."""
+    return np.asarray(_TOP_DEGREES * abs(factor) * np.abs(operator.rows.moments[:, :, -_TOP_DEGREES:]).max(axis=2))
+
+
+def gap_gain(eigenvalues: Floats, mode: int, others: Floats) -> float:
+    """The norm of G for a normal operator: the largest |μ/(μ - ν)| over the other eigenvalues ν, zero among them."""
+    gap = np.abs(others - eigenvalues[mode]).min(initial=np.inf)
+    return float(1 + min(_CLOSEST, abs(eigenvalues[mode]) / gap))
+
+
+def mean_square_effect(operator: PanelOperator, u: Floats, residual: Residual) -> Effect:
+    """The residual's L2 norm beside u's, as one quantity. Each panel's part is its share of the square."""
+    widths, weights = operator.panels.widths, operator.weights
+    length = np.sqrt(weights @ np.abs(u) ** 2)
+    squares = residual.defects**2 * widths + by_panel(weights * np.abs(residual.leftover) ** 2).sum(axis=1)
+    parts = squares / (np.sqrt(squares.sum()) + 1e-300)
+    cut = np.sqrt(residual.cuts**2 @ widths) + np.sqrt(residual.escapes**2 @ weights)
+    noise = residual.noise
+    floor, formula = (np.sqrt([weights @ part**2]) for part in (noise.size, noise.size * noise.formula))
+    return Effect(parts[None] / length, cut[None] / length, floor / length, formula / length)

@@ -1,0 +1,72 @@
+"""Integrals of a solution on panels, each with its own tail and its own error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.operators.discrete import Discrete
+from fe2kind_cli.solvers.nystrom.line.audit import Audit, outflow
+from fe2kind_cli.solvers.nystrom.line.farfield import MOST_SHELLS, FarField
+from fe2kind_cli.solvers.nystrom.line.tails import Shells, State, Tail, sum_tail
+
+_GROWN = 1e5  # a solution that has grown this much towards an infinite end has no integral there
+
+
+class Integral(NamedTuple):
+    """∫g·u = Σ multipliers × the rule's terms. Its tails are those of the two ends, where these are open."""
+
+    multipliers: Floats  # (n,)
+    tails: dict[int, Tail]
+
+    @property
+    def state(self) -> State:
+        order = list(State)
+        return max((tail.state for tail in self.tails.values()), key=order.index, default=State.QUICK)
+
+    def by_side(self, name: str) -> Floats:
+        return np.array([getattr(self.tails[side], name) if side in self.tails else 0.0 for side in (0, 1)])
+
+
+class Integrator:
+    """`rounding` and `errors` bound the error of the first mode at each node, the cut aside."""
+
+    def __init__(self, equation: Equation, discrete: Discrete, far: FarField, rounding: Floats, errors: Floats) -> None:
+        self._far, self._u, self._rounding, self._errors = far, discrete.values[:, 0], rounding, errors
+        x = discrete.operator.nodes[0]
+        self._shells = {side: far.shells(x, side) for side in far.sides}
+        self._core = far.distance(x) <= 1
+        self._beyond = {}  # for each side: places, and the mass of u around each
+        for side, shells in self._shells.items():
+            places = far.place(side, np.arange(shells.max(), MOST_SHELLS + 2) + 0.5)
+            self._beyond[side] = places, outflow(equation, discrete, places) * np.abs(places - far.centre)
+
+    def include(self, audit: Audit) -> None:
+        """Count each landing past the ends as if it filled its shell."""
+        for side, (_, masses) in self._beyond.items():
+            index = self._far.shells(audit.far_places, side) - self._shells[side].max() - 1
+            landed = audit.far_values * np.abs(audit.far_places - self._far.centre)
+            seen = (index >= 0) & (index < len(masses) - 2)
+            np.maximum.at(masses, index[seen], landed[seen])
+
+    @property
+    def far_places(self) -> dict[int, Floats]:
+        """For each open side, the middle of each shell past the last."""
+        return {side: places for side, (places, _) in self._beyond.items()}
+
+    def integral(self, row: Floats, far_sizes: dict[int, Floats]) -> Integral:
+        """`row` is the rule for g·u on the nodes, and `far_sizes` is |g| at each side's `far_places`."""
+        multipliers, tails, sizes = np.ones(len(row)), {}, np.abs(self._u)
+        for side, shells in self._shells.items():
+            counted = (shells > 0) | self._core
+            terms = (row * self._u).real, *(np.abs(row) * part for part in (sizes, self._rounding, self._errors))
+            signed, absolute, rounding, errors = (np.bincount(shells[counted], part[counted]) for part in terms)
+            beyond = np.nan_to_num(self._beyond[side][1] * far_sizes[side], posinf=1e300)
+            tail = sum_tail(Shells(signed, absolute, rounding, errors, beyond))
+            has_grown = sizes[shells == shells.max()].max() > _GROWN * sizes[self._core].max()
+            if has_grown and absolute[-1] > absolute[-2] and tail.state is not State.QUICK:
+                tail = tail._replace(state=State.DIVERGES)
+            tails[side] = tail
+            multipliers[shells > 0] = tail.weights[shells[shells > 0]]
+        return Integral(multipliers, tails)

@@ -1,0 +1,139 @@
+"""Choose the panels: the first ones, and from each assessment the next."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats, Mask
+from fe2kind_cli.context import Context
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.operators.collocation import PanelOperator
+from fe2kind_cli.operators.discrete import Discrete
+from fe2kind_cli.operators.spectrum import SPARE
+from fe2kind_cli.quadrature.layout import first_panels
+from fe2kind_cli.quadrature.panels import ORDER, Panels, panel_of
+from fe2kind_cli.solvers.nystrom.line.assessment import ROUGH, Assessor, LineAssessment
+from fe2kind_cli.solvers.nystrom.line.audit import audit
+from fe2kind_cli.solvers.nystrom.line.bounds import Demand
+from fe2kind_cli.solvers.nystrom.line.farfield import FarField
+from fe2kind_cli.solvers.nystrom.refinement import Step, refine
+from fe2kind_cli.solvers.nystrom.report import Extras, report
+from fe2kind_cli.solvers.solution import Solution
+from fe2kind_cli.solvers.verdict import Code, Finding
+from fe2kind_cli.work import Work
+
+_MOST_NODES = 4400  # G and its kin then take about a gigabyte
+_NODES_PER_MODE = 4  # to start with; halving each panel once more then resolves the last mode
+_COST_EXPONENT = 2.6  # of the nodes, in a round's work: between that of the row integrals and that of an LU
+_RANGE = 1e-4  # one round splits the panels whose errors are within this factor of the worst
+_GROWING = 30.0  # a solution this much above its core is extended one shell at a time, lest it overflow
+_FAR = 50.0  # in radii: a tail that still matters here is a long one
+_SHELLS_NEAR, _SHELLS_FAR = 2, 6  # added in one round
+_AROUND_A_BUMP = np.array([-20, -8, -3, 0, 3, 8, 20])  # edges, in the kernel's widths
+_NARROW = 40  # a bump is narrow in a panel that is this many of its widths wide
+_GENERATIONS = 48  # that a missed bump is followed for
+_UNTRUSTED = 1e-6  # `eval` warns of points where the relative error may be above this
+
+
+class LineScheme:
+    direct = True
+
+    def __init__(self, equation: Equation, tolerance: float, work: Work) -> None:
+        self.equation, self.tolerance, self._work = equation, tolerance, work
+        self.far = FarField.around(equation, first_panels(equation).edges)
+
+    def first(self) -> PanelOperator:
+        panels = self.far.extended(first_panels(self.equation), [1, 1])
+        wanted = _NODES_PER_MODE * (self.equation.modes + SPARE) if self.equation.forcing is None else 0
+        parts = -(-wanted // (ORDER * panels.count))
+        if parts > 1:
+            panels = panels.with_edges(
+                (panels.edges[:-1] + np.outer(np.arange(1, parts) / parts, panels.widths)).ravel()
+            )
+        return PanelOperator(self.equation.kernel, panels, self._work)
+
+    def assess(self, discrete: Discrete) -> LineAssessment:
+        assessor = Assessor(self.equation, discrete, self.far, self.tolerance)
+        assessment = assessor.assess(None)
+        if not assessment.error <= max(self.tolerance, 2 * assessment.floor):
+            return assessment
+        assessment = assessor.assess(audit(self.equation, discrete, self.far))
+        if not len(assessment.unseen):
+            return assessment
+        sentence = f"The solution has a feature near x = {assessment.unseen[0]:.6g} that the nodes did not resolve."
+        return replace(assessment, findings=[Finding(Code.UNSEEN_MASS, sentence)])
+
+    def limit_advice(self) -> str:
+        return ". If the formulas hide rough places, list them under 'breakpoints'"
+
+    def next_step(self, assessment: LineAssessment) -> Step | str:
+        operator = assessment.discrete.operator
+        assert isinstance(operator, PanelOperator)
+        panels = operator.panels
+        demand = assessment.wanted if assessment.error <= self.tolerance else assessment.needed
+        worst = demand.by_panel.argmax()
+        if demand.by_panel[worst] > demand.cut.max() and not panels.divisible[worst]:
+            return f"near x = {panels.edges[worst]:.6g} the solution is rougher than floating point can resolve"
+        marked = self._marked(panels, demand)
+        series = panels.coefficients(assessment.discrete.values.real)[np.arange(panels.count), :, demand.modes]
+        finer = panels.refined(marked, series)
+        finer = self.far.extended(finer, self._more_shells(assessment.discrete, demand))
+        finer = self._around_bumps(finer, assessment.unseen[marked[panel_of(panels.edges, assessment.unseen)]])
+        if finer.count == panels.count or finer.count * ORDER > _MOST_NODES:
+            return Step(finer, np.inf)
+        return Step(finer, (finer.count / panels.count) ** _COST_EXPONENT)
+
+    def _marked(self, panels: Panels, demand: Demand) -> Mask:
+        largest = demand.by_panel.max()
+        fair_share = self.tolerance / np.sqrt(4 * panels.count)
+        marked = demand.by_panel > min(max(fair_share, _RANGE * min(1, largest)), largest / 2)
+        if demand.cut.max() > self.tolerance:  # the cut leaves features of its own, which move with it
+            marked &= (demand.by_panel > demand.cut.max()) | (self.far.distance(panels.middles) < 1)
+            marked &= demand.by_panel > fair_share
+        return np.asarray(marked)
+
+    def _more_shells(self, discrete: Discrete, demand: Demand) -> list[int]:
+        sizes, distances = np.abs(discrete.values[:, 0]), self.far.distance(discrete.operator.nodes[0])
+        step = _SHELLS_FAR if distances.max() > _FAR else _SHELLS_NEAR
+        if sizes.max() > _GROWING * sizes[distances <= 1].max():
+            step = 1
+        return [int(max(step, demand.reach[side])) if demand.cut[side] > self.tolerance / 8 else 0 for side in (0, 1)]
+
+    def _around_bumps(self, panels: Panels, places: Floats) -> Panels:
+        """Edges around each bump that the audit found, and around the bumps that the kernel makes of it in turn."""
+        if not len(places):
+            return panels
+        points = places[np.unique(panel_of(panels.edges, places), return_index=True)[1]][None]
+        for _ in range(_GENERATIONS):
+            centres, widths, _ = self.equation.chain.bump(points)
+            count = panels.count
+            for place, width in zip(points[0], widths[0], strict=True):
+                inside = panels.edges[0] < place < panels.edges[-1]
+                if inside and panels.widths[panel_of(panels.edges, place)] > _NARROW * width > 1e-9 * abs(place):
+                    panels = panels.with_spaced_edges(place + width * _AROUND_A_BUMP, width)
+            if panels.count == count or panels.count * ORDER > _MOST_NODES / 2:
+                break
+            points = centres
+        return panels
+
+
+def _trusted(assessment: LineAssessment, far: FarField) -> dict[str, list[float | None]]:
+    """The interval outside which the error is no longer held, if there is one."""
+    x = assessment.discrete.operator.nodes[0]
+    wrong = x[(assessment.node_errors > max(_UNTRUSTED, 10 * assessment.error)) & (far.distance(x) > 1)]
+    if not len(wrong):
+        return {}
+    limits = wrong[wrong < far.centre].max(initial=-np.inf), wrong[wrong > far.centre].min(initial=np.inf)
+    return {"trusted": [float(limit) if np.isfinite(limit) else None for limit in limits]}
+
+
+def solve(equation: Equation, tolerance: float, context: Context, work: Work) -> Solution:
+    scheme = LineScheme(equation, tolerance, work)
+    refined = refine(scheme, context)
+    best = refined.best
+    discrete = best.discrete
+    assert isinstance(discrete.operator, PanelOperator)
+    rough = best.own_errors > ROUGH * tolerance
+    function = discrete.operator.function(discrete.values.real, discrete.factors.real, rough)
+    residual = (best.audit or audit(equation, discrete, scheme.far)).residual
+    return report(equation, refined, Extras(function, residual, _trusted(best, scheme.far), {}), tolerance)
