@@ -10,7 +10,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Box, Domain
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.landmarks import Landmark, find_landmarks
+from fe2kind_cli.equation.landmarks import Landmark, blind_guess, find_landmarks
 from fe2kind_cli.equation.peaks import Chain
 from fe2kind_cli.equation.wells import Well, find_wells
 
@@ -39,11 +39,15 @@ class Equation:
     def _peaks(self) -> list[Landmark]:
         return find_landmarks(self.kernel, self.forcing, self.domain)
 
+    @property
+    def _guesses(self) -> list[Landmark]:
+        return self._peaks or [blind_guess(self.domain)]
+
     @cached_property
     def chain(self) -> Chain:
         """Where each branch of the kernel sends a point."""
         with np.errstate(all="ignore"):
-            return Chain(self.kernel, self.domain, self._peaks[0])
+            return Chain(self.kernel, self.domain, self._guesses[0])
 
     @cached_property
     def wells(self) -> list[Well]:
@@ -51,10 +55,10 @@ class Equation:
         if self.forcing is not None:
             return []
         sides = self.domain.high - self.domain.low
-        if all((mark.width > _WIDE * sides).all() for mark in self._peaks):
+        if all((mark.width > _WIDE * sides).all() for mark in self._guesses):
             return []
         with np.errstate(all="ignore"):
-            return find_wells(self.kernel, self.chain, self._peaks[0])
+            return find_wells(self.kernel, self.chain, self._guesses[0])
 
     @cached_property
     def landmarks(self) -> list[Landmark]:
@@ -63,8 +67,8 @@ class Equation:
         def is_near(mark: Landmark, well: Well) -> bool:
             return bool((np.abs(mark.centre - well.centre) < _NEAR * np.minimum(mark.width, _NEAR * well.width)).all())
 
-        if not self.wells or (len(self.wells) == 1 and is_near(self._peaks[0], self.wells[0])):
-            return self._peaks
+        if not self.wells or (len(self.wells) == 1 and self._peaks and is_near(self._peaks[0], self.wells[0])):
+            return self._guesses
         return [Landmark(*well) for well in self.wells] + self._peaks
 
     def region(self, widths: float) -> Box:

@@ -129,18 +129,24 @@ def diagonal_peaks(kernel: Kernel, domain: Domain, start: Floats) -> list[Landma
     return [mark for part in parts for mark in find_peaks(part.log, domain, start)]
 
 
-def find_landmarks(kernel: Kernel, forcing: Kernel | None, domain: Domain) -> list[Landmark]:
+def blind_guess(domain: Domain) -> Landmark:
+    """The middle of each finite side; on an infinite one its wall or 0, with a width of 1."""
     finite = np.isfinite(domain.high - domain.low)
     low, high = (np.where(finite, end, 0.0) for end in (domain.low, domain.high))
     wall = np.where(np.isfinite(domain.low), domain.low, np.where(np.isfinite(domain.high), domain.high, 0.0))
-    origin = np.where(finite, (low + high) / 2, wall)
+    return Landmark(np.where(finite, (low + high) / 2, wall), np.where(finite, (high - low) / 3, 1.0))
+
+
+def find_landmarks(kernel: Kernel, forcing: Kernel | None, domain: Domain) -> list[Landmark]:
+    """Empty if nothing has a peak that the search can find."""
+    origin = blind_guess(domain).centre
     marks = [] if forcing is None else find_peaks(forcing.log, domain, origin)
     diagonal = find_peaks(lambda x: kernel.log(x, x), domain, marks[0].centre if marks else origin)
     if diagonal and not domain.bounded:  # far enough out, rounding gives even a flat diagonal peaks
         reach = 1e10 * min((image.width.min() for image in images(kernel, origin, domain)), default=np.inf)
         diagonal = [mark for mark in diagonal if (np.abs(mark.centre) + mark.width).max() < reach]
     if domain.bounded and not (marks if forcing else diagonal):
-        marks = [Landmark(origin, (high - low) / 3)]
+        marks = [blind_guess(domain)]
     for mark in marks[:2] if marks or diagonal else [Landmark(origin, origin)]:
         marks += images(kernel, mark.centre, domain)[:2]
     for mark in diagonal:
@@ -151,4 +157,4 @@ def find_landmarks(kernel: Kernel, forcing: Kernel | None, domain: Domain) -> li
     if domain.dimension > 1:  # a search along a line sees narrow terms by itself; one along the axes does not
         for term in (term for part in (forcing, kernel) if part and len(part.branches) > 1 for term in part.branches):
             marks += images(term, marks[0].centre if marks else origin, domain)
-    return marks or [Landmark(origin, np.where(finite, (high - low) / 3, 1.0))]
+    return marks

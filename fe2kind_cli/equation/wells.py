@@ -24,6 +24,7 @@ _APART = 4.0  # in widths: nearer places are one well
 _MOST_WELLS = 12
 _WALKERS, _WALK = 24, 48  # for each well: enough to see a loss of a few percent a step
 _RIVAL = 0.03  # a well whose walkers grow more slowly than the best by this much a step holds no share of its own
+_STICKY = 0.4  # of the walkers: a well that keeps fewer trades mass fast enough for any solver to notice
 _DEAD = 1.5  # a lone well whose mass is below the first landmark's by this much, in the logarithm, is ignored
 
 
@@ -111,17 +112,17 @@ def nearest_well(wells: list[Well], points: Floats) -> tuple[Ints, Floats]:
     return distances.argmin(axis=0), distances.min(axis=0)
 
 
-def _growth_rates(chain: Chain, wells: list[Well], rng: np.random.Generator) -> Floats:
-    """The logarithm of each well's own eigenvalue, roughly: that of the walkers who end at home, by the step."""
+def _growth_rates(chain: Chain, wells: list[Well], rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """The logarithm of each well's own eigenvalue, from the walkers who never leave it; and their share."""
     home = np.repeat(np.arange(len(wells)), _WALKERS)
     points, log_weights = np.transpose([well.centre for well in wells])[:, home], np.zeros(len(home))
     for _ in range(_WALK):
         bump = chain.bump(points, rng)
         moved = bump.centres + bump.widths * rng.standard_normal(points.shape)
         points = chain.domain.reflect(np.where(np.isfinite(moved), moved, points))[0]
-        log_weights += bump.log_masses
-    log_weights[nearest_well(wells, points)[0] != home] = -np.inf
-    return np.asarray(np.logaddexp.reduce(log_weights.reshape(len(wells), -1), axis=1) / _WALK)
+        log_weights += np.where(nearest_well(wells, points)[0] == home, bump.log_masses, -np.inf)
+    by_well = log_weights.reshape(len(wells), -1)
+    return np.logaddexp.reduce(by_well, axis=1) / _WALK, np.isfinite(by_well).mean(axis=1)
 
 
 def find_wells(kernel: Kernel, chain: Chain, guess: Landmark) -> list[Well]:
@@ -134,7 +135,9 @@ def find_wells(kernel: Kernel, chain: Chain, guess: Landmark) -> list[Well]:
             is_new = not wells or nearest_well(wells, centre[:, None])[1][0] > _APART
             wells += [well] if is_new and np.isfinite(well.width).all() else []
     if len(wells) > 1:
-        rates = _growth_rates(chain, wells, rng)
-        return [wells[index] for index in np.argsort(-rates, kind="stable") if rates[index] >= rates.max() - _RIVAL]
+        rates, staying = _growth_rates(chain, wells, rng)
+        best, *others = np.argsort(-rates, kind="stable")
+        rivals = [index for index in others if rates[index] >= rates[best] - _RIVAL and staying[index] >= _STICKY]
+        return [wells[index] for index in (best, *rivals)]
     masses = chain.bump(np.transpose([guess.centre, *(well.centre for well in wells)])).log_masses
     return wells if masses[-1] > masses[0] - _DEAD else []

@@ -59,6 +59,12 @@ def _candidates(node: Expr) -> list[tuple[Expr, Kind]]:
     return []
 
 
+def singular_switches(root: Expr) -> set[Expr]:
+    """The switches under a root, power, logarithm or denominator: next to their zeros rounding is magnified."""
+    nodes = [node for node in ordered([root]) if node.op in ("sqrt", "pow", "log", "log_near_one", "log1p", "div")]
+    return {factor for node in nodes for candidate, _ in _candidates(node) for factor in _factors(candidate)}
+
+
 def find_switches(root: Expr) -> dict[Expr, Kind]:
     found: dict[Expr, Kind] = {}
     for node in ordered([root]):

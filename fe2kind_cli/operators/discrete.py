@@ -39,10 +39,10 @@ class Discrete:
             return False
         return not abs(np.angle(self.eigenvalues[0])) < _REAL
 
-    def leftover(self, mode: int = 0) -> Floats:
-        """What the linear algebra left of φ + factor·Ku - u, at the nodes."""
-        values = self.values[:, mode]
-        return np.asarray(self.forcing + self.factors[mode] * self.operator.apply(values) - values)
+    def leftovers(self, modes: int) -> Floats:
+        """(n, modes): what the linear algebra left of φ + factor·Ku - u, at the nodes."""
+        values = self.values[:, :modes]
+        return np.asarray(self.forcing[:, None] + self.factors[:modes] * self.operator.apply(values) - values)
 
 
 def _forced(equation: Equation, operator: Operator, direct: bool) -> Discrete:

@@ -174,6 +174,7 @@ def _general(operator: Operator, count: int, perron: bool, direct: bool) -> Spec
             left = _real_if_it_is(others[nearest], lefts[:, nearest] / balance)[1]
         quotient = left @ operator.apply(right) / (left @ right)
         if abs(quotient - value) <= _CONSISTENT * abs(value):
+            values[0] = quotient if direct else value
             break
         sizes = envelope(operator.magnitudes, right, 1 / value), envelope(operator.magnitudes.T, left, 1 / value)
         before, balance = balance, np.sqrt(sizes[0] / sizes[1])

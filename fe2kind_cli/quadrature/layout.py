@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.formula.graph import MIXED, ON_Y
-from fe2kind_cli.formula.switches import Kind
+from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y
+from fe2kind_cli.formula.switches import Kind, singular_switches
+from fe2kind_cli.formula.program import Program
 from fe2kind_cli.quadrature.panels import Panels
 from fe2kind_cli.quadrature.roots import switches_in_y
 
 _MOST_BREAKS = 60
+_BESIDE = 1e-4  # of the span: a switch that is this much smaller at an edge than this far from it is zero there
 _PROBE_SHARES = np.array([0.137, 0.419, 0.773])
 
 
@@ -52,8 +54,17 @@ def breaks(equation: Equation, search: Floats) -> Floats:
     return found
 
 
+def _is_ill_conditioned(equation: Equation, edges: Floats) -> Mask:
+    """Edges at a singular switch's zero in x. A few floats away, 1 - x has no digits left; at 0, x has them all."""
+    parts = [part.expression for part in (equation.kernel, equation.forcing) if part is not None]
+    switches = [node for part in parts for node in singular_switches(part) if node.depends == ON_X]
+    x = edges + _BESIDE * (edges[-1] - edges[0]) * np.array([[0], [-1], [1]])
+    here, *beside = np.abs(Program(switches).stacked([x])).transpose(1, 0, 2)
+    return np.asarray((here < _BESIDE * np.fmax(*beside)).any(axis=0) & (edges != 0))
+
+
 def _poles(equation: Equation, edges: Floats) -> tuple[float, ...]:
-    """The edges towards which the forcing or the kernel grows without bound."""
+    """The edges that nodes must keep away from: the forcing or the kernel is unbounded there, or ill conditioned."""
     span = edges[-1] - edges[0]
     steps = np.maximum(
         np.array([[1e-14], [1e-11], [1e-8]]) * span, np.array([[8], [80], [800]]) * np.spacing(np.abs(edges))
@@ -62,7 +73,7 @@ def _poles(equation: Equation, edges: Floats) -> tuple[float, ...]:
     probes = edges[0] + span * _PROBE_SHARES
     sizes = np.abs(equation.forcing_at(x)) + np.abs(equation.kernel(x[..., None], probes[None])).sum(axis=-1)
     growing = (sizes[:, 0] > 1.01 * sizes[:, 1]) & (sizes[:, 1] > 1.01 * sizes[:, 2])
-    return tuple(edges[growing.any(axis=0)])
+    return tuple(edges[growing.any(axis=0) | _is_ill_conditioned(equation, edges)])
 
 
 def _is_narrow(equation: Equation, place: float, span: float) -> bool:

@@ -19,7 +19,7 @@ from fe2kind_cli.equation.traits import why_undefined
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.quadrature.panels import panel_of
-from fe2kind_cli.quadrature.roots import switches_in_y
+from fe2kind_cli.quadrature.roots import switches_in_y, within
 from fe2kind_cli.work import Work
 
 POINTS = 32
@@ -28,7 +28,7 @@ BLIND = 0.003  # the share of a piece before its first node
 _GRADING = np.array([0, 1e-15, 1e-5, 1 / 64, 1 / 4, 1])  # the parts of a piece that touches its anchor
 _GEOMETRIC = 4.5  # a piece whose ends differ by more than this ratio is sampled evenly in the logarithm
 _OWN_ZERO, _OTHER_ZERO = 1e6, 0.9  # in floats: how far a switch's zero may lie from an anchor and still be at it
-_NEARLY_LINEAR = 1e-5  # of the anchor: within this a curved switch is replaced by its chord
+_NEARLY_LINEAR = 1e-5  # of the anchor and of the slope: within this a curved switch is replaced by its chord
 _AT_A_POLE = 1e-7  # of the panel: nearer to an anchor than this, a NaN is the singularity itself, and no fault
 
 Amendments = dict[Expr, Callable[[Any], Any]]
@@ -41,6 +41,12 @@ def rule() -> tuple[Floats, Floats, Floats, Floats]:
     transform = np.linalg.inv(legendre.legvander(nodes, POINTS - 1))
     to_probes = legendre.legvander(2 * PROBES - 1, POINTS - 1) @ transform
     return (nodes + 1) / 2, weights / 2, transform[-3:].T, to_probes.T
+
+
+class Rows(NamedTuple):
+    kernel: Kernel
+    x: Floats
+    roots: dict[int, Floats]  # see linear_roots
 
 
 class Cuts(NamedTuple):
@@ -79,11 +85,11 @@ class Pieces(NamedTuple):
         return Pieces(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def cuts(kernel: Kernel, x: Floats, edges: Floats, panels: Ints, work: Work) -> Cuts:
+def cuts(block: Rows, edges: Floats, panels: Ints, work: Work) -> Cuts:
     """The zeros that lie in the chosen panels, which are numbered as in `panels`."""
     found = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
-    for index, switch in enumerate(switches_in_y(kernel)):
-        rows, places = switch.roots(x, edges, work)
+    for index, switch in enumerate(switches_in_y(block.kernel)):
+        rows, places = within(block.roots[index], edges) if switch.linear else switch.roots(block.x, edges, work)
         found.append((rows, np.full(len(rows), index), places))
     rows, owners, places = (np.concatenate(column) for column in zip(*found, strict=True))
     numbers = np.full(len(edges) - 1, -1)
@@ -122,12 +128,12 @@ class Sample(NamedTuple):
     def errors(self) -> Floats:
         return np.asarray(self.tail + BLIND * self.missed.max(axis=1, initial=0))
 
-    def rounding(self, kernel: Kernel, x: Floats, pieces: Pieces, chosen: Ints) -> tuple[Floats, Floats]:
+    def rounding(self, block: Rows, pieces: Pieces, chosen: Ints) -> tuple[Floats, Floats]:
         """For the chosen pieces: the integral of the rounding error, and the error without the probes' own noise."""
         pieces, offsets = pieces.take(chosen), self.offsets[chosen]
-        at_x, y = x[pieces.row, None], pieces.anchor[:, None] + offsets
+        kernel, at_x, y = block.kernel, block.x[pieces.row, None], pieces.anchor[:, None] + offsets
         amend: Amendments = {}
-        for switch, usable, exact in _exact_switches(kernel, at_x, pieces, offsets):
+        for switch, usable, exact in _exact_switches(block, pieces, offsets):
             amend[switch] = partial(np.where, usable, exact)
             if switch.args and switch in kernel.rounding_errors:
                 amend[kernel.rounding_errors[switch]] = partial(np.where, usable, 0.0)
@@ -137,7 +143,8 @@ class Sample(NamedTuple):
         return (noise[:, :POINTS] * self.stretch[chosen]) @ rule()[1], self.tail[chosen] + BLIND * missed
 
 
-def sample(kernel: Kernel, x: Floats, pieces: Pieces, panel_widths: Floats) -> Sample:
+def sample(block: Rows, pieces: Pieces, panel_widths: Floats) -> Sample:
+    kernel, x = block.kernel, block.x
     nodes, weights, to_tail, to_probes = rule()
     near, far, geometric = pieces.near[:, None], pieces.far[:, None], pieces.geometric
     distances = near + (far - near) * np.concatenate([nodes, PROBES])
@@ -149,7 +156,7 @@ def sample(kernel: Kernel, x: Floats, pieces: Pieces, panel_widths: Floats) -> S
         distances = np.maximum(distances, 2 * np.spacing(np.abs(pieces.anchor))[:, None])
     offsets, at_x = pieces.direction[:, None] * distances, x[pieces.row, None]
     y = pieces.anchor[:, None] + offsets
-    switches = _exact_switches(kernel, at_x, pieces, offsets)
+    switches = _exact_switches(block, pieces, offsets)
     amend: Amendments = {switch: partial(np.where, usable, exact) for switch, usable, exact in switches}
     values = np.broadcast_to(kernel.program([at_x], [y], amend)[0], y.shape)
     if not np.isfinite(values).all():
@@ -174,25 +181,28 @@ def _mended(kernel: Kernel, x: Floats, y: Floats, values: Floats, at_a_pole: Mas
     return values
 
 
-def _exact_switches(kernel: Kernel, x: Floats, pieces: Pieces, offsets: Floats) -> list[tuple[Expr, Mask, Floats]]:
+def _exact_switches(block: Rows, pieces: Pieces, offsets: Floats) -> list[tuple[Expr, Mask, Floats]]:
     """Each switch as its value at the anchor plus slope × offset, which does not cancel as x - y does.
 
     The mask says where that form holds.
     """
-    anchor, found = pieces.anchor[:, None], []
-    for index, switch in enumerate(switches_in_y(kernel)):
+    x, anchor, found = block.x[pieces.row, None], pieces.anchor[:, None], []
+    for index, switch in enumerate(switches_in_y(block.kernel)):
         if switch.jumps:
             continue
-        start, slope = switch.value(x, anchor), switch.slope(x, anchor)
+        slope = switch.slope(x, anchor)
+        if switch.linear:
+            exact = slope * ((anchor - block.roots[index][pieces.row, None]) + offsets)
+            found.append((switch.node, np.isfinite(exact), exact))
+            continue
+        start = switch.value(x, anchor)
         allowance = np.where(pieces.owner[:, None] == index, _OWN_ZERO, _OTHER_ZERO)
         at_zero = np.abs(start) <= allowance * np.abs(slope * np.spacing(anchor))
-        usable = np.ones_like(at_zero)
-        if not switch.linear:
-            usable = (at_zero | switch.innermost) & (np.abs(start) <= _NEARLY_LINEAR * np.abs(slope * anchor))
-            if not usable.any():
-                continue
-            usable = usable & (np.abs(offsets) < _NEARLY_LINEAR * np.abs(anchor))
-            slope = switch.slope(x, anchor + offsets / 2)
-        exact = np.where(at_zero, 0, start) + slope * offsets
-        found.append((switch.node, usable & np.isfinite(exact), exact))
+        usable = (at_zero | switch.innermost) & (np.abs(start) <= _NEARLY_LINEAR * np.abs(slope * anchor))
+        if usable.any():
+            midway = switch.slope(x, anchor + offsets / 2)
+            exact = np.where(at_zero, 0, start) + midway * offsets
+            is_straight = np.abs(midway - slope) <= _NEARLY_LINEAR * np.abs(slope)
+            usable = usable & is_straight & (np.abs(offsets) < _NEARLY_LINEAR * np.abs(anchor)) & np.isfinite(exact)
+            found.append((switch.node, usable, exact))
     return found

@@ -10,10 +10,12 @@ from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.graph import ON_X, ON_Y, Expr, ordered, variable
 from fe2kind_cli.formula.operations import STEPS
 from fe2kind_cli.formula.program import Program
+from fe2kind_cli.formula.switches import Kind
 from fe2kind_cli.work import Work
 
 _SEARCH_POINTS, _PER_PANEL = 200, 6  # where a curved switch is sampled: so many in all, and at least so many a panel
 _HALVINGS = 60  # of a bracket, down to neighbouring floats
+_SAME_FLOAT = 4  # spacings
 _CALL = 2000  # what one NumPy call costs, in operations on one number
 
 
@@ -33,9 +35,14 @@ def _bisect(function: Program, x: Floats, left: Floats, right: Floats) -> Floats
     return np.where(np.abs(at(left)) <= np.abs(at(right)), left, right)
 
 
+def within(roots: Floats, edges: Floats) -> tuple[Ints, Floats]:
+    rows = np.flatnonzero((roots >= edges[0]) & (roots <= edges[-1]))
+    return rows, roots[rows]
+
+
 class Switch:
     def __init__(self, node: Expr, innermost: bool) -> None:
-        self.node, self.innermost = node, innermost  # innermost: no other switch is a part of it
+        self.node, self.innermost = node, innermost  # innermost: no part of it has a kink of its own
         self.linear = degree(node, ON_Y) == 1
         self.jumps = any(part.op in STEPS and part.depends & ON_Y for part in ordered([node]))
         self._value, self._slope = Program([node]), Program(derivatives(node, [variable("y", 0)]))
@@ -47,15 +54,18 @@ class Switch:
     def slope(self, x: Floats, y: Floats) -> Floats:
         return np.asarray(self._slope.stacked([x], [y])[0])
 
+    def only_root(self, x: Floats) -> Floats:
+        """Of a linear switch, for each x; not finite where it has none."""
+        found = np.zeros_like(x)
+        with np.errstate(all="ignore"):
+            for _ in range(2):  # the second step removes the first one's rounding
+                found = found - self.value(x, found) / self.slope(x, found)
+        return found
+
     def roots(self, x: Floats, edges: Floats, work: Work | None = None) -> tuple[Ints, Floats]:
         """Indices into x, and the zeros between the outer edges that belong to them."""
         if self.linear:
-            found = np.zeros_like(x)
-            with np.errstate(all="ignore"):
-                for _ in range(2):
-                    found = found - self.value(x, found) / self.slope(x, found)
-            rows = np.flatnonzero((found >= edges[0]) & (found <= edges[-1]))
-            return rows, found[rows]
+            return within(self.only_root(x), edges)
         if self.node.depends & ON_X:
             rows, places = self._search(x, edges)
             if work is not None:
@@ -94,4 +104,24 @@ class Switch:
 @lru_cache(maxsize=32)
 def switches_in_y(kernel: Kernel) -> list[Switch]:
     nodes = [node for node in kernel.switches if node.depends & ON_Y]
-    return [Switch(node, set(ordered(node.args)).isdisjoint(nodes)) for node in nodes]
+    breaks = {node for node in nodes if kernel.switches[node] >= Kind.BREAK}
+    return [Switch(node, breaks.isdisjoint(ordered(node.args))) for node in nodes]
+
+
+def linear_roots(kernel: Kernel, x: Floats, edges: Floats) -> dict[int, Floats]:
+    """The zero of each linear switch for each x, by the switch's index.
+
+    Zeros that differ only by rounding become one float, as does a fixed zero and the edge that was put there. Beside
+    a singularity even a gap of one float holds a noticeable part of the integral.
+    """
+    found: dict[int, Floats] = {}
+    for index, switch in enumerate(switches_in_y(kernel)):
+        if switch.linear:
+            root = switch.only_root(x)
+            candidates = list(found.values())
+            if not switch.node.depends & ON_X:
+                candidates.append(edges[np.abs(edges - root[:1, None]).argmin(axis=1)])
+            for other in reversed(candidates):
+                root = np.where(np.abs(root - other) <= _SAME_FLOAT * np.spacing(np.abs(root)), other, root)
+            found[index] = root
+    return found

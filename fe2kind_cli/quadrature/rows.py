@@ -13,7 +13,8 @@ from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.quadrature.panels import ORDER
-from fe2kind_cli.quadrature.pieces import BLIND, POINTS, PROBES, Pieces, Sample, cuts, first_pieces, rule, sample
+from fe2kind_cli.quadrature.pieces import BLIND, POINTS, PROBES, Pieces, Rows, Sample, cuts, first_pieces, rule, sample
+from fe2kind_cli.quadrature.roots import linear_roots
 from fe2kind_cli.work import Work
 
 _RESOLVED = 1e-11  # of a piece's own size; the rule is exact to twice the degree that this tests
@@ -67,6 +68,7 @@ def _stated(errors: Floats, sizes: Floats) -> Floats:
 class _Block:
     def __init__(self, kernel: Kernel, x: Floats, edges: Floats, panels: Ints, work: Work) -> None:
         self._kernel, self._x, self._work = kernel, x, work
+        self._rows = Rows(kernel, x, linear_roots(kernel, x, edges))
         self._edges, self._panels = edges, panels
         self._lefts, self._widths = edges[panels], np.diff(edges)[panels]
 
@@ -84,7 +86,7 @@ class _Block:
         moments = (samples @ (weights[:, None] * legendre.legvander(2 * nodes - 1, ORDER - 1))) * widths[:, None]
         noise = np.nan_to_num(kernel.rounding.stacked([x[:, None]], [y[:, :, POINTS // 2]])[0], posinf=0) * widths
 
-        zeros = cuts(kernel, x, self._edges, self._panels, self._work)
+        zeros = cuts(self._rows, self._edges, self._panels, self._work)
         rough = ~np.isfinite(errors)
         rough[zeros.row, zeros.panel] = True
         row_sizes = known_sizes + np.where(rough, 0, sizes).sum(axis=1)
@@ -101,7 +103,7 @@ class _Block:
         allowance = _PIECES_PER_ROW * rows
         while len(pieces.row):
             allowance -= len(pieces.row)
-            found = sample(kernel, self._x, pieces, self._widths[pieces.panel])
+            found = sample(self._rows, pieces, self._widths[pieces.panel])
             self._work.operations(found.weighted.size * (2 * kernel.program.length + _PIECE_COST))
             sizes = np.abs(found.weighted).sum(axis=1)
             row_size = (row_sizes + np.bincount(pieces.row, sizes, rows))[pieces.row]
@@ -128,7 +130,7 @@ class _Block:
         noise, noisy = np.zeros(len(unresolved)), np.zeros(len(unresolved), bool)
         chosen = np.flatnonzero(unresolved)
         if len(chosen):
-            noise[chosen], beyond_noise = found.rounding(self._kernel, self._x, pieces, chosen)
+            noise[chosen], beyond_noise = found.rounding(self._rows, pieces, chosen)
             noisy[chosen] = beyond_noise <= _NOISE_MARGIN * noise[chosen]
             self._work.operations(len(chosen) * POINTS * self._kernel.rounding.length)
         return noise, noisy

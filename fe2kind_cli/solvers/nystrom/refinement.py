@@ -21,7 +21,7 @@ _SWAMPED = 0.01  # an equation whose rounding error reaches this, with an ill-co
 _SINGULAR_CONDITION = 1e10
 _SINGULAR_ROUNDS = 3  # too few nodes can make a sound equation look singular, but not so many times in a row
 _ILL_CONDITIONED = 1e4
-_USELESS = 0.05  # a tolerance is not suggested above this
+_USELESS = 0.03  # a tolerance is not suggested above this
 LARGEST_ERROR = 1e3  # a larger estimate says no more, and JSON has no infinity
 
 
@@ -96,14 +96,14 @@ def _has_stalled(history: list[tuple[int, float]]) -> bool:
 
 def _rounding_cause(equation: Equation, assessment: Assessment) -> Finding:
     resolvent = assessment.discrete.resolvent
+    if len(equation.wells) > 1 and resolvent is None and equation.modes == 1:
+        return Finding(Code.SEPARATE_WELLS, "rounding decides how the wells share the solution")
     if assessment.from_formula:
         return Finding(
             Code.ROUNDING,
             "rounding in the formulas allows no better. They subtract nearly equal numbers, or x is far from 0 for "
             "its scale: rewrite them, or shift x",
         )
-    if len(equation.wells) > 1:
-        return Finding(Code.SEPARATE_WELLS, "rounding decides how the wells share the solution")
     if resolvent is not None and resolvent.condition > _ILL_CONDITIONED:
         return Finding(Code.ROUNDING, "1/λ is near an eigenvalue, so rounding errors allow no better")
     if resolvent is None and not assessment.floor < _SWAMPED:
@@ -122,10 +122,15 @@ def _limit_cause(scheme: Scheme[Any], assessment: Assessment) -> Finding:
     return Finding(Code.TOLERANCE_MISSED, cause)
 
 
+def _round_up(error: float) -> float:
+    unit = 10.0 ** math.floor(math.log10(error))
+    return unit * math.ceil(1.5 * error / unit)
+
+
 def missed(error: float, tolerance: float, cause: Finding) -> Finding:
     """The finding of a result that is short of its tolerance, with a tolerance that it would meet if one is of use."""
     size = f"{error:.1e}" if error < 1 else "as large as the solution"
-    advice = f" 'tolerance: {10.0 ** math.ceil(math.log10(2 * error)):.0e}' accepts it." if error < _USELESS else ""
+    advice = f" 'tolerance: {_round_up(error):.0e}' accepts it." if error < _USELESS else ""
     sentence = f"The estimated error is {size}, above the tolerance of {tolerance:.1e}: {cause.sentence}.{advice}"
     return Finding(cause.code, sentence)
 
@@ -134,7 +139,7 @@ class _Loop(Generic[A]):
     def __init__(self, scheme: Scheme[A], context: Context) -> None:
         self._scheme, self._context = scheme, context
         self.history: list[tuple[int, float]] = []
-        self._singular_rounds = 0
+        self._singular_rounds, self._floor_before = 0, math.inf
         self._operator = scheme.first()
         self._round_cost = self._operator.work.spent
         try:
@@ -152,31 +157,39 @@ class _Loop(Generic[A]):
         self._singular_rounds = self._singular_rounds + 1 if _looks_singular(assessment) else 0
         return assessment
 
+    @property
+    def _is_rounding(self) -> bool:
+        current = self._current
+        return current.error < 2 * current.floor and current.floor > self._scheme.tolerance / 2
+
     def _why_stop(self) -> Finding | None:
         """Why the tolerance is out of reach, if that is plain by now."""
-        current, scheme = self._current, self._scheme
-        is_rounding = current.error < 2 * current.floor and current.floor > scheme.tolerance / 2
-        if self._singular_rounds == _SINGULAR_ROUNDS or (self._singular_rounds and is_rounding):
-            raise singular(scheme.equation)
-        if is_rounding:
-            return _rounding_cause(scheme.equation, current)
-        if _has_stalled(self.history) or len(self.history) == _ROUNDS:
-            return _limit_cause(scheme, current)
+        if self._singular_rounds == _SINGULAR_ROUNDS or (self._singular_rounds and self._is_rounding):
+            raise singular(self._scheme.equation)
+        # Coarse nodes can overstate what rounding does, so it is believed once refining has not halved it.
+        is_confirmed = self._current.floor > self._floor_before / 2
+        if (self._is_rounding and is_confirmed) or _has_stalled(self.history) or len(self.history) == _ROUNDS:
+            return self._cause()
         return None
+
+    def _cause(self) -> Finding:
+        if self._is_rounding:
+            return _rounding_cause(self._scheme.equation, self._current)
+        return _limit_cause(self._scheme, self._current)
 
     def _advance(self, allowance: float) -> Finding | None:
         """One more round, if it can be had for that much work; else the reason why not."""
         step, work = self._scheme.next_step(self._current), self._operator.work
         if isinstance(step, str):
-            return Finding(Code.TOLERANCE_MISSED, step)
+            return self._cause() if self._is_rounding else Finding(Code.TOLERANCE_MISSED, step)
         if self._round_cost * step.growth > allowance:
-            return _limit_cause(self._scheme, self._current)
-        before = work.spent
+            return self._cause()
+        before, self._floor_before = work.spent, self._current.floor
         try:
             self._operator = self._operator.refined(step.layout)
             self._current = self._assess()
         except TooLargeError:
-            return _limit_cause(self._scheme, self._current)
+            return self._cause()
         self._round_cost = work.spent - before
         if _is_better(self._current, self.best, self._scheme.tolerance):
             self.best, self.best_round = self._current, len(self.history)

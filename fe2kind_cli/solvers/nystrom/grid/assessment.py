@@ -29,7 +29,11 @@ _GROSS = 0.5  # of aliasing
 _POWER_LAW = 0.45  # layers that shrink more slowly than this are a tail that no grid will exhaust
 _SPREAD_OUT = 4.0  # if the spacing has grown this much by the ends; a Gaussian's shrink slowly too on a narrow grid
 _UNKNOWN = 0.95  # and from this ratio on, the integral may be infinite
-_SAFETY, _MOST_CAUTION = 3.0, 5.0  # on the sum of the gaps that are still to come, and the most that this may come to
+_SAFETY = 3.0  # on the sum of the gaps that are still to come
+# The least and the most that a gap is multiplied by, after a strong and after a gentle step. They are about what
+# is left of an error that falls as the cube of the spacing, and as the spacing itself.
+_CAUTION = {True: (1.0, 5.0), False: (5.0, 12.0)}
+_FAST = 0.02  # gaps that fall by this much in a step fall geometrically, and the next can be foreseen
 _NEGATIVE = 0.05  # of its top: a positive kernel's first eigenfunction that dips this far is another one
 _REPEATED = 1e-3  # the first mode of so close a pair is not compared by its moments
 
@@ -49,7 +53,8 @@ class _Tails(NamedTuple):
 
 
 class GridAssessor:
-    def __init__(self, equation: Equation, discrete: Discrete, tolerance: float) -> None:
+    def __init__(self, equation: Equation, discrete: Discrete, tolerance: float, strong_step: bool) -> None:
+        self._least_caution, self._most_caution = _CAUTION[strong_step]
         assert isinstance(discrete.operator, GridOperator)
         self._equation, self._discrete, self._tolerance = equation, discrete, tolerance
         self._operator, self._grid = discrete.operator, discrete.operator.grid
@@ -88,7 +93,7 @@ class GridAssessor:
     def _floor(self) -> float:
         resolvent = self._discrete.resolvent
         condition = _EIGEN_CONDITION * self._sensitivity if resolvent is None else resolvent.condition
-        leftover = np.abs(self._discrete.leftover()[self._watched]).max() / self._sizes[self._watched].max()
+        leftover = np.abs(self._discrete.leftovers(1)[self._watched]).max() / self._sizes[self._watched].max()
         if resolvent is not None and not resolvent.direct:
             leftover *= condition
         steps = np.array([axis.step for axis in self._grid.axes])
@@ -142,8 +147,8 @@ class GridAssessor:
         equation = self._equation
         is_erratic = has_oblique_breaks(equation) or (traits(equation).rough and jumps(equation.kernel, equation))
         if not np.isfinite(before.gap):
-            return np.inf if is_erratic or traits(equation).rough else _MOST_CAUTION
-        caution = float(np.clip(_SAFETY * gap / max(before.gap - gap, 1e-300), 1, _MOST_CAUTION))
+            return np.inf if is_erratic or traits(equation).rough else self._most_caution
+        caution = float(np.clip(_SAFETY * gap / max(before.gap - gap, 1e-300), self._least_caution, self._most_caution))
         return caution * max(1, before.gap / (gap + 1e-300)) if is_erratic else caution
 
     def _unseen(self) -> tuple[edges.Unseen, list[Finding]]:
@@ -187,22 +192,23 @@ class GridAssessor:
             gap, gaps = self._gaps(before)
             gap = max(gap, gaps[: tails.quick].max(initial=0))
             caution = self._caution(gap, before)
-            foreseen = gap * gap / before.gap if gap < before.gap < np.inf else np.inf
+            foreseen = gap * gap / before.gap if gap < _FAST * before.gap < np.inf else np.inf
         error = float(np.nan_to_num(caution * gap + tails.held.lost + unseen.error + floor, nan=np.inf, posinf=np.inf))
         if self._defies_perron():
             error = max(1.0, error)
+        is_truncation = before is None or gap < before.needs.rim.lost + before.needs.unseen.error
         indicators = aliasing(self._operator, self._hardest_mode(), tails.importance, _GROSS)
         return GridAssessment(
             discrete=self._discrete,
             error=error,
             floor=floor,
-            moments=self._moments(tails, error, _MOST_CAUTION * gaps),
+            moments=self._moments(tails, error, self._most_caution * gaps),
             eigenvalue_errors=None if eigenvalues is None else [error * abs(eigenvalues[0])] * self._equation.modes,
             truncated=bool(tails.held.lost > 0.3 * error and self._is_slow(tails.held)),
             findings=findings,
             gap=gap,
             foreseen=foreseen,
-            needs=Needs(indicators, tails.held, unseen, self._tolerance / 2),
+            needs=Needs(indicators, tails.held, unseen, self._tolerance / 2, is_truncation),
         )
 
 

@@ -34,6 +34,7 @@ class Needs(NamedTuple):
     rim: Rim
     unseen: Unseen
     target: float  # for what lies past the ends
+    is_truncation: bool  # the last gap was no more than the grid before had left out
 
 
 def strong_ratio(dimension: int) -> float:
@@ -44,7 +45,9 @@ def _ratios(needs: Needs, tolerance: float, strong: float) -> tuple[Floats, Floa
     """By how much to divide each axis's step, and its growth."""
     indicators = np.array([needs.aliasing.central, needs.aliasing.outlying])
     ratios = np.where(indicators > _HARMLESS * tolerance, GENTLE, _SLIGHT)
-    ratios[(indicators > _DOMINANT * indicators.max()) & (indicators > tolerance)] = strong
+    # Small indicators are no proof: beside a singularity the error is far above them.
+    least = tolerance if needs.is_truncation else 0
+    ratios[(indicators >= _DOMINANT * indicators.max()) & (indicators >= least)] = strong
     return ratios[0], ratios[1]
 
 
@@ -93,7 +96,7 @@ def next_grid(equation: Equation, grid: Grid, needs: Needs, tolerance: float, st
         is_wider = np.ptp(ends) > 1.2 * np.ptp(axis.ends)
         slack = aliasing.outer_half[index] < _DOMINANT * max(tolerance, aliasing.central[index])
         if is_wider and slack and growth_ratios[index] < strong:
-            spacing = _SPREADING * axis.spacing(np.array(axis.ends)).max()
+            spacing = _SPREADING * axis.spacing(ends).max()
             growth = max(growth, min(_MOST_GROWTH, np.sqrt(spacing**2 - step**2) / length))
         finer = axis_between(equation, index, axis.centre, step, growth, np.where(axis.walls, [-np.inf, np.inf], ends))
         axes.append(replace(finer, fewest=tuple(count + 1 for count in axis.counts)))

@@ -35,7 +35,7 @@ class GridScheme:
     def __init__(self, equation: Equation, tolerance: float, work: Work) -> None:
         self.equation, self.tolerance, self._work = equation, tolerance, work
         self._before: GridAssessment | None = None
-        self._turns = 0
+        self._turns, self._strong_step = 0, True
 
     def first(self) -> GridOperator:
         try:
@@ -44,7 +44,7 @@ class GridScheme:
             raise SolveError("even the coarsest grid is too large: the formulas have too many breaks.") from None
 
     def assess(self, discrete: Discrete) -> GridAssessment:
-        assessment = GridAssessor(self.equation, discrete, self.tolerance).assess(self._before)
+        assessment = GridAssessor(self.equation, discrete, self.tolerance, self._strong_step).assess(self._before)
         if discrete.operator.size < _CHEAP_NODES and assessment.error > 10 * assessment.floor:
             assessment = replace(assessment, pursued=100 * assessment.error)
         self._before = assessment
@@ -64,7 +64,7 @@ class GridScheme:
                 return self._step(operator, turned)
         goal = self.tolerance if assessment.error > self.tolerance else self.tolerance / 100
         ratios = [strong_ratio(equation.dimension), GENTLE]
-        if assessment.foreseen < goal and not traits(equation).rough:  # this grid will do; the next only confirms it
+        if assessment.foreseen < goal / 5 and not traits(equation).rough:  # this grid will do; the next only confirms it
             ratios = [GENTLE]
         for ratio in ratios:
             finer = next_grid(equation, operator.grid, assessment.needs, goal, ratio)
@@ -72,6 +72,8 @@ class GridScheme:
                 finer = _evenly_finer(finer, operator.grid, ratio)
             if not operator.dense or finer.rough_size < MOST_DENSE_NODES:
                 break
+        spreads = any(new.growth > old.growth for new, old in zip(finer.axes, operator.grid.axes, strict=True))
+        self._strong_step = ratio > GENTLE and not spreads  # a grid that spreads further is coarser at its ends
         return self._step(operator, finer)
 
     def _step(self, operator: GridOperator, finer: Grid) -> Step:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.operators.collocation import PanelOperator
@@ -58,15 +58,20 @@ class Assessor:
         self._x = self._operator.nodes[0]
         self._core = far.distance(self._x) <= 1
         self._last_shells = [far.last_shell(self._panels, side) for side in (0, 1)]
-        self._direct = bounds.direct_effect(self._operator, 1.0)
-        self._modes = [self._mode(mode) for mode in range(equation.modes)]
+        self._direct = bounds.direct_effect(self._operator)
         self._first = self._linearised(0)
+        if self._first is not None and equation.forcing is None:
+            self._discrete = bounds.polished(discrete, self._first)
+        values, leftovers = self._discrete.values[:, : equation.modes], self._discrete.leftovers(equation.modes)
+        residuals = self._residuals(values, discrete.factors[: equation.modes])
+        self._modes = [self._mode(mode, one._replace(leftover=leftovers[:, mode])) for mode, one in enumerate(residuals)]
         self._first_response = self._first and self._first.at_nodes()
 
-    def _mode(self, mode: int) -> _Mode:
+    def _residuals(self, functions: Floats, factors: Floats) -> list[Residual]:
+        return bounds.residuals_of(self._equation, self._operator, functions, factors, self._last_shells)
+
+    def _mode(self, mode: int, residual: Residual) -> _Mode:
         discrete, u = self._discrete, self._discrete.values[:, mode]
-        residual = bounds.residual_of(self._equation, discrete, u, mode, self._last_shells)
-        residual = residual._replace(leftover=discrete.leftover(mode))
         poles = np.abs(self._x[:, None] - np.array(self._panels.poles))
         ordinary = self._core & (poles > _BESIDE_A_POLE * self._far.radius).all(axis=1)
         scale = np.maximum(np.abs(u), np.abs(u[ordinary]).max(initial=0)) + 1e-300
@@ -86,7 +91,7 @@ class Assessor:
             gaps = np.abs(np.delete(eigenvalues, mode) - eigenvalues[mode]) / (abs(eigenvalues[mode]) + 1e-300)
             is_repeated = slice(mode, mode + 1) not in clusters(eigenvalues)
             is_perron = self._equation.modes == 1 and facts.positive_kernel  # a repeat is then a fault to be found
-            if self._modes[mode].size < _TINY_MODE or (is_repeated and not is_perron):
+            if abs(eigenvalues[mode]) <= _TINY_MODE * abs(eigenvalues[0]) or (is_repeated and not is_perron):
                 return None
             if facts.symmetric and not is_perron and (mode > 0 or gaps.min(initial=1) < _SEPARATE):
                 return None
@@ -100,22 +105,25 @@ class Assessor:
         defects = np.maximum(residual.defects, audit.defects(self._panels.edges, mode) - known)
         return residual._replace(defects=defects, escapes=audit.escapes if mode == 0 else residual.escapes)
 
-    def _mode_effects(self, mode: int, residual: Residual) -> tuple[Effect, Effect]:
-        """The absolute error at each node, and the relative error of the eigenvalue."""
+    def _mode_effects(self, mode: int, residual: Residual) -> tuple[Ints, Effect, Effect]:
+        """Some nodes, the absolute error at each of them, and the relative error of the eigenvalue."""
         linearised = self._first if mode == 0 else self._linearised(mode)
-        u, factor = self._discrete.values[:, mode], self._discrete.factors[mode]
+        u, known = self._discrete.values[:, mode], self._modes[mode]
+        defects, nodes = abs(self._discrete.factors[mode]) * residual.defects, np.arange(len(u))
         of_eigenvalue = bounds.mean_square_effect(self._operator, u, residual)
         if linearised is None:
-            spread = np.full(len(u), self._modes[mode].gain * self._modes[mode].scale.min())
+            if mode > 0:  # the bound is the same at all nodes but for its direct part, so the worst of them will do
+                nodes = np.argsort(known.weights * (self._direct @ defects + 1e-300))[-ORDER:]
+                nodes = np.append(nodes, known.weights.argmax())
+            spread = np.full(len(nodes), known.gain * known.scale.min())
             at_nodes = Effect(*(np.multiply.outer(spread, part[0]) for part in of_eigenvalue))
         else:
             response = self._first_response if mode == 0 else None
             at_nodes = (response or linearised.at_nodes()).effect(residual)
             if linearised.to_eigenvalue is not None:
                 of_eigenvalue = Response(linearised.to_eigenvalue[None]).effect(residual)
-        self._operator.work.entries(8 * self._direct.size)
-        by_kernel = self._direct * (abs(factor) * residual.defects)
-        return at_nodes._replace(by_panel=at_nodes.by_panel + by_kernel), of_eigenvalue
+        self._operator.work.entries(self._direct.size)
+        return nodes, at_nodes._replace(by_panel=at_nodes.by_panel + self._direct[nodes] * defects), of_eigenvalue
 
     def _well_effects(self) -> list[Effect]:
         """A well where u came out tiny shows no defect, so G is tried there on a bump, and bounded like a solution."""
@@ -124,7 +132,7 @@ class Assessor:
             return []
         for well in wells:
             trial = self._first.gain @ np.exp(-0.5 * ((self._x - well.centre) / well.width) ** 2)
-            residual = bounds.residual_of(self._equation, self._discrete, trial, 0, self._last_shells)
+            (residual,) = self._residuals(trial[:, None], self._discrete.factors[:1])
             effect = self._first_response.effect(residual).scaled(self._core / (np.abs(trial).max() + 1e-300))
             if not effect.total.max() < _TRUSTED_GAIN:
                 effects.append(effect)
@@ -144,17 +152,18 @@ class Assessor:
         return bound_moments(self._equation, self._discrete, integrator, effect_on)
 
     def assess(self, audit: Audit | None) -> LineAssessment:
-        effects, node_errors, own_errors, eigenvalue_errors = self._well_effects(), [], [], []
+        effects, own_errors, eigenvalue_errors = self._well_effects(), [], []
         needed = Demand.none(self._panels.count)
         for effect in effects:
             needed = needed.join(Demand.of(effect))
         own_error = 0.0
         for index, mode in enumerate(self._modes):
             residual = self._audited(index, audit)
-            at_nodes, of_eigenvalue = self._mode_effects(index, residual)
+            nodes, at_nodes, of_eigenvalue = self._mode_effects(index, residual)
             if index == 0:
                 moments = self._moments(residual, at_nodes, audit)
-            weighted = [at_nodes.scaled(mode.weights)]
+                node_errors = at_nodes.total / mode.scale
+            weighted = [at_nodes.scaled(mode.weights[nodes])]
             if self._discrete.eigenvalues is not None:
                 weighted.append(of_eigenvalue.scaled(np.array([mode.size])))
                 largest = abs(self._discrete.eigenvalues[0])
@@ -162,9 +171,9 @@ class Assessor:
             for effect in weighted:
                 needed = needed.join(Demand.of(effect, index))
                 effects.append(Effect(*(part[[np.nan_to_num(effect.total, nan=np.inf).argmax()]] for part in effect)))
-            node_errors.append(mode.size * at_nodes.total / mode.scale)
-            own_errors.append(residual.defects / by_panel(mode.scale).min(axis=1))
-            own_error = max(own_error, float((residual.defects * by_panel(mode.weights).max(axis=1)).max()))
+            own = np.maximum(residual.defects, bounds.polynomial_errors(self._panels, self._discrete.values[:, index]))
+            own_errors.append(own / by_panel(mode.scale).min(axis=1))
+            own_error = max(own_error, float((own * by_panel(mode.weights).max(axis=1)).max()))
         worst = max(effects, key=lambda effect: np.nan_to_num(effect.total[0], nan=np.inf))
         error = worst.total[0] + min(own_error, ROUGH * self._tolerance) + moments.rescaling
         error = float(np.nan_to_num(max(error, moments.error), nan=np.inf, posinf=np.inf))
@@ -181,7 +190,7 @@ class Assessor:
             needed=needed,
             wanted=needed.join(moments.wanted),
             own_errors=np.max(own_errors, axis=0),
-            node_errors=np.max(node_errors, axis=0),
+            node_errors=node_errors,
             unseen=self._unseen(audit),
             audit=audit,
         )

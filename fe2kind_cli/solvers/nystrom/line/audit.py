@@ -111,10 +111,8 @@ def audit(equation: Equation, discrete: Discrete, far: FarField) -> Audit:
     matrix = operator.on_nodes(rows)
     polynomial = interpolate(edges, operator.panels.coefficients(values), x)
     gaps = np.abs(equation.forcing_at(x[None])[:, None] + discrete.factors[:modes] * (matrix @ values) - polynomial)
-    misses, sizes = np.zeros(gaps.shape), np.abs(matrix)
-    for mode in np.flatnonzero(discrete.factors[:modes]):
-        noise = noise_at(equation, x, rows, matrix, sizes, values[:, mode], discrete.factors[mode]).size
-        misses[:, mode] = np.nan_to_num(np.maximum(0, gaps[:, mode] - _NOISE_MARGIN * noise), posinf=0)
+    noise = noise_at(equation, x, rows, matrix, np.abs(matrix), values, discrete.factors[:modes]).size
+    misses = np.nan_to_num(np.maximum(0, gaps - _NOISE_MARGIN * noise), posinf=0) * (discrete.factors[:modes] != 0)
     weights = weights * (far.distance(between) <= 1)
     squares = [weights @ np.abs(part[: len(between), 0]) ** 2 for part in (gaps, polynomial)]
     far_places = landings[~is_inside]

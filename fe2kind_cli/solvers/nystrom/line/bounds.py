@@ -4,6 +4,7 @@ The discrete solution satisfies the true equation up to a residual: the defect o
 quadrature's errors, and rounding. To first order the error is G times the residual, where G is the inverse of I - λK.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _PLACING = 2e-16  # of |x|: how far a node is from where it should be
 _SIGMAS = 3.0  # random errors add in squares, and are counted at this many standard deviations
 _NOISE_IN_TAILS = 8.0  # noise at the nodes shows in the last two coefficients about this many times over
 _TOP_DEGREES = 4  # K acts on a defect about as it does on the highest polynomials that are kept
+_NEWTON_STEPS, _SMALL_STEP = 3, 1e-6  # a larger step means that the eigenvalue is not simple
 _CLOSEST = 1e4  # modes whose eigenvalues are closer than 1/this mix, which is warned of and not counted in full
 
 
@@ -94,34 +96,43 @@ def by_panel(values: Floats) -> Floats:
 
 
 def noise_at(
-    equation: Equation, x: Floats, rows: RowIntegrals, matrix: Floats, sizes: Floats, u: Floats, factor: complex
+    equation: Equation, x: Floats, rows: RowIntegrals, matrix: Floats, sizes: Floats, u: Floats, factors: Floats
 ) -> Noise:
-    """In φ + factor·Ku at the points x, for which `matrix` is K and `sizes` is its absolute value."""
-    peaks, weight = by_panel(np.abs(u)).max(axis=1), abs(factor)
-    forcing, in_forcing = np.zeros(len(x)), np.zeros(len(x))
+    """In φ + factor·Ku at the points x, for each column of u. `matrix` is K there, and `sizes` its absolute value."""
+    peaks, weights = np.abs(u).reshape(-1, ORDER, u.shape[1]).max(axis=1), np.abs(factors)
+    forcing, in_forcing = np.zeros((2, len(x), 1))
     if equation.forcing is not None:
-        forcing = np.abs(equation.forcing(x[None]))
-        in_forcing = np.nan_to_num(equation.forcing.rounding.stacked(x[None], x[None])[0], posinf=0)
-    cancelled, in_kernel = weight * rows.cancelled @ peaks, weight * rows.noise @ peaks
-    steady = weight * rows.errors @ peaks + cancelled + _STEADY_ROUNDING * (weight * np.abs(matrix @ u) + forcing)
-    random = _RANDOM_ROUNDING * weight * (sizes @ np.abs(u)) + in_kernel + in_forcing
+        forcing = np.abs(equation.forcing(x[None]))[:, None]
+        in_forcing = np.nan_to_num(equation.forcing.rounding.stacked(x[None], x[None]).T, posinf=0)
+    unresolved, in_kernel, cancelled = (weights * (part @ peaks) for part in rows[1:])
+    steady = unresolved + cancelled + _STEADY_ROUNDING * (weights * np.abs(matrix @ u) + forcing)
+    random = _RANDOM_ROUNDING * weights * (sizes @ np.abs(u)) + in_kernel + in_forcing
     return Noise(steady, random, (cancelled + in_kernel + in_forcing) / (steady + random + 1e-300))
 
 
-def residual_of(equation: Equation, discrete: Discrete, u: Floats, mode: int, last_shells: list[Mask]) -> Residual:
-    """`u` is the mode itself, or another function that solves an equation with the mode's factor."""
-    operator, factor = discrete.operator, discrete.factors[mode]
-    assert isinstance(operator, PanelOperator)
+def residuals_of(
+    equation: Equation, operator: PanelOperator, functions: Floats, factors: Floats, last_shells: list[Mask]
+) -> list[Residual]:
+    """For each column of `functions`, which solves an equation with that factor."""
     panels, x = operator.panels, operator.nodes[0]
-    noise = noise_at(equation, x, operator.rows, operator.matrix, operator.magnitudes, u, factor)
-    placing = _PLACING * np.abs(x) * np.repeat(_slopes(panels, u), ORDER)
-    formula = (noise.formula * noise.size + placing) / (noise.size + placing + 1e-300)
-    noise = Noise(noise.steady, noise.random + placing, formula)
-    measured = tails(panels.coefficients(u))[:, 0]
-    defects = _SAFETY * np.maximum(0, measured - _NOISE_IN_TAILS * by_panel(noise.random).max(axis=1))
-    cuts = np.array(last_shells) * by_panel(np.abs(u)).max(axis=1)
+    noises = noise_at(equation, x, operator.rows, operator.matrix, operator.magnitudes, functions, factors)
     operator.work.entries(3 * operator.matrix.size)
-    return Residual(defects, cuts, np.zeros((2, len(u))), noise, np.zeros(len(u)))
+    residuals = []
+    for column, u in enumerate(functions.T):
+        noise = Noise(*(part[:, column] for part in noises))
+        placing = _PLACING * np.abs(x) * np.repeat(_slopes(panels, u), ORDER)
+        formula = (noise.formula * noise.size + placing) / (noise.size + placing + 1e-300)
+        noise = Noise(noise.steady, noise.random + placing, formula)
+        explained = _SAFETY * _NOISE_IN_TAILS * by_panel(noise.random).max(axis=1)
+        defects = np.maximum(0, polynomial_errors(panels, u) - explained)
+        cuts = np.array(last_shells) * by_panel(np.abs(u)).max(axis=1)
+        residuals.append(Residual(defects, cuts, np.zeros((2, len(u))), noise, np.zeros(len(u))))
+    return residuals
+
+
+def polynomial_errors(panels: Panels, u: Floats) -> Floats:
+    """How far each panel's polynomial may be from the function that it stands for, noise included."""
+    return _SAFETY * tails(panels.coefficients(u))[:, 0]
 
 
 def _slopes(panels: Panels, u: Floats) -> Floats:
@@ -185,9 +196,20 @@ def linearise(discrete: Discrete, mode: int, core: Mask) -> Linearisation:
     return Linearisation(inverse, (u, held), to_eigenvalue)
 
 
-def direct_effect(operator: PanelOperator, factor: complex) -> Floats:
-    """(n, panels): λK on a unit defect, which G misses where the kernel is as rough as the defect is."""
-    return np.asarray(_TOP_DEGREES * abs(factor) * np.abs(operator.rows.moments[:, :, -_TOP_DEGREES:]).max(axis=2))
+def polished(discrete: Discrete, linearised: Linearisation) -> Discrete:
+    """The first eigenfunction after Newton's steps, which clear its tails of the eigensolver's noise."""
+    values = discrete.values.copy()
+    discrete = replace(discrete, values=values)
+    for _ in range(_NEWTON_STEPS):
+        step = linearised.gain @ discrete.leftovers(1)[:, 0]
+        if np.abs(step).max() < _SMALL_STEP * np.abs(values[:, 0]).max():
+            values[:, 0] += step if np.iscomplexobj(values) else step.real
+    return discrete
+
+
+def direct_effect(operator: PanelOperator) -> Floats:
+    """(n, panels): K on a unit defect, which G misses where the kernel is as rough as the defect is."""
+    return np.asarray(_TOP_DEGREES * np.abs(operator.rows.moments[:, :, -_TOP_DEGREES:]).max(axis=2))
 
 
 def gap_gain(eigenvalues: Floats, mode: int, others: Floats) -> float:

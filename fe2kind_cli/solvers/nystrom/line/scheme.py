@@ -57,7 +57,7 @@ class LineScheme:
         assessment = assessor.assess(None)
         if not assessment.error <= max(self.tolerance, 2 * assessment.floor):
             return assessment
-        assessment = assessor.assess(audit(self.equation, discrete, self.far))
+        assessment = assessor.assess(audit(self.equation, assessment.discrete, self.far))
         if not len(assessment.unseen):
             return assessment
         sentence = f"The solution has a feature near x = {assessment.unseen[0]:.6g} that the nodes did not resolve."
