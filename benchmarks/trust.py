@@ -45,7 +45,9 @@ def faults(known: Known, solution: Solution) -> dict[str, str]:
         if value is None or not np.isfinite(truth).all():
             found[name] = "missing" if value is None else f"{value} for an infinite one"
             continue
-        stated = np.array(getattr(solution.errors or solution.stderr, name)) * (_STANDARD_ERRORS if solution.stderr else 1)
+        stated = np.array(getattr(solution.errors or solution.stderr, name)) * (
+            _STANDARD_ERRORS if solution.stderr else 1
+        )
         off = np.abs(np.subtract(value, truth))
         if (off > stated + _TRUTH * _scale(known, name, truth)).any():
             found[name] = f"off by {np.max(off / (stated + 1e-300)):.2g} stated errors"

@@ -6,11 +6,26 @@ import yaml
 from scipy.linalg import solve_discrete_lyapunov
 
 from fe2kind_cli import solve, solve_problem
+from fe2kind_cli.equation.domain import Box
 from tests.conftest import DATA
 
 CASES = [
-    case for name in ("published", "more") for case in yaml.safe_load((DATA / f"{name}_equations.yaml").read_text())
+    case
+    for name in ("published", "more", "hard")
+    for case in yaml.safe_load((DATA / f"{name}_equations.yaml").read_text())
 ]
+TRUTH = 1e-11  # how well an expected value is known, unless its case says otherwise
+
+
+def stated_error(solution, key, scale):
+    """nystrom's own error, or five standard errors. Particles state none for u itself."""
+    if key == "u":
+        return np.inf if solution.error is None else solution.error * max(scale, top_of(solution))
+    return np.array(getattr(solution.errors or solution.stderr, key)) * (5 if solution.stderr else 1)
+
+
+def top_of(solution):
+    return np.abs(solution.values(Box(*solution.window).scatter(64))[:, 0]).max() if solution.mass else 0
 
 
 @pytest.mark.parametrize(
@@ -30,6 +45,8 @@ def test_known_answer(case, solver, monkeypatch):
             got = getattr(solution, key)
         scale = np.sqrt(max(solution.variance)) if key == "mean" else np.abs(want).max()
         assert np.abs(np.subtract(got, want)).max() <= case["solvers"][solver] * scale, key
+        off = np.abs(np.subtract(got, want))
+        assert (off <= stated_error(solution, key, scale) + case.get("truth", TRUTH) * scale).all(), key
 
 
 @pytest.mark.parametrize("solver", [{"name": "wgf", "particles": 500}, {"name": "rjmcmc", "paths": 1_000_000}])

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from fe2kind_cli import InputError, SolveError, solve, solve_problem
@@ -49,23 +48,21 @@ SOLUTIONS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
 @pytest.mark.parametrize("name", SOLUTIONS)
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_the_estimate_is_above_the_true_error_of_manufactured_solutions(kernel, name):
-    u, k, known = SOLUTIONS[name], KERNELS[kernel], {}
-
-    def forcing_at(x):
-        if x not in known:
-            cuts = sorted({0, 0.37, x, 1})
-            pieces = [(a, b) for a, b in zip(cuts, cuts[1:], strict=False) if b - a > 1e-13]  # noqa: RUF007
-            known[x] = u(x) - 0.8 * sum(
-                quad(lambda y: k(x, y) * u(y), a, b, epsabs=1e-12, epsrel=1e-12)[0] for a, b in pieces
-            )
-        return known[x]
+    u, k = SOLUTIONS[name], KERNELS[kernel]
+    t = np.arange(-3.2, 3.2, 1 / 40)  # the tanh-sinh rule, which any singularity at a piece's ends leaves unmoved
+    nodes = (1 + np.tanh(np.pi / 2 * np.sinh(t))) / 2
+    weights = np.pi / 160 * np.cosh(t) / np.cosh(np.pi / 2 * np.sinh(t)) ** 2
 
     def forcing(x):
-        return np.ones_like(x) if x.size > 1500 else np.vectorize(forcing_at)(np.clip(x, 0, 1))  # too many to integrate
+        x = np.clip(x, 0, 1)[..., None]
+        cuts = np.sort(np.concatenate([x, np.broadcast_to([0, 0.37, 0.7, 1], (*x.shape[:-1], 4))], axis=-1))
+        lengths = np.diff(cuts)[..., None]
+        y = cuts[..., :-1, None] + lengths * nodes
+        terms = np.nan_to_num(k(x[..., None], y) * u(y) * lengths * weights, posinf=0, neginf=0)
+        return u(x[..., 0]) - 0.8 * terms.sum(axis=(-2, -1))
 
     x = np.linspace(0, 1, 83)
     for tolerance in (1e-3, 1e-7):
@@ -140,11 +137,10 @@ def test_a_cone_in_two_dimensions_has_an_honest_estimate():
     assert abs(rough([0.2, 0.9]) - fine([0.2, 0.9])) < rough.error
 
 
-def test_a_peak_that_no_grid_sees_is_not_converged(monkeypatch):
-    monkeypatch.setattr("fe2kind_cli.solvers.nystrom.tensor._MOST_NODES", 900)
+def test_a_peak_that_no_grid_sees_is_not_converged(small_budget):
     peaked = "1 + prod(normal_pdf(x, [0.3, 0.6], 1e-3))"
     solution = solve(0.5, [0, 1], dimension=2, forcing=peaked)
-    assert not solution.converged
+    assert not solution.converged and "unseen-mass" in solution.warning_codes
     particles = solve(0.5, [0, 1], dimension=2, forcing=peaked, solver={"name": "wgf", "particles": 500}, seed=1)
     assert particles.mass == pytest.approx(4, rel=0.02)
 

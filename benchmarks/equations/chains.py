@@ -95,7 +95,9 @@ def changed_variable(rng: np.random.Generator) -> Known:
     mean, z = weights @ seen, centre + sd * np.array([-1.0, 0.1, 1.5])
     t = forward(z)
     values = stats.norm(centre, sd).pdf(z) / [t, np.cosh(z), t * (1 - t)][kind]
-    known = Known({"kernel": kernel, "domain": domain}, 1.0, mean, weights @ (seen - mean) ** 2, [1.0], t[:, None], values)
+    known = Known(
+        {"kernel": kernel, "domain": domain}, 1.0, mean, weights @ (seen - mean) ** 2, [1.0], t[:, None], values
+    )
     return in_other_units(known, rng, shift=False)
 
 
@@ -104,7 +106,9 @@ def vector_recursion(rng: np.random.Generator) -> Known:
     d = pick(rng, [2, 2, 2, 2, 3, 3, 4, 5])
     turn = np.linalg.qr(rng.standard_normal((d, d)))[0]
     most = {2: 0.99, 3: 0.9}.get(d, 0.8)
-    slope = turn @ (np.diag([_persistence(rng, most) for _ in range(d)]) + np.triu(rng.normal(0, 0.1, (d, d)), 1)) @ turn.T
+    slope = (
+        turn @ (np.diag([_persistence(rng, most) for _ in range(d)]) + np.triu(rng.normal(0, 0.1, (d, d)), 1)) @ turn.T
+    )
     root = rng.standard_normal((d, d + 2))
     noise, b = root @ root.T / d, rng.normal(0, 2, d)
     mean, covariance = np.linalg.solve(np.eye(d) - slope, b), solve_discrete_lyapunov(slope, noise)

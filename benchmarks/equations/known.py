@@ -45,7 +45,9 @@ def in_other_units(known: Known, rng: np.random.Generator, shift: bool = True) -
     scale = 10.0 ** rng.uniform(-8, 8, d if rng.random() < 0.5 else 1) * np.ones(d)
     origin = scale * rng.uniform(-1, 1, d) * (pick(rng, [0, 0, 3, 300]) if shift else 0)
     volume = float(scale.prod())
-    units = {"origin": origin.tolist(), "scale": scale.tolist()} if d > 1 else {"origin": float(origin[0]), "scale": volume}
+    units = (
+        {"origin": origin.tolist(), "scale": scale.tolist()} if d > 1 else {"origin": float(origin[0]), "scale": volume}
+    )
     changed = problem | {
         "parameters": units | {"t": "(x - origin)/scale", "v": "(y - origin)/scale"} | problem.get("parameters", {}),
         "kernel": f"({problem['kernel']})/{volume!r}",

@@ -83,7 +83,9 @@ def rough_solution(rng: np.random.Generator) -> Known:
 def value_function(rng: np.random.Generator) -> Known:
     """The discounted sum of 1 + |X|² along an autoregression, which may have a rare far jump. It does not decay."""
     d, rho, lam = pick(rng, [1, 1, 1, 2]), float(rng.uniform(-0.8, 0.9)), float(rng.uniform(0.3, 0.95))
-    chance, jump = (log_uniform(rng, 1e-9, 1e-3), log_uniform(rng, 20, 1e4)) if rng.random() < 0.4 and d == 1 else (0, 0)
+    chance, jump = (
+        (log_uniform(rng, 1e-9, 1e-3), log_uniform(rng, 20, 1e4)) if rng.random() < 0.4 and d == 1 else (0, 0)
+    )
     kernel = f"(1 - {chance})*prod(normal_pdf(v, {rho}*t, 1)) + {chance}*prod(normal_pdf(v, {rho}*t + {jump}, 1))"
     first, second = chance * jump, 1 + chance * jump**2  # the noise's moments
     square = 1 / (1 - lam * rho**2)
@@ -91,7 +93,9 @@ def value_function(rng: np.random.Generator) -> Known:
     constant = (1 + d * lam * (square * second + linear * first)) / (1 - lam)
     t = rng.uniform(-1.5, 1.5, (4, d))
     problem = {"kernel": kernel, "forcing": "1 + sum(t^2)", "lambda": lam, "domain": LINE, "dimension": d}
-    return in_other_units(Known(problem, np.inf, points=t, values=constant + (square * t**2 + linear * t).sum(axis=1)), rng)
+    return in_other_units(
+        Known(problem, np.inf, points=t, values=constant + (square * t**2 + linear * t).sum(axis=1)), rng
+    )
 
 
 def product_on_a_box(rng: np.random.Generator) -> Known:

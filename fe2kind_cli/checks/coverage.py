@@ -17,6 +17,7 @@ _FAR = 6.0  # standard deviations: no bulk of a solution reaches this far, unles
 _MISSING = 0.2  # of the mass that lands in a far place: a solution with less there has not found it
 _BEYOND_ERROR = 2.0  # stated errors, which the missing part must exceed to matter
 _UNSTATED = 0.02  # stands for the relative error of a variance that has none
+_CROSSINGS = 10  # that a particle must be expected to make, or the shares are still those that the run began with
 _STEPS = 48  # that a landing is followed for, since it adds to the variance at each
 
 
@@ -76,7 +77,7 @@ def _well_list(centres: list[Floats]) -> str:
 
 
 def other_wells(solution: Solution) -> list[Finding]:
-    """A well with no points near it is a doubt by itself. Beside any other doubt, the wells are its likely cause."""
+    """A well with no points near it is a doubt, as is a run too short to cross. They explain any other doubt."""
     wells, function = solution.equation.wells, solution.function
     if len(wells) < 2 or solution.modes > 1 or not traits(solution.equation).positive_kernel:
         return []
@@ -90,4 +91,6 @@ def other_wells(solution: Solution) -> list[Finding]:
         sentence += f"The result has nothing near {_well_list(empty)}, and how much belongs there is not known."
     else:
         sentence += "How they share the solution depends on very rare crossings."
-    return [Finding(Code.SEPARATE_WELLS, sentence)] if empty or not solution.converged else []
+    crossings = solution.details.get("steps", np.inf) * sum(well.leak for well in wells)
+    is_unmixed = solution.error is None and not crossings > _CROSSINGS
+    return [Finding(Code.SEPARATE_WELLS, sentence)] if empty or is_unmixed or not solution.converged else []

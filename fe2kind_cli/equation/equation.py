@@ -69,7 +69,7 @@ class Equation:
 
         if not self.wells or (len(self.wells) == 1 and self._peaks and is_near(self._peaks[0], self.wells[0])):
             return self._guesses
-        return [Landmark(*well) for well in self.wells] + self._peaks
+        return [Landmark(well.centre, well.width) for well in self.wells] + self._peaks
 
     def region(self, widths: float) -> Box:
         """A finite box: the domain, with each infinite end cut this many widths past the landmarks."""

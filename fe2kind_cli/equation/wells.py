@@ -31,6 +31,12 @@ _DEAD = 1.5  # a lone well whose mass is below the first landmark's by this much
 class Well(NamedTuple):
     centre: Floats  # (d,)
     width: Floats  # of the kernel there
+    leak: float = 0.0  # the share that leaves for another well in a step, as far as a few walkers can tell
+
+
+def centres_and_widths(wells: list[Well]) -> tuple[Floats, Floats]:
+    """Each of shape (d, wells)."""
+    return np.transpose([well.centre for well in wells]), np.transpose([well.width for well in wells])
 
 
 def _starts(domain: Domain, origin: Floats, rng: np.random.Generator) -> Floats:
@@ -96,7 +102,7 @@ def _resting_places(chain: Chain, points: Floats, moves: Floats) -> list[Well]:
         points, moves = points[:, others], moves[:, others]
     if not places:
         return []
-    centres, widths = (np.transpose(part) for part in zip(*places, strict=True))
+    centres, widths = centres_and_widths(places)
     pairs, gaps = np.hstack([centres, chain.domain.reflect(centres + widths)[0]]), []
     for _ in range(2):
         pairs = _follow(chain, pairs, _PERIOD)
@@ -138,6 +144,6 @@ def find_wells(kernel: Kernel, chain: Chain, guess: Landmark) -> list[Well]:
         rates, staying = _growth_rates(chain, wells, rng)
         best, *others = np.argsort(-rates, kind="stable")
         rivals = [index for index in others if rates[index] >= rates[best] - _RIVAL and staying[index] >= _STICKY]
-        return [wells[index] for index in (best, *rivals)]
+        return [wells[index]._replace(leak=1 - staying[index] ** (1 / _WALK)) for index in (best, *rivals)]
     masses = chain.bump(np.transpose([guess.centre, *(well.centre for well in wells)])).log_masses
     return wells if masses[-1] > masses[0] - _DEAD else []

@@ -49,8 +49,17 @@ class Axis:
         return np.asarray(np.hypot(self.step, self.growth * (z - self.centre)))
 
     def outness(self, z: Floats) -> Floats:
-        t, (low, high) = self.to_t(z), np.abs(self.to_t(np.array(self.ends)))
-        return np.where(t < 0, 0 if self.walls[0] else t / low, 0 if self.walls[1] else t / high)
+        offset, (low, high) = z - self.centre, self.reaches
+        return np.where(offset < 0, 0 if self.walls[0] else offset / low, 0 if self.walls[1] else offset / high)
+
+    @property
+    def reaches(self) -> Floats:
+        return np.asarray(np.abs(np.array(self.ends) - self.centre))
+
+    def stretched(self, factors: Floats) -> Floats:
+        """The ends, with each open one's distance from the centre multiplied."""
+        ends = np.array(self.ends)
+        return np.where(np.array(self.walls) | (factors == 1), ends, self.centre + factors * (ends - self.centre))
 
     @cached_property
     def _cuts(self) -> Floats:
@@ -97,7 +106,8 @@ class Grid:
     @property
     def rough_size(self) -> float:
         """The number of nodes, near enough, without making them."""
-        opened = sum(not all(axis.walls) for axis in self.axes)
+        # An axis that spreads has few of its nodes far out, where the corners are.
+        opened = sum(not all(axis.walls) and axis.growth * axis.reaches.max() < 2 * axis.step for axis in self.axes)
         ball = math.pi ** (opened / 2) / math.gamma(opened / 2 + 1) / 2**opened
         return float(ball * math.prod(float(axis.size) for axis in self.axes))
 
@@ -141,7 +151,7 @@ class Grid:
         axes = []
         for axis, out, stretch in zip(self.axes, outness, stretches, strict=True):
             factors = np.array([stretch[out < 0].max(initial=1), stretch[out > 0].max(initial=1)])
-            low, high = np.where(factors > 1, axis.to_z(axis.to_t(np.array(axis.ends)) * factors), axis.ends)
+            low, high = axis.stretched(factors)
             axes.append(replace(axis, ends=(float(low), float(high))))
         return Grid(tuple(axes), self.frame)
 

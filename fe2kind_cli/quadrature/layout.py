@@ -7,12 +7,13 @@ from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y
-from fe2kind_cli.formula.switches import Kind, singular_switches
 from fe2kind_cli.formula.program import Program
+from fe2kind_cli.formula.switches import Kind, singular_switches
 from fe2kind_cli.quadrature.panels import Panels
 from fe2kind_cli.quadrature.roots import switches_in_y
 
 _MOST_BREAKS = 60
+_MOST_PANELS = 70  # features past these are left to refinement: a formula that is all noise has peaks everywhere
 _BESIDE = 1e-4  # of the span: a switch that is this much smaller at an edge than this far from it is zero there
 _PROBE_SHARES = np.array([0.137, 0.419, 0.773])
 
@@ -108,7 +109,7 @@ def first_panels(equation: Equation) -> Panels:
         ridges = () if part is None else _zeros(part.transposed, search[:1], search, ON_Y, Kind.RIDGE)[:_MOST_BREAKS]
         edges = _merge(edges, np.array([r for r in ridges if _is_narrow(equation, r, span)]), 1e-9 * span)
     for centre, width in features:
-        for edge in graded(centre, width, low, high) if width < span / 4 else ():
+        for edge in graded(centre, width, low, high) if width < span / 4 and len(edges) < _MOST_PANELS else ():
             edges = _merge(edges, np.array([edge]), 0.4 * max(width, abs(edge - centre)))
     return Panels(_merge(edges, np.array([(low + high) / 2]), (high - low) / 5), poles)
 

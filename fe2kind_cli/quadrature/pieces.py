@@ -29,6 +29,7 @@ _GRADING = np.array([0, 1e-15, 1e-5, 1 / 64, 1 / 4, 1])  # the parts of a piece 
 _GEOMETRIC = 4.5  # a piece whose ends differ by more than this ratio is sampled evenly in the logarithm
 _OWN_ZERO, _OTHER_ZERO = 1e6, 0.9  # in floats: how far a switch's zero may lie from an anchor and still be at it
 _NEARLY_LINEAR = 1e-5  # of the anchor and of the slope: within this a curved switch is replaced by its chord
+_NOISE_MARGIN = 3.0  # the running bound counts a mean rounding for each operation, and one can be twice that
 _AT_A_POLE = 1e-7  # of the panel: nearer to an anchor than this, a NaN is the singularity itself, and no fault
 
 Amendments = dict[Expr, Callable[[Any], Any]]
@@ -128,8 +129,8 @@ class Sample(NamedTuple):
     def errors(self) -> Floats:
         return np.asarray(self.tail + BLIND * self.missed.max(axis=1, initial=0))
 
-    def rounding(self, block: Rows, pieces: Pieces, chosen: Ints) -> tuple[Floats, Floats]:
-        """For the chosen pieces: the integral of the rounding error, and the error without the probes' own noise."""
+    def rounding(self, block: Rows, pieces: Pieces, chosen: Ints) -> tuple[Floats, Mask]:
+        """For the chosen pieces: the integral of the rounding error, and whether that explains all that was seen."""
         pieces, offsets = pieces.take(chosen), self.offsets[chosen]
         kernel, at_x, y = block.kernel, block.x[pieces.row, None], pieces.anchor[:, None] + offsets
         amend: Amendments = {}
@@ -138,9 +139,12 @@ class Sample(NamedTuple):
             if switch.args and switch in kernel.rounding_errors:
                 amend[kernel.rounding_errors[switch]] = partial(np.where, usable, 0.0)
         noise = np.nan_to_num(np.broadcast_to(kernel.rounding([at_x], [y], amend)[0], y.shape), posinf=0)
-        at_probes = 10 * noise[:, POINTS:] * (pieces.far - pieces.near)[:, None]
-        missed = np.maximum(0, self.missed[chosen] - at_probes).max(axis=1)
-        return (noise[:, :POINTS] * self.stretch[chosen]) @ rule()[1], self.tail[chosen] + BLIND * missed
+        _, weights, to_tail, to_probes = rule()
+        at_nodes = noise[:, :POINTS] * self.stretch[chosen]
+        at_probes = noise[:, POINTS:] * (pieces.far - pieces.near)[:, None] + at_nodes @ np.abs(to_probes)
+        missed = np.maximum(0, self.missed[chosen] - _NOISE_MARGIN * at_probes).max(axis=1)
+        in_tail = (at_nodes @ np.abs(to_tail)).sum(axis=1)
+        return at_nodes @ weights, self.tail[chosen] + BLIND * missed <= _NOISE_MARGIN * in_tail
 
 
 def sample(block: Rows, pieces: Pieces, panel_widths: Floats) -> Sample:
@@ -199,6 +203,7 @@ def _exact_switches(block: Rows, pieces: Pieces, offsets: Floats) -> list[tuple[
         allowance = np.where(pieces.owner[:, None] == index, _OWN_ZERO, _OTHER_ZERO)
         at_zero = np.abs(start) <= allowance * np.abs(slope * np.spacing(anchor))
         usable = (at_zero | switch.innermost) & (np.abs(start) <= _NEARLY_LINEAR * np.abs(slope * anchor))
+        usable &= np.isfinite(start) & np.isfinite(slope)
         if usable.any():
             midway = switch.slope(x, anchor + offsets / 2)
             exact = np.where(at_zero, 0, start) + midway * offsets

@@ -12,9 +12,10 @@ from numpy.polynomial import legendre
 from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.switches import Kind
 from fe2kind_cli.quadrature.panels import ORDER
 from fe2kind_cli.quadrature.pieces import BLIND, POINTS, PROBES, Pieces, Rows, Sample, cuts, first_pieces, rule, sample
-from fe2kind_cli.quadrature.roots import linear_roots
+from fe2kind_cli.quadrature.roots import linear_roots, switches_in_y
 from fe2kind_cli.work import Work
 
 _RESOLVED = 1e-11  # of a piece's own size; the rule is exact to twice the degree that this tests
@@ -23,9 +24,9 @@ _NEGLIGIBLE = 1e-16  # of the row's size
 _NEAREST = 1e-130  # to a singularity: squares and cubes of a smaller distance would underflow
 _INDIVISIBLE = 1e-14  # a piece this short beside its distance from the anchor has no distinct nodes
 _STILL_HEAVY = 1e-3  # of the row: a singularity that holds this much within _NEAREST is not integrable
-_NOISE_MARGIN = 10.0  # the last coefficients of pure rounding noise add up to about four times its size
 _DIGITS_LOST = 1e-4  # noise above this share of a piece is no longer random: the formula has cancelled
 _CROWD, _HIDDEN_NOISE = 48, 1e-5  # so many pieces with errors this small have met noise inside a callable
+_SLIVER = 1e-3  # a piece that one float is more of lies between an end node and its edge, and moves with both
 _PIECES_PER_ROW = 1500
 _BLOCK = 8000  # pairs of a row and a panel at a time, so that temporaries stay in cache
 _PANEL_COST, _PIECE_COST = 6, 40  # operations for each sample, beside the formula's own
@@ -35,7 +36,7 @@ class RowIntegrals(NamedTuple):
     moments: Floats  # (rows, panels, ORDER)
     errors: Floats  # (rows, panels): what the quadrature left unresolved
     noise: Floats  # (rows, panels): the formula's rounding, which differs at random from row to row
-    cancelled: Floats  # (rows, panels): the same where it took nearly all digits, and may have one sign throughout
+    cancelled: Floats  # (rows, panels): its rounding that may have one sign throughout: lost digits, misplaced jumps
 
 
 def integrate_rows(
@@ -100,12 +101,15 @@ class _Block:
 
     def _subdivide(self, pieces: Pieces, row_sizes: Floats, into: RowIntegrals) -> None:
         kernel, rows = self._kernel, len(self._x)
-        allowance = _PIECES_PER_ROW * rows
+        allowance, is_first = _PIECES_PER_ROW * rows, True
         while len(pieces.row):
             allowance -= len(pieces.row)
             found = sample(self._rows, pieces, self._widths[pieces.panel])
             self._work.operations(found.weighted.size * (2 * kernel.program.length + _PIECE_COST))
             sizes = np.abs(found.weighted).sum(axis=1)
+            if is_first:
+                np.add.at(into.cancelled, (pieces.row, pieces.panel), self._misplaced(pieces, sizes))
+                is_first = False
             row_size = (row_sizes + np.bincount(pieces.row, sizes, rows))[pieces.row]
             resolved = found.errors <= _RESOLVED * sizes + _NEGLIGIBLE * row_size + 1e-300
             noise, noisy = self._noise(pieces, found, ~resolved)
@@ -125,13 +129,22 @@ class _Block:
             row_sizes = row_sizes + np.bincount(last.row, sizes[done], rows)
             pieces = pieces.take(~done).split()
 
+    def _misplaced(self, pieces: Pieces, sizes: Floats) -> Floats:
+        """What rounding a jump's place to a float adds to the piece beside it, or takes away."""
+        kinds = [self._kernel.switches[switch.node] for switch in switches_in_y(self._kernel)]
+        at_a_jump = np.array([kind == Kind.JUMP for kind in kinds] + [False])[pieces.owner]
+        shares = np.spacing(np.abs(pieces.anchor)) / pieces.far
+        return np.where(at_a_jump & (shares < _SLIVER), shares * sizes, 0)
+
     def _noise(self, pieces: Pieces, found: Sample, unresolved: Mask) -> tuple[Floats, Mask]:
         """The formula's rounding over each unresolved piece, and whether it explains the piece's error."""
         noise, noisy = np.zeros(len(unresolved)), np.zeros(len(unresolved), bool)
         chosen = np.flatnonzero(unresolved)
         if len(chosen):
-            noise[chosen], beyond_noise = found.rounding(self._rows, pieces, chosen)
-            noisy[chosen] = beyond_noise <= _NOISE_MARGIN * noise[chosen]
+            noise[chosen], noisy[chosen] = found.rounding(self._rows, pieces, chosen)
+            # Within a few floats of a removable hole the bound is useless, and the piece holds next to nothing.
+            is_sliver = pieces.far < _INDIVISIBLE * self._widths[pieces.panel]
+            noise = np.where(is_sliver, np.minimum(noise, np.abs(found.weighted).sum(axis=1)), noise)
             self._work.operations(len(chosen) * POINTS * self._kernel.rounding.length)
         return noise, noisy
 

@@ -5,9 +5,11 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.solvers.nystrom.grid import scheme as grid
 from fe2kind_cli.solvers.nystrom.line import scheme as line
-from fe2kind_cli.solvers.nystrom.refinement import SECONDS
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.work import Work
+
+# Of counted work. The clock shows up to half as much again.
+_LINE_SECONDS, _GRID_SECONDS = 18.0, 24.0
 
 
 def default_tolerance(equation: Equation) -> float:
@@ -21,8 +23,8 @@ def default_tolerance(equation: Equation) -> float:
     return 1e-6 if equation.dimension == 3 and equation.domain.bounded else 1e-3
 
 
-def solve(equation: Equation, tolerance: float, context: Context, seconds: float = SECONDS) -> Solution:
-    """`seconds` is the budget of counted work."""
-    scheme = line if equation.dimension == 1 else grid
-    solution: Solution = scheme.solve(equation, tolerance, context, Work(seconds))
+def solve(equation: Equation, tolerance: float, context: Context, effort: float = 1.0) -> Solution:
+    """`effort` is the share of the usual budget of work that may be spent."""
+    scheme, seconds = (line, _LINE_SECONDS) if equation.dimension == 1 else (grid, _GRID_SECONDS)
+    solution: Solution = scheme.solve(equation, tolerance, context, Work(effort * seconds))
     return solution

@@ -16,7 +16,7 @@ from fe2kind_cli.operators.sampled import RuleOperator
 from fe2kind_cli.solvers.nystrom import Nystrom, adaptive, conventions
 from fe2kind_cli.solvers.nystrom.comparison import Sampled, distance, sample_nodes
 from fe2kind_cli.solvers.nystrom.moments import NAMES, Moments, weighted_median
-from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR, SECONDS, Assessment, Refined, missed
+from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR, Assessment, Refined, missed
 from fe2kind_cli.solvers.nystrom.report import Extras, report
 from fe2kind_cli.solvers.solution import Estimates, Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
@@ -84,7 +84,7 @@ def _reference(equation: Equation) -> Solution | None:
     """A refined solution, with half of the usual budget."""
     try:
         return adaptive.solve(
-            equation, adaptive.default_tolerance(equation), Context(np.random.default_rng(0)), SECONDS / 2
+            equation, adaptive.default_tolerance(equation), Context(np.random.default_rng(0)), effort=0.5
         )
     except Fe2kindError:
         return None
@@ -132,7 +132,9 @@ class _Gaps:
             :, sample_nodes(np.abs(found.values[:, 0]), Box(*theirs.window).contains(nodes) | (ours.mass is not None))
         ]
         x = np.hstack([x, Box(*theirs.window).scatter(x.shape[1] // 2 + 64)])  # between the nodes it can be far worse
-        sampled = [Sampled(one.values(x), np.array(one.eigenvalues) if one.eigenvalues else None) for one in (ours, theirs)]
+        sampled = [
+            Sampled(one.values(x), np.array(one.eigenvalues) if one.eigenvalues else None) for one in (ours, theirs)
+        ]
         self.estimates, self.overall = Estimates(), distance(sampled[1], sampled[0], equation.modes)
         for name in (*NAMES, "eigenvalues"):
             if getattr(ours, name) is not None and getattr(theirs, name) is not None:

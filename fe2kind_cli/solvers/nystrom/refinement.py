@@ -12,7 +12,6 @@ from fe2kind_cli.operators.discrete import Discrete, singular, solve_on
 from fe2kind_cli.solvers.nystrom.moments import Moments
 from fe2kind_cli.solvers.verdict import Code, Finding
 
-SECONDS = 22.0  # of counted work in a default run; a formula of costly functions takes somewhat longer
 _PURSUIT = 0.2  # the share of the budget that slowly converging moments may use once the tolerance is met
 _ROUNDS = 80
 _PATIENCE = 10  # rounds in which the error must halve
@@ -35,6 +34,7 @@ class Assessment:
     moments: Moments
     eigenvalue_errors: list[float] | None = None  # absolute
     from_formula: bool = False  # the floor comes mostly from the formulas' own rounding
+    unresolved: bool = False  # or from row integrals that were given up
     truncated: bool = False  # the error comes mostly from cutting off an infinite end
     pursued: float = 0.0  # the error of slowly converging moments, which is reduced while that is cheap
     findings: list[Finding] = field(default_factory=list)  # what was seen that explains a large error
@@ -82,7 +82,7 @@ def _is_better(new: Assessment, old: Assessment, tolerance: float) -> bool:
 
 def _looks_singular(assessment: Assessment) -> bool:
     resolvent = assessment.discrete.resolvent
-    swamped = not assessment.floor < _SWAMPED and not assessment.truncated
+    swamped = not assessment.floor < _SWAMPED and not (assessment.truncated or assessment.unresolved)
     return resolvent is not None and swamped and resolvent.condition > _SINGULAR_CONDITION
 
 
@@ -173,6 +173,10 @@ class _Loop(Generic[A]):
         return None
 
     def _cause(self) -> Finding:
+        if self._is_rounding and self._current.unresolved:
+            return Finding(
+                Code.TOLERANCE_MISSED, "the kernel varies too fast in y to be integrated within the limits of work"
+            )
         if self._is_rounding:
             return _rounding_cause(self._scheme.equation, self._current)
         return _limit_cause(self._scheme, self._current)

@@ -10,8 +10,9 @@ from fe2kind_cli.equation.outflow import Landings, landings
 from fe2kind_cli.quadrature.grids import Grid
 
 _THINNEST = 0.07  # of the reach: the outermost layer of nodes
-_TAIL_SAFETY = 2.0
+_TAIL_SAFETY = 8.0  # a persistent chain feels the cut well inside it, and so thins the layers that measure it
 _SPARE = 3e-3  # of the tolerance: nodes that together hold less are not needed
+_LEANING = 0.3  # of its radius: a node that is this far out along an axis needs that reach
 _SLOWEST = 0.95  # the largest ratio of layers that is summed as a series
 _HALF_STEP = 0.35  # a bump narrower than this many spacings may be missed by every grid alike
 _BULK = 2.5  # widths of a bump that must lie inside the grid
@@ -25,17 +26,23 @@ class Rim(NamedTuple):
     ratio: float  # of the outermost layer to the next
     by_end: Floats  # (d, 2)
     thickness: float  # of a layer, as a share of the reach
-    needed: float = 1.0  # the share of the reach that would do
+    needed: Floats  # (d, 2): the share of each reach that would do
 
 
 def rim(grid: Grid, parts: Floats, tolerance: float) -> Rim:
     """`parts` is each node's part of the integral. The layers are continued as a geometric series."""
     outness = grid.along_axes("outness")
     radii = np.linalg.norm(outness, axis=0)
-    halves = [axis.size / (2 - sum(axis.walls)) for axis in grid.axes if not all(axis.walls)]
-    if not halves:
-        return Rim(0.0, 0.0, np.zeros((len(grid.axes), 2)), _THINNEST)
-    thickness = max(_THINNEST, (0.6 if len(halves) > 1 else 1.1) / min(halves))
+    spacings = [
+        float(axis.spacing(np.array(end)) / reach)
+        for axis in grid.axes
+        for end, reach, is_wall in zip(axis.ends, axis.reaches, axis.walls, strict=True)
+        if not is_wall
+    ]
+    if not spacings:
+        return Rim(0.0, 0.0, np.zeros((len(grid.axes), 2)), _THINNEST, np.ones((len(grid.axes), 2)))
+    is_one_axis = sum(not all(axis.walls) for axis in grid.axes) == 1  # with more, the nodes' radii lie far closer
+    thickness = float(np.clip((1.1 if is_one_axis else 0.6) * max(spacings), _THINNEST, 0.4))
     layer = np.floor((1 - radii) / thickness)
     shares = parts / (parts.sum() + 1e-300)
     outer, inner = shares[layer == 0].sum(), shares[layer == 1].sum()
@@ -46,9 +53,12 @@ def rim(grid: Grid, parts: Floats, tolerance: float) -> Rim:
         [np.minimum(towards, 0) ** 2 @ shares[layer == 0], np.maximum(towards, 0) ** 2 @ shares[layer == 0]]
     )
     inwards = np.argsort(-radii)
-    spare = int(np.searchsorted(np.cumsum(shares[inwards]), _SPARE * tolerance))
-    needed = min(1.0, radii[inwards[min(spare, len(radii) - 1)]] + thickness / 2)
-    return Rim(float(factor * outer), ratio, factor * by_end, thickness, max(needed, 0.5))
+    is_needed = np.zeros(len(radii), bool)
+    is_needed[inwards] = np.cumsum(shares[inwards]) > _SPARE * tolerance
+    needed = [np.where(is_needed & (side * outness > _LEANING * radii), radii, 0).max(axis=1) for side in (-1, 1)]
+    return Rim(
+        float(factor * outer), ratio, factor * by_end, thickness, np.clip(np.transpose(needed) + thickness / 2, 0.5, 1)
+    )
 
 
 class Unseen(NamedTuple):

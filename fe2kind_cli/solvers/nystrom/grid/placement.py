@@ -21,10 +21,14 @@ _STRONGEST = 1.3
 _DOMINANT = 0.05  # of the largest indicator
 _HARMLESS = 1e-3  # of the tolerance: an axis whose indicator is below this needs no refinement
 _WORTH_TRIMMING = 0.92  # of the reach
-_NARROWEST, _WIDEST = 0.04, 0.6  # the least and the most that one round adds to a reach, in steps as a share of it
-_FURTHEST = 4.0  # and as a factor on its length
-_SPREADING = 1.6  # of the spacing at an end, in a round that finds it needlessly fine
-_MOST_GROWTH = 0.3  # each spacing is then 35% above the last, which is about as fast as a rule can follow
+_NARROWEST, _WIDEST = 1.04, 1.6  # the least and the most that one round multiplies a reach by
+_FURTHEST = 3.0  # and the most on an axis that spreads, where reach is cheap
+_LONG_AXIS = {True: 44, False: 26}  # nodes, in the plane and above it: a shorter axis gains little by spreading
+_CUT_FIRST = 100.0  # while what is cut off outweighs the aliasing by this much, the grid only widens
+_MUCH_WIDER = 1.2
+_NEEDLESS = 1e-4  # of the central indicator; a Gaussian has ten times as much in its outer half
+_SPREADING = 2.0  # of the spacing at an end, in a round that finds it needlessly fine
+_MOST_GROWTH = 0.25  # each spacing is then 28% above the last, which is about as fast as a rule can follow
 _WORTH_TURNING = 1.5  # the saving in nodes
 _LEAST_TURNED_STEP = 0.9  # in the kernel's widths
 
@@ -36,6 +40,11 @@ class Needs(NamedTuple):
     target: float  # for what lies past the ends
     is_truncation: bool  # the last gap was no more than the grid before had left out
 
+    @property
+    def postpones_refinement(self) -> bool:
+        aliased = max(self.aliasing.central.max(), self.aliasing.outlying.max())
+        return bool(self.rim.lost > _CUT_FIRST * max(aliased, self.target))
+
 
 def strong_ratio(dimension: int) -> float:
     return float(min(_STRONGEST, _NODE_GROWTH ** (1 / dimension)))
@@ -44,6 +53,8 @@ def strong_ratio(dimension: int) -> float:
 def _ratios(needs: Needs, tolerance: float, strong: float) -> tuple[Floats, Floats]:
     """By how much to divide each axis's step, and its growth."""
     indicators = np.array([needs.aliasing.central, needs.aliasing.outlying])
+    if needs.postpones_refinement:
+        return np.full(indicators.shape[1], _SLIGHT), np.ones(indicators.shape[1])
     ratios = np.where(indicators > _HARMLESS * tolerance, GENTLE, _SLIGHT)
     # Small indicators are no proof: beside a singularity the error is far above them.
     least = tolerance if needs.is_truncation else 0
@@ -53,15 +64,13 @@ def _ratios(needs: Needs, tolerance: float, strong: float) -> tuple[Floats, Floa
 
 def _widened(axis: Axis, needs: Needs, index: int) -> Floats:
     """The ends that would bring the tails past them down to the target."""
-    ends, rim = np.array(axis.ends), needs.rim
+    rim = needs.rim
     shares = rim.by_end[index] * 4 * len(rim.by_end) / needs.target
     layers = np.log(np.maximum(shares, 1)) / -np.log(np.clip(rim.ratio, 0.02, 0.9))
-    more = np.where(shares > 1, np.clip(layers * rim.thickness, _NARROWEST, _WIDEST), 0)
-    if rim.needed < _WORTH_TRIMMING and needs.unseen.outside.shares.sum() < needs.target / 5:
-        more = np.full(2, rim.needed - 1)
-    wider = axis.to_z(axis.to_t(ends) * (1 + more))
-    limit = axis.centre + _FURTHEST * (ends - axis.centre)
-    return np.where(axis.walls, ends, np.clip(wider, *limit))
+    is_spread = axis.growth * axis.reaches.max() > axis.step
+    factors = np.clip(1 + layers * rim.thickness, _NARROWEST, _FURTHEST if is_spread else _WIDEST)
+    may_trim = (rim.needed[index] < _WORTH_TRIMMING) & (needs.unseen.outside.shares.sum() < needs.target / 5)
+    return axis.stretched(np.where(shares > 1, factors, np.where(may_trim, rim.needed[index], 1)))
 
 
 def _around_landings(equation: Equation, grid: Grid, outside: Landings, tolerance: float) -> Grid:
@@ -80,6 +89,17 @@ def _finer(axis: Axis, step_ratio: float, growth_ratio: float, strong: float) ->
     return axis.step / step_ratio, axis.growth / growth_ratio
 
 
+def _may_spread(wider: Axis, axis: Axis, needs: Needs, index: int, tolerance: float) -> bool:
+    """Whether the axis is long, and its outer half is needlessly fine beside its centre."""
+    aliasing = needs.aliasing
+    if all(axis.walls) or aliasing.gross or wider.size <= _LONG_AXIS[len(aliasing.central) == 2]:
+        return False
+    central, outer = aliasing.central[index], aliasing.outer_half[index]
+    if np.ptp(wider.ends) > _MUCH_WIDER * np.ptp(axis.ends):
+        return bool(outer < _DOMINANT * max(tolerance, central))
+    return bool(central > tolerance and outer < _NEEDLESS * central and aliasing.outlying[index] < _DOMINANT * central)
+
+
 def next_grid(equation: Equation, grid: Grid, needs: Needs, tolerance: float, strong: float) -> Grid:
     axes, aliasing, between = [], needs.aliasing, needs.unseen.between
     step_ratios, growth_ratios = _ratios(needs, tolerance, strong)
@@ -92,11 +112,10 @@ def next_grid(equation: Equation, grid: Grid, needs: Needs, tolerance: float, st
         ends = np.array(axis.ends)
         if not aliasing.gross:  # a spurious eigenvector sits where the grid is coarsest, and would lead it away
             ends = _widened(axis, needs, index)
-        length = np.abs(ends - axis.centre).max()
-        is_wider = np.ptp(ends) > 1.2 * np.ptp(axis.ends)
-        slack = aliasing.outer_half[index] < _DOMINANT * max(tolerance, aliasing.central[index])
-        if is_wider and slack and growth_ratios[index] < strong:
-            spacing = _SPREADING * axis.spacing(ends).max()
+        if growth_ratios[index] < strong and _may_spread(
+            replace(axis, ends=tuple(ends)), axis, needs, index, tolerance
+        ):
+            spacing, length = _SPREADING * axis.spacing(ends).max(), np.abs(ends - axis.centre).max()
             growth = max(growth, min(_MOST_GROWTH, np.sqrt(spacing**2 - step**2) / length))
         finer = axis_between(equation, index, axis.centre, step, growth, np.where(axis.walls, [-np.inf, np.inf], ends))
         axes.append(replace(finer, fewest=tuple(count + 1 for count in axis.counts)))

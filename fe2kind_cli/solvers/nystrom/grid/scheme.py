@@ -64,7 +64,9 @@ class GridScheme:
                 return self._step(operator, turned)
         goal = self.tolerance if assessment.error > self.tolerance else self.tolerance / 100
         ratios = [strong_ratio(equation.dimension), GENTLE]
-        if assessment.foreseen < goal / 5 and not traits(equation).rough:  # this grid will do; the next only confirms it
+        if (
+            assessment.foreseen < goal / 5 and not traits(equation).rough
+        ):  # this grid will do; the next only confirms it
             ratios = [GENTLE]
         for ratio in ratios:
             finer = next_grid(equation, operator.grid, assessment.needs, goal, ratio)
@@ -72,8 +74,9 @@ class GridScheme:
                 finer = _evenly_finer(finer, operator.grid, ratio)
             if not operator.dense or finer.rough_size < MOST_DENSE_NODES:
                 break
+        # A grid that spreads further is coarser at its ends.
         spreads = any(new.growth > old.growth for new, old in zip(finer.axes, operator.grid.axes, strict=True))
-        self._strong_step = ratio > GENTLE and not spreads  # a grid that spreads further is coarser at its ends
+        self._strong_step = ratio > GENTLE and not spreads and not assessment.needs.postpones_refinement
         return self._step(operator, finer)
 
     def _step(self, operator: GridOperator, finer: Grid) -> Step:

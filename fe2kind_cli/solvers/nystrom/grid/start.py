@@ -8,6 +8,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.traits import probes, traits
+from fe2kind_cli.equation.wells import centres_and_widths
 from fe2kind_cli.formula.graph import MIXED, Expr, ordered, substitute, variable
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind
@@ -113,7 +114,7 @@ def first_grid(equation: Equation, tolerance: float) -> Grid:
         central = Grid(_first_axes(equation, reach, coarseness), np.eye(d))
         if equation.domain.bounded or len(equation.wells) < 2:
             return central
-        centres, widths = (np.transpose(part) for part in zip(*equation.wells, strict=True))
+        centres, widths = centres_and_widths(equation.wells)
         return around(equation, central, centres, reach * widths)
 
     fewest = 2 * (equation.modes + SPARE)

@@ -64,7 +64,9 @@ class Assessor:
             self._discrete = bounds.polished(discrete, self._first)
         values, leftovers = self._discrete.values[:, : equation.modes], self._discrete.leftovers(equation.modes)
         residuals = self._residuals(values, discrete.factors[: equation.modes])
-        self._modes = [self._mode(mode, one._replace(leftover=leftovers[:, mode])) for mode, one in enumerate(residuals)]
+        self._modes = [
+            self._mode(mode, one._replace(leftover=leftovers[:, mode])) for mode, one in enumerate(residuals)
+        ]
         self._first_response = self._first and self._first.at_nodes()
 
     def _residuals(self, functions: Floats, factors: Floats) -> list[Residual]:
@@ -127,14 +129,17 @@ class Assessor:
 
     def _well_effects(self) -> list[Effect]:
         """A well where u came out tiny shows no defect, so G is tried there on a bump, and bounded like a solution."""
-        wells, effects = self._equation.wells, []
-        if len(wells) < 2 or self._first is None or self._first_response is None:
+        equation, effects = self._equation, []
+        is_perron = equation.forcing is None and equation.modes == 1 and traits(equation).positive_kernel
+        if not is_perron or self._first is None or self._first_response is None:
             return []
-        for well in wells:
-            trial = self._first.gain @ np.exp(-0.5 * ((self._x - well.centre) / well.width) ** 2)
-            (residual,) = self._residuals(trial[:, None], self._discrete.factors[:1])
+        wells = equation.wells if len(equation.wells) > 1 else []
+        bumps = [np.exp(-0.5 * ((self._x - well.centre) / well.width) ** 2) for well in wells]
+        # Without wells a slope over the whole core is tried, for a second eigenfunction that rounding hides.
+        trials = self._first.gain @ np.transpose(bumps or [self._core * (2 + self._far.distance(self._x))])
+        for trial, residual in zip(trials.T, self._residuals(trials, self._discrete.factors[:1]), strict=True):
             effect = self._first_response.effect(residual).scaled(self._core / (np.abs(trial).max() + 1e-300))
-            if not effect.total.max() < _TRUSTED_GAIN:
+            if not (effect.total if wells else effect.floor).max() < _TRUSTED_GAIN:
                 effects.append(effect)
         return effects
 
@@ -185,6 +190,7 @@ class Assessor:
             moments=moments.moments,
             eigenvalue_errors=eigenvalue_errors or None,
             from_formula=bool(worst.formula[0] > worst.floor[0] / 2),
+            unresolved=self._is_unresolved(),
             truncated=bool(needed.cut.max() > 0.1 * error),
             pursued=moments.pursued,
             needed=needed,
@@ -194,6 +200,11 @@ class Assessor:
             unseen=self._unseen(audit),
             audit=audit,
         )
+
+    def _is_unresolved(self) -> bool:
+        peaks = by_panel(np.abs(self._discrete.values[:, 0])).max(axis=1)
+        left_open = abs(self._discrete.factors[0]) * self._operator.rows.errors @ peaks
+        return bool(left_open.max() > self._modes[0].residual.noise.size.max() / 2)
 
     def _unseen(self, audit: Audit | None) -> Floats:
         if audit is None:

@@ -121,8 +121,9 @@ def residuals_of(
     for column, u in enumerate(functions.T):
         noise = Noise(*(part[:, column] for part in noises))
         placing = _PLACING * np.abs(x) * np.repeat(_slopes(panels, u), ORDER)
-        formula = (noise.formula * noise.size + placing) / (noise.size + placing + 1e-300)
-        noise = Noise(noise.steady, noise.random + placing, formula)
+        misplaced = np.repeat(_misplaced_jumps(panels, u), ORDER)
+        formula = (noise.formula * noise.size + placing + misplaced) / (noise.size + placing + misplaced + 1e-300)
+        noise = Noise(noise.steady + misplaced, noise.random + placing, formula)
         explained = _SAFETY * _NOISE_IN_TAILS * by_panel(noise.random).max(axis=1)
         defects = np.maximum(0, polynomial_errors(panels, u) - explained)
         cuts = np.array(last_shells) * by_panel(np.abs(u)).max(axis=1)
@@ -133,6 +134,16 @@ def residuals_of(
 def polynomial_errors(panels: Panels, u: Floats) -> Floats:
     """How far each panel's polynomial may be from the function that it stands for, noise included."""
     return _SAFETY * tails(panels.coefficients(u))[:, 0]
+
+
+def _misplaced_jumps(panels: Panels, u: Floats) -> Floats:
+    """A jump of u lies at an edge only to the nearest float. The sliver is spread over the panel on its higher side."""
+    before, after = by_panel(u)[:-1, -1], by_panel(u)[1:, 0]
+    slivers = (
+        np.abs(after - before) * np.spacing(np.abs(panels.edges[1:-1])) * ~np.isin(panels.edges[1:-1], panels.poles)
+    )
+    higher = np.arange(panels.count - 1) + (np.abs(after) > np.abs(before))
+    return np.asarray(np.bincount(higher, slivers, panels.count) / panels.widths)
 
 
 def _slopes(panels: Panels, u: Floats) -> Floats:

@@ -133,7 +133,8 @@ def solve(equation: Equation, tolerance: float, context: Context, work: Work) ->
     best = refined.best
     discrete = best.discrete
     assert isinstance(discrete.operator, PanelOperator)
-    rough = best.own_errors > ROUGH * tolerance
+    # Rows that could not be integrated here would be no better, and no cheaper, at the points of a table or a figure.
+    rough = (best.own_errors > ROUGH * tolerance) & (best.error <= tolerance or not best.unresolved)
     function = discrete.operator.function(discrete.values.real, discrete.factors.real, rough)
     residual = (best.audit or audit(equation, discrete, scheme.far)).residual
     return report(equation, refined, Extras(function, residual, _trusted(best, scheme.far), {}), tolerance)

@@ -91,7 +91,7 @@ def sum_tail(shells: Shells) -> Tail:
     if len(beyond) > 1 and beyond[-1] > 0 and not beyond[-1] < _LEVEL * beyond[-2]:
         return Tail(State.DIVERGES, np.ones(len(sizes)), np.inf)
     # Shells that hold nothing but rounding are dropped, since a moment's powers of x would magnify it.
-    count = min(len(sizes) - 1, 1 + int(np.flatnonzero(sizes > 2 * shells.rounding).max(initial=0)))
+    count = min(len(sizes) - 1, 1 + int(np.flatnonzero(sizes + shells.errors > 3 * shells.rounding).max(initial=0)))
     plain, last = (np.arange(len(sizes)) <= count).astype(float), float(sizes[count])
     unseen, reach = _surge(beyond)
     has_ended = last <= _COLLAPSE * sizes[count - 1] or last <= _NEGLIGIBLE * sizes.sum()

@@ -1,0 +1,88 @@
+"""What holds for every kind of domain and of operator."""
+
+import numpy as np
+import pytest
+
+from fe2kind_cli import FormulaProblem
+from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.operators.collocation import PanelOperator
+from fe2kind_cli.operators.discrete import solve_on
+from fe2kind_cli.operators.linear import Resolvent
+from fe2kind_cli.operators.sampled import GridOperator, RuleOperator
+from fe2kind_cli.quadrature.grids import Axis, Grid
+from fe2kind_cli.quadrature.panels import Panels
+from fe2kind_cli.work import Work
+
+DOMAINS = {"interval": (Domain.from_sides([(1, 3)]), 2), "box": (Domain.from_sides([(0, 1), (-2, 2), (5, 8)]), 12)}
+
+
+@pytest.mark.parametrize(("domain", "volume"), DOMAINS.values(), ids=DOMAINS)
+def test_a_domain_integrates_contains_and_scatters(domain, volume):
+    nodes, weights = domain.rule(6)
+    points = domain.scatter(2000)
+    assert weights.sum() == pytest.approx(volume)
+    assert domain.contains(nodes).all() and domain.contains(points).all()
+    assert not domain.contains(points + 2 * (domain.high - domain.low)[:, None]).any()
+    np.testing.assert_allclose((points**2).mean(axis=1), nodes**2 @ weights / volume, rtol=0.01)
+    assert domain.contains(domain.reflect(3 * points)[0]).all()
+
+
+def panels(count):
+    return Panels(np.linspace(-24, 24, count + 1))
+
+
+def grid(step, frame=((1, 0), (0, 1))):
+    return Grid((Axis(0, step, 0, (-24, 24), (False, False)),) * 2, np.array(frame, float))
+
+
+# Each kind: its dimension, how it is made, and a finer layout.
+KINDS = {
+    "panels": (1, lambda equation: PanelOperator(equation.kernel, panels(12), Work()), panels(24)),
+    "rule": (1, lambda equation: RuleOperator(equation, equation.domain.rule(110), Work()), None),
+    "sparse grid": (2, lambda equation: GridOperator(equation, grid(0.75), Work(), 1e-9), grid(0.7)),
+    "sheared grid": (2, lambda equation: GridOperator(equation, grid(0.7, [[1, 0], [0.3, 1]]), Work(), 1e-9), None),
+}
+VARIANCE = 1 / (1 - 0.9**2)
+
+
+def chain(dimension, **more):
+    kernel = "prod(normal_pdf(x, 0.9*y, 1))"
+    domain = [-24, 24] if dimension == 1 else ["-inf", "inf"]
+    return FormulaProblem(kernel=kernel, domain=domain, dimension=dimension, **more).equation()
+
+
+def density(x):
+    return np.exp(-0.5 * (x**2).sum(axis=0) / VARIANCE) / (2 * np.pi * VARIANCE) ** (len(x) / 2)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_operator_applies_itself_and_its_transpose(kind):
+    dimension, make, finer = KINDS[kind]
+    operator = make(chain(dimension))
+    assert operator.dense == ("grid" not in kind)
+    for one in [operator] if finer is None else [operator, operator.refined(finer)]:
+        u, v = density(one.nodes), np.cos(np.arange(one.size))
+        assert one.weights @ u == pytest.approx(1, abs=1e-9)
+        np.testing.assert_allclose(one.apply(u), u, atol=1e-9)
+        assert v @ one.apply(u) == pytest.approx(one.apply_transposed(v) @ u)
+        resolvent = Resolvent(one, 0.5)
+        assert v @ resolvent.solve(u) == pytest.approx(resolvent.solve_transposed(v) @ u)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_solves_and_eigenpairs_hold_on_every_operator_and_between_its_nodes(kind):
+    dimension, make, _ = KINDS[kind]
+    x = np.random.default_rng(0).normal(0, 2, (dimension, 9))
+    forced = chain(dimension, forcing=f"0.2*prod(normal_pdf(x, 0, sqrt({VARIANCE})))", lambda_=0.8)
+    np.testing.assert_allclose(solve_on(forced, make(forced)).function.values(forced, x)[:, 0], density(x), rtol=1e-7)
+    free = chain(dimension, modes=2)
+    found = solve_on(free, make(free))
+    np.testing.assert_allclose(found.eigenvalues[:2], [1, 0.9], rtol=1e-8)
+    assert np.ptp(np.log(np.abs(found.function.values(free, x)[:, 0]) / density(x))) < 1e-6
+
+
+def test_refined_panels_reuse_what_a_fresh_operator_would_compute():
+    kernel = FormulaProblem(kernel="log(abs(x - y))*(y < 3)", domain=[-24, 24]).equation().kernel
+    layout = panels(4).with_edges(np.array([3.0, 7.0, 30.0]))
+    reused = PanelOperator(kernel, panels(4), Work()).refined(layout)
+    np.testing.assert_allclose(reused.matrix, PanelOperator(kernel, layout, Work()).matrix, atol=1e-12)
