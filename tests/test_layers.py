@@ -34,5 +34,5 @@ def test_no_part_imports_a_later_one():
 
 
 def test_every_form_of_import_is_seen():
-    source = "import fe2kind_cli.cli.app\ndef f():\n    from fe2kind_cli import api\n    from fe2kind_cli.config.plan import Plan"
+    source = "import fe2kind_cli.cli.app\ndef f():\n from fe2kind_cli import api\n from fe2kind_cli.config.x import y"
     assert set(imported_parts(source)) == {"cli", "api", "config"}

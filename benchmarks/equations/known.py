@@ -32,7 +32,7 @@ Family = Callable[[np.random.Generator], Known]
 
 
 def pick(rng: np.random.Generator, options: Sequence[T]) -> T:
-    return options[rng.integers(len(options))]
+    return options[int(rng.integers(len(options)))]
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

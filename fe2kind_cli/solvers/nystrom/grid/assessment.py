@@ -25,6 +25,7 @@ _EIGEN_CONDITION = 10.0  # times what the gap to the next eigenvalue says
 _PLACING = 4e-16  # of |x|, beside the spacing: how far a node is from where it should be
 _STAYS_LARGE, _RIM = 0.3, 0.85  # a solution that has this share of its top at this share of the reach does not decay
 _WATCHED = 2  # widths around the landmarks, in which a solution that does not decay is held to the tolerance
+_WORST_PLACE = 10.0  # the cut is measured on the mean of those values, and the outermost feel it this much more
 _GROSS = 0.5  # of aliasing
 _POWER_LAW = 0.45  # layers that shrink more slowly than this are a tail that no grid will exhaust
 _SPREAD_OUT = 4.0  # if the spacing has grown this much by the ends; a Gaussian's shrink slowly too on a narrow grid
@@ -115,7 +116,7 @@ class GridAssessor:
         terms = [by_power[quick - 1]] if quick else []
         if not self._equation.domain.bounded and (quick == 0 or discrete.left is not None):
             terms.append(self._influence())
-        terms = [term / (term.sum() + 1e-300) for term in terms]
+        terms = [term / (term.sum() + 1e-300) * (1 if quick else _WORST_PLACE) for term in terms]
         for mode in [*range(1, self._equation.modes), *self._rivals] if self._decays else ():
             assert discrete.eigenvalues is not None
             masses = weights * np.abs(discrete.values[:, mode])
