@@ -6,7 +6,7 @@ from typing import Any
 
 from fe2kind_cli.config.blocks import filled_problem, filled_solver
 from fe2kind_cli.experiment.solve import available_threads
-from fe2kind_cli.experiment.worker import run_one
+from fe2kind_cli.experiment.worker import Task, run_one
 
 
 def best_time(work: Callable[[], object], repeats: int = 7) -> float:
@@ -29,4 +29,5 @@ def print_row(cells: Sequence[object], header: bool = False) -> None:
 
 
 def record(problem: dict[str, Any], solver: dict[str, Any], seed: int, threads: int | None = None) -> dict[str, Any]:
-    return run_one(filled_problem(problem), filled_solver(solver), seed, threads or available_threads(), True).record
+    task = Task("", filled_problem(problem), filled_solver(solver), {}, seed)
+    return run_one(task, threads or available_threads(), True).record

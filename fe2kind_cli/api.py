@@ -1,7 +1,7 @@
 """Solving and loading from Python."""
 
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,13 @@ from numpy.typing import ArrayLike
 
 from fe2kind_cli.config.blocks import as_block, filled_problem, problem_of, solver_of, validate
 from fe2kind_cli.config.choice import choose_solver
-from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.experiment import solve as solving
+from fe2kind_cli.experiment.answer import answer, named_questions
+from fe2kind_cli.experiment.solve import available_threads
+from fe2kind_cli.problems.base import Problem
 from fe2kind_cli.problems.formula import FormulaProblem
+from fe2kind_cli.questions.asked import Asked
+from fe2kind_cli.questions.inquiry import Build, Inquiry
 from fe2kind_cli.registry import SOLVERS
 from fe2kind_cli.results import store
 from fe2kind_cli.solvers.solution import Solution
@@ -32,13 +35,18 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _solve(equation: Equation, solver: Named | None, seed: int | None) -> Solution:
-    block = as_block(_plain(solver), ("solver",))
-    if block.get("name", "auto") == "auto":
-        with np.errstate(all="ignore"):
-            block["name"] = choose_solver(equation, block.keys() - {"name"})
+def _solve(
+    problem: Problem, build: Build, questions: dict[str, Any], solver: Named | None, seed: int | None
+) -> Solution:
+    block, equation, inquiry = as_block(_plain(solver), ("solver",)), build(problem), None
+    with np.errstate(all="ignore"), named_questions():
+        if (asked := validate(Asked, _plain(questions))).questions():
+            inquiry = Inquiry(problem, asked, equation, build)
+            inquiry.check()
+        if block.get("name", "auto") == "auto":
+            block["name"] = choose_solver(equation, block.keys() - {"name"}, inquiry)
     name, seed = SOLVERS.proper(block["name"]), secrets.randbelow(2**32) if seed is None else seed
-    solution = solving.solve(name, solver_of(block), equation, seed, solving.available_threads()).solution
+    solution = answer(name, solver_of(block), equation, inquiry, seed, available_threads()).solution
     solution.details |= {"solver": name, "seed": seed}
     return solution
 
@@ -51,24 +59,39 @@ def solve(
     lam: str | float = 1.0,
     solver: Named | None = None,
     seed: int | None = None,
+    report: Mapping[str, str | float] | None = None,
+    sensitivity: Sequence[str] | str | None = None,
+    find: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Solution:
     """Solve u = forcing + lam ∫ kernel(x, y) u(y) dy, or the eigenproblem if there is no forcing.
 
     The kernel and the forcing are formulas, or vectorised callables `kernel(x, y)` and `forcing(x)`; in several
     dimensions their arguments' last axis holds the coordinates. `settings` are the other keys of the formula
-    problem. `solver` is a name or a mapping such as {"name": "wgf", "particles": 500}. Check `converged` and
-    `warnings` on the result: nothing is printed.
+    problem. `solver` is a name or a mapping such as {"name": "wgf", "particles": 500}. `report`, `sensitivity` and
+    `find` are as in a config. Check `converged` and `warnings` on the result: nothing is printed.
     """
     given: dict[str, Any] = {"kernel": kernel, "forcing": forcing}
     functions = {key: value for key, value in given.items() if callable(value)}
     block = {"domain": domain, "lambda": lam} | given | dict.fromkeys(functions, 1.0) | settings
-    return _solve(validate(FormulaProblem, _plain(block), ("problem",)).equation(functions), solver, seed)
+    problem = validate(FormulaProblem, _plain(block), ("problem",))
+    questions = {"report": report, "sensitivity": sensitivity, "find": find}
+    return _solve(problem, lambda one: one.equation(functions), questions, solver, seed)
 
 
-def solve_problem(problem: Named, solver: Named | None = None, seed: int | None = None) -> Solution:
+def solve_problem(
+    problem: Named,
+    solver: Named | None = None,
+    seed: int | None = None,
+    *,
+    report: Mapping[str, str | float] | None = None,
+    sensitivity: Sequence[str] | str | None = None,
+    find: Mapping[str, Any] | None = None,
+) -> Solution:
     """Solve a registered problem, given as in a config: a name, or a mapping with `name` and its settings."""
-    return _solve(problem_of(filled_problem(as_block(_plain(problem), ("problem",))))[1], solver, seed)
+    built, equation = problem_of(filled_problem(as_block(_plain(problem), ("problem",))))
+    questions = {"report": report, "sensitivity": sensitivity, "find": find}
+    return _solve(built, lambda one: equation if one is built else one.equation(), questions, solver, seed)
 
 
 def load(folder: str | PathLike[str], run: int | None = None) -> Solution:

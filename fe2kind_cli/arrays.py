@@ -8,3 +8,4 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Mask = NDArray[Any]
+Scalar = Any  # a float, or in a complex equation a complex number

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from fe2kind_cli.questions.inquiry import Inquiry
+
 
 @dataclass
 class Context:
@@ -19,6 +21,8 @@ class Context:
     compile_seconds: float = 0.0
     chosen: dict[str, Any] = field(default_factory=dict)
     """Settings that the solver decided on the way. They are stored with the config."""
+    inquiry: Inquiry | None = None
+    """What is asked of the solution. A solver that leaves `report` empty has it filled in from the solution."""
 
     @contextmanager
     def compiling(self) -> Iterator[None]:

@@ -83,32 +83,18 @@ def test_limits_on_length_and_expansion():
         kernel("sum(diag(x) @ diag(y) @ diag(x))", 100)
 
 
-@pytest.mark.parametrize(
-    ("text", "reference"),
-    [
-        ("normal_pdf(x, 1, 2)", stats.norm(1, 2).pdf),
-        ("normal_cdf(x, 1, 2)", stats.norm(1, 2).cdf),
-        ("lognormal_pdf(x, 0.3, 0.7)", stats.lognorm(0.7, scale=math.exp(0.3)).pdf),
-        ("exponential_pdf(x, 2)", stats.expon(scale=0.5).pdf),
-        ("gamma_pdf(x, 2.5, 2)", stats.gamma(2.5, scale=0.5).pdf),
-        ("beta_pdf(x, 2, 3.5)", stats.beta(2, 3.5).pdf),
-        ("weibull_pdf(x, 1.7, 2)", stats.weibull_min(1.7, scale=2).pdf),
-        ("uniform_pdf(x, 0, 2)", stats.uniform(0, 2).pdf),
-        ("laplace_pdf(x, 1, 2)", stats.laplace(1, 2).pdf),
-        ("cauchy_pdf(x, 1, 2)", stats.cauchy(1, 2).pdf),
-        ("logistic_pdf(x, 1, 2)", stats.logistic(1, 2).pdf),
-        ("student_t_pdf(x, 4.3, 1, 2)", stats.t(4.3, 1, 2).pdf),
-    ],
-)
-def test_densities_match_scipy(text, reference):
-    x = np.linspace(-2.03, 4, 41)
-    np.testing.assert_allclose(kernel(text)([x]), reference(x), rtol=1e-12)
+OWN_ARGUMENTS = {
+    "expint": ["2", "0.1 + x*y"],
+    "pareto": ["2 + x*y", "1.5 + x", "0.2 + y/7"],
+    "truncated_normal": ["0.1 + x*y", "0.2 + y/7", "1.5 + x", "-y", "2 - y"],
+}
 
 
 @pytest.mark.parametrize("name", [name for name, function in FUNCTIONS.items() if function.elementwise])
 def test_gradients_match_finite_differences(name):
     first = "1.2 + x*y" if name.endswith("cosh") else "0.1 + x*y"
     arguments = [first, "0.2 + y/7", "1.5 + x", "2 - y"][: FUNCTIONS[name].arguments.count(",") + 1]
+    arguments = OWN_ARGUMENTS.get(name.removesuffix("_pdf").removesuffix("_cdf"), arguments)
     k = kernel(f"{name}({', '.join(arguments)})")
     x, y, h = np.array([0.31, 0.77]), np.array([0.52, 0.93]), 1e-6
     got = Program(derivatives(k.expression, k.x + k.y)).stacked([x], [y])

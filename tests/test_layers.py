@@ -5,8 +5,20 @@ import ast
 from tests.conftest import ROOT
 
 LAYERS = [
-    *("version", "errors", "arrays", "limits", "advice", "work", "context"),
-    *("inputs", "formula", "settings", "equation", "problems", "quadrature", "operators", "compiler", "summation"),
+    *("version", "errors", "arrays", "limits", "advice", "work"),
+    *(
+        "inputs",
+        "formula",
+        "settings",
+        "equation",
+        "problems",
+        "questions",
+        "context",
+        "quadrature",
+        "operators",
+        "compiler",
+        "summation",
+    ),
     *("sampling", "solvers", "checks", "registry", "config", "results", "figures", "experiment", "api", "cli"),
     *("__main__", "__init__"),
 ]

@@ -152,13 +152,16 @@ def evaluate(
     columns: Annotated[
         str | None, typer.Option("--columns", metavar="A,B", help="The table's columns, by name or number.")
     ] = None,
+    left: Annotated[bool, typer.Option("--left", help="The left eigenfunction v, with ∫v u = 1.")] = False,
     run_index: RunIndex = None,
     quiet: Quiet = False,
 ) -> None:
     """Evaluate a stored solution at points, and print CSV."""
     from fe2kind_cli.cli import reading
 
-    reading.evaluate(reading.solution_in(folder, run_index), at, mode, None if columns is None else columns.split(","))
+    solution = reading.solution_in(folder, run_index)
+    solution = reading.left_of(solution, mode) if left else solution
+    reading.evaluate(solution, at, mode, None if columns is None else columns.split(","))
 
 
 @app.command()

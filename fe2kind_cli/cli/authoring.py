@@ -9,9 +9,10 @@ from fe2kind_cli.checks import mistakes
 from fe2kind_cli.cli import terminal
 from fe2kind_cli.cli.solving import read_plan
 from fe2kind_cli.cli.templates import template_names
-from fe2kind_cli.config.blocks import problem_of, solver_of
+from fe2kind_cli.config.blocks import inquiry_of, problem_of, solver_of
 from fe2kind_cli.errors import InputError, StoreError, suggest
 from fe2kind_cli.experiment.solve import resolve
+from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.registry import PROBLEMS, SOLVERS, Registry
 from fe2kind_cli.results.formats import config_bytes
 from fe2kind_cli.settings import fold
@@ -73,6 +74,16 @@ def init(name: str, out: Path | None, force: bool) -> None:
     terminal.note(f"Wrote {path}. Edit it, then: fe2kind run {path}")
 
 
+def _question_lines(inquiry: Inquiry) -> list[list[str]]:
+    lines = [["report", f"{name} = {formula}"] for name, formula in (inquiry.asked.report or {}).items()]
+    if inquiry.sensitivity:
+        lines.append(["sensitivity", "to " + ", ".join(inquiry.sensitivity)])
+    if find := inquiry.asked.find:
+        low, high = find.between
+        lines.append(["find", f"{inquiry.sought} between {low:.10g} and {high:.10g}, so that {find.so_that}"])
+    return lines
+
+
 def check(config: Path, settings: list[str]) -> None:
     plan = read_plan(config, settings)
     for study in dict.fromkeys(case.study for case in plan.cases):
@@ -87,10 +98,12 @@ def check(config: Path, settings: list[str]) -> None:
         else:
             lines += [["equation", f"u(x) = φ(x) + λ {integral}"], ["λ", f"{equation.lam:.10g}"]]
         lines += [*map(list, problem.describe().items()), ["domain", str(equation.domain)]]
+        inquiry = inquiry_of(cases[0].problem, cases[0].questions)
+        lines += _question_lines(inquiry) if inquiry else []
         with np.errstate(all="ignore"):
             for finding in mistakes.before_solving(equation):
                 terminal.warn(finding.sentence)
             for case in (case for case in cases if case.point == cases[0].point):
-                resolve(case.solver["name"], solver_of(case.solver), equation)
+                resolve(case.solver["name"], solver_of(case.solver), equation, inquiry)
                 lines.append(["solver", case.label])
         terminal.table([*lines, ["runs", f"{sum(case.replicates for case in cases):,}"]])

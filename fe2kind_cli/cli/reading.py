@@ -65,11 +65,20 @@ def _piped_points(dimension: int, columns: list[str] | None) -> Iterator[Floats]
     reader.finish()
 
 
+def left_of(solution: Solution, mode: int) -> Solution:
+    if mode != 1:
+        raise InputError("--left gives the left eigenfunction of the first mode only.")
+    left = solution.left_solution
+    if not left.converged:
+        terminal.warn("The left eigenfunction did not converge. " + " ".join(left.warnings))
+    return left
+
+
 def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] | None) -> None:
     domain, warned = solution.equation.domain, set()
     low, high = solution.details.get("trusted", (None, None))
     solution(np.empty((0, domain.dimension)), mode)  # refuse a wrong mode before waiting for points
-    header = ",".join([*store.axis_names(domain.dimension), "u"]) + "\n"
+    header = ",".join([*store.axis_names(domain.dimension), "u", *["u_imag"] * solution.is_complex]) + "\n"
     for points in _piped_points(domain.dimension, columns) if at is None else [_listed_points(at, domain.dimension)]:
         with np.errstate(all="ignore"):
             values = solution(points, mode).ravel()
@@ -84,7 +93,8 @@ def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] |
         for doubt in (doubt for doubt, where in doubts.items() if where.any() and doubt not in warned):
             terminal.warn(doubt)
             warned.add(doubt)
-        terminal.emit(header + _csv(np.column_stack([points, values])))
+        parts = [values.real, values.imag] if solution.is_complex else [values]
+        terminal.emit(header + _csv(np.column_stack([points, *parts])))
         header = ""
 
 

@@ -16,8 +16,8 @@ from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.experiment.comparison import compare_folders
 from fe2kind_cli.experiment.runner import Options, execute, find_work, row_of, worst_status
 from fe2kind_cli.inputs.text import within_limit
+from fe2kind_cli.results.columns import runs_csv
 from fe2kind_cli.results.folder import Folder
-from fe2kind_cli.results.formats import runs_csv
 from fe2kind_cli.results.outcome import Outcome, Row
 from fe2kind_cli.results.statistics import show_value
 

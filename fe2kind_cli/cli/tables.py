@@ -5,7 +5,7 @@ from functools import partial
 
 from fe2kind_cli.cli import terminal
 from fe2kind_cli.results.outcome import ERRORS, Row
-from fe2kind_cli.results.statistics import combine, grouped, show_value, sweep_axes
+from fe2kind_cli.results.statistics import answer_names, combine, grouped, largest_first, show_value, sweep_axes
 
 _MOST_LISTED = 10
 _LAST_DIGIT = 1e-14  # of a value: a smaller error would print digits that a float does not have
@@ -48,9 +48,33 @@ def _errors(row: Row, name: str) -> list[float | None]:
     return [max(row["error"], _LAST_DIGIT) * scale for scale in scales]
 
 
+def _number(real: float, imaginary: float, error: float | None) -> str:
+    if not imaginary:
+        return plus_minus(real, error)
+    sign = "-" if imaginary < 0 else "+"
+    value, _, spread = plus_minus(abs(imaginary), error).partition(" ")
+    return f"{plus_minus(real, error).partition(' ')[0]} {sign} {value}i {spread}".strip()
+
+
+def _answer(value: float | None, imaginary: float, error: float | None) -> str:
+    if value is None:
+        return "undefined"
+    if error is None:
+        return _number(value, imaginary, None) + "  (error not known)"
+    return _number(value, imaginary, error and max(error, _LAST_DIGIT * abs(value)))
+
+
+def _answer_lines(row: Row) -> list[list[str]]:
+    found, report = row["found"] or {}, row["report"] or {}
+    lines = [[name, _answer(value, 0, row["found_error"][name]) + "  (found)"] for name, value in found.items()]
+    return lines + [[name, _answer(one["value"], one.get("imag", 0), one["error"])] for name, one in report.items()]
+
+
 def show_single(row: Row) -> None:
     lines = [["problem", row["problem"]], ["solver", _solver_line(row)], ["status", row["status"]]]
-    for name in ("eigenvalues", "mass", "mean", "variance"):
+    lines = _answer_lines(row) + lines
+    # Whoever asks a forced equation for a run length has no use for its moments. The record still has them.
+    for name in () if row["report"] and not row["eigenvalues"] else ("eigenvalues", "mass", "mean", "variance"):
         if row[name] is None:
             continue
         values = row[name] if isinstance(row[name], list) else [row[name]]
@@ -61,7 +85,8 @@ def show_single(row: Row) -> None:
                 if name == "eigenvalues" and row["explained"]
                 else ""
             )
-            lines.append([name.replace("values", "value") + tag, plus_minus(value, error) + share])
+            imaginary = row["eigenvalues_imag"][index] if name == "eigenvalues" and row["eigenvalues_imag"] else 0
+            lines.append([name.replace("values", "value") + tag, _number(value, imaginary, error) + share])
         if len(values) > _MOST_LISTED:
             lines.append(["", f"and {len(values) - _MOST_LISTED} more in summary.json"])
     measures = {"error": "relative error", "residual": "residual", "ise": "ISE", "w1": "W1"}
@@ -69,6 +94,19 @@ def show_single(row: Row) -> None:
     if isinstance(rates := row["details"].get("acceptance"), dict):
         lines.append(["acceptance", ", ".join(f"{move} {rate:.0%}" for move, rate in rates.items())])
     terminal.table([*lines, ["seconds", f"{row['seconds']:.2g}"], ["output", row["output"]]])
+    for quantity, derivatives in (row["sensitivity"] or {}).items():
+        terminal.emit("\n")
+        terminal.table(_sensitivity_lines(quantity, derivatives, row["elasticity"][quantity]))
+
+
+def _sensitivity_lines(
+    quantity: str, derivatives: dict[str, float | None], elasticities: dict[str, float | None]
+) -> list[list[str]]:
+    lines = [[f"{quantity} by", " derivative", " elasticity"]]
+    for parameter in largest_first(elasticities):
+        numbers = ((derivatives[parameter], " .6g"), (elasticities[parameter], " .4g"))
+        lines.append([parameter, *(" -" if value is None else format(value, form) for value, form in numbers)])
+    return lines
 
 
 def _solver_line(row: Row) -> str:
@@ -86,6 +124,8 @@ def _cell(runs: list[Row], name: str) -> str:
     found = combine(runs, name)
     if found is None:
         return "-"
+    if "." in name:
+        return plus_minus(found.value, found.error and max(found.error, _LAST_DIGIT * abs(found.value)))
     if name in _UNREFERENCED:
         return plus_minus(*found)
     if runs[0]["reference"] == "nystrom" and runs[0]["ise"] == 0 and name in ERRORS:
@@ -108,6 +148,10 @@ def show_comparison(rows: list[Row]) -> None:
     for study, runs in grouped(rows, lambda row: row["study"]).items():
         references = {row["reference"] for row in runs if not row.outcome.failed}
         columns = _COMPARED if references - {None} else _UNREFERENCED | _COMPARED
+        if answers := {name: name.partition(".")[2] for name in answer_names(runs)}:
+            if len({row["label"] for row in runs}) == 1:  # a table of answers, in which no solvers are compared
+                columns, references = {"eigenvalue": "eigenvalue"}, set()
+            columns = answers | columns
         columns = {name: title for name, title in columns.items() if combine(runs, name) is not None}
         axes = sweep_axes(runs)
         lines = [[*(key.rsplit(".", 1)[-1] for key in axes), "solver", "ok", *columns.values()]]
@@ -116,7 +160,8 @@ def show_comparison(rows: list[Row]) -> None:
             lines.append([*names, f"{ok}/{len(group)}", *(_cell(group, name) for name in columns)])
         terminal.emit(terminal.printable(f"{runs[0]['problem']}" + (f": {study}" if study else "")) + "\n")
         terminal.table(lines)
-        terminal.emit(_footnote(references, any(row["replicate"] for row in runs)) + "\n")
+        if footnote := _footnote(references, any(row["replicate"] for row in runs)):
+            terminal.emit(footnote + "\n")
 
 
 def _footnote(references: set[str | None], replicated: bool) -> str:

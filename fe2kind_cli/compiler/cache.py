@@ -15,6 +15,8 @@ from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 
+from fe2kind_cli.compiler.special import link
+
 _SEAL = "checksum"
 _lock = threading.Lock()
 
@@ -76,6 +78,7 @@ def load(source: str) -> ModuleType:
     )
     name = "fe2kind_" + hashlib.sha256((toolchain + source).encode()).hexdigest()[:24]
     with _lock:
+        link(source)
         with contextlib.suppress(Exception):
             entry = cache_folder() / name
             if entry.exists():

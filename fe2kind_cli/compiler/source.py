@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.formula.graph import Expr, ordered
+from fe2kind_cli.formula.graph import Expr, constant, ordered
 from fe2kind_cli.formula.operations import OPERATIONS, STEPS
 
 EXP_FLOOR = -600.0  # fast_exp is held here, well clear of the slow subnormal numbers
@@ -71,11 +71,18 @@ class Writer:
     def __init__(self, exact: Container[Expr] = ()) -> None:
         self._constants: list[float] = []
         self._exact = exact
+        self._tables: list[Floats] = []
         self._count = 0
 
     @property
     def constants(self) -> Floats:
-        return np.array(self._constants, dtype=float)
+        """The numbers, and after them any tables, which the code finds by their distance from the end."""
+        return np.concatenate([np.array(self._constants, dtype=float), *reversed(self._tables)])
+
+    @property
+    def count(self) -> int:
+        """Of the numbers so far."""
+        return len(self._constants)
 
     def load_constants(self, start: int = 0) -> list[str]:
         return [f"p{index} = p[{index}]" for index in range(start, len(self._constants))]
@@ -98,8 +105,19 @@ class Writer:
                 template = template.replace("fast_exp", "math.exp") if node in self._exact else template
                 names[node] = f"v{self._count}"
                 self._count += 1
-                lines.append(f"{names[node]} = {template.format(*(self.name(arg, names) for arg in node.args))}")
+                lines.append(f"{names[node]} = {template.format(*self._arguments(node, names))}")
         return lines
+
+    def _arguments(self, node: Expr, names: dict[Expr, str]) -> list[str]:
+        table_of = OPERATIONS[node.op].table
+        if table_of is None:
+            return [self.name(arg, names) for arg in node.args]
+        table = table_of(node.args[1].value)
+        if not any(table is known for known in self._tables):
+            self._tables.append(table)
+        last = next(index for index, known in enumerate(self._tables) if known is table)
+        from_end = constant(sum(map(len, self._tables[: last + 1])))
+        return [self.name(node.args[0], names), self.name(from_end, names)]
 
 
 def indent(lines: Iterable[str], levels: int) -> str:

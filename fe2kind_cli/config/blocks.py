@@ -11,6 +11,8 @@ from pydantic import ValidationError
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import InputError, KeyPath
 from fe2kind_cli.problems.base import Problem
+from fe2kind_cli.questions.asked import Asked
+from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.registry import PROBLEMS, SOLVERS, Registry
 from fe2kind_cli.settings import Settings, fold
 from fe2kind_cli.solvers.base import Solver
@@ -95,6 +97,19 @@ def filled_solver(block: Block) -> Block:
 def problem_of(block: Block) -> tuple[Problem, Equation]:
     """The problem and the equation of a filled block. Runs that share a block share these, and all that they cache."""
     return _built(json.dumps(block))
+
+
+def problem_at(block: Block, found: dict[str, float] | None) -> tuple[Problem, Equation]:
+    """The same, at the value that `find` came to."""
+    for name, value in (found or {}).items():
+        block = {"name": block["name"]} | problem_of(block)[0].varied(name, value).as_config()
+    return problem_of(block)
+
+
+def inquiry_of(problem: Block, questions: Block) -> Inquiry | None:
+    """None if nothing is asked."""
+    built, equation = problem_of(problem)
+    return Inquiry(built, validate(Asked, questions), equation) if questions else None
 
 
 @lru_cache(maxsize=16)

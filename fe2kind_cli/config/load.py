@@ -8,13 +8,14 @@ from typing import Any
 from fe2kind_cli import limits
 from fe2kind_cli.config.blocks import validate
 from fe2kind_cli.config.document import Document, parse_document
-from fe2kind_cli.config.model import Config, Study
+from fe2kind_cli.config.model import METRICS, Config, Panel, Study
 from fe2kind_cli.config.overrides import apply_overrides, parse_override
 from fe2kind_cli.config.plan import Case, Plan, digest
 from fe2kind_cli.config.studies import Expansion, Selection
 from fe2kind_cli.errors import InputError, suggest
 from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.inputs.text import decode, guesses_letters, read_bytes
+from fe2kind_cli.settings import fold
 
 
 @contextmanager
@@ -33,12 +34,12 @@ def _located(document: Document, study: str | None = None) -> Iterator[None]:
 
 
 def _studies(config: Config) -> dict[str | None, dict[str, Any]]:
-    top = {key: getattr(config, key) for key in Study.model_fields}
+    top = {key: getattr(config, key) for key in Study.model_fields} | config.questions()
     if not config.studies:
         return {None: top}
     merged: dict[str | None, dict[str, Any]] = {}
     for name, study in config.studies.items():
-        own = {key: getattr(study, key) for key in study.model_fields_set}
+        own = {key: getattr(study, key) for key in study.model_fields_set} | study.questions()
         merged[name] = top | ({"solver": None, "solvers": None} if own.keys() & {"solver", "solvers"} else {}) | own
     return merged
 
@@ -67,27 +68,31 @@ def parse_plan(
     filled = {"studies": stored} if config.studies else stored[None]
     if single:
         label = {} if cases[0].label == cases[0].solver["name"] else {"label": cases[0].label}
-        filled = {"problem": cases[0].problem, "solver": cases[0].solver | label}
+        filled = {"problem": cases[0].problem, "solver": cases[0].solver | label} | cases[0].questions
     if config.figure:
         with _located(document):
-            _check_panels(config, cases)
-        filled |= {"figure": [panel.model_dump(exclude_defaults=True) for panel in config.figure]}
+            panels = [_checked(panel, index, cases) for index, panel in enumerate(config.figure)]
+        filled |= {"figure": [panel.model_dump(exclude_defaults=True) for panel in panels]}
     stem = path.stem if path else f"stdin-{digest(filled, config.seed)[:8]}"
     return Plan(cases, filled, config.seed, Path(config.output or Path("outputs") / stem).expanduser(), single, notes)
 
 
-def _check_panels(config: Config, cases: list[Case]) -> None:
-    for index, panel in enumerate(config.figure or []):
-        known = {"study": {case.study or "" for case in cases}, "x": {key for case in cases for key in case.point}}
-        for key, choices in known.items():
-            if (value := getattr(panel, key)) is not None and value not in choices:
-                raise InputError(
-                    f"there is no '{value}'. {suggest(value, filter(None, choices))}", ("figure", index, key)
-                )
-        try:
-            Scope(1).scalar(panel.against or 0)
-        except InputError as error:
-            raise InputError(str(error), ("figure", index, "against")) from None
+def _checked(panel: Panel, index: int, cases: list[Case]) -> Panel:
+    """The panel, with its metric spelled properly."""
+    known = {"study": {case.study or "" for case in cases}, "x": {key for case in cases for key in case.point}}
+    for key, choices in known.items():
+        if (value := getattr(panel, key)) is not None and value not in choices:
+            raise InputError(f"there is no '{value}'. {suggest(value, filter(None, choices))}", ("figure", index, key))
+    try:
+        Scope(1).scalar(panel.against or 0)
+    except InputError as error:
+        raise InputError(str(error), ("figure", index, "against")) from None
+    asked = {name for case in cases for name in case.questions.get("report", ())}
+    asked |= {case.questions["find"]["parameter"] for case in cases if "find" in case.questions}
+    y = panel.y if panel.y in asked else next((name for name in METRICS if fold(name) == fold(panel.y)), None)
+    if y is None:
+        raise InputError(f"unknown value '{panel.y}'. {suggest(panel.y, [*asked, *METRICS])}", ("figure", index, "y"))
+    return panel.model_copy(update={"y": y})
 
 
 def load_plan(path: Path, settings: Sequence[str] = (), selection: Selection | None = None) -> Plan:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
+from fe2kind_cli.questions.asked import Asked
 from fe2kind_cli.settings import Count, Natural, Number, Settings, Text, invalid
 
 
@@ -15,7 +16,7 @@ def _printable(text: str) -> str:
 
 
 Label = Annotated[Text, AfterValidator(_printable)]
-Metric = Literal[
+METRICS = [
     "ise", "w1", "residual", "seconds", "mass", "eigenvalue", "mean", "variance", "mass_error", "mean_error",
     "variance_error", "eigenvalue_error",
 ]  # fmt: skip
@@ -31,7 +32,8 @@ class Panel(Settings):
     x: Text | None = None
     """The swept key along the axis. Left out, the first."""
     x_label: Label | None = None
-    y: Metric = "ise"
+    y: Annotated[Text, Field(examples=METRICS)] = "ise"
+    """A metric, a quantity of `report`, or the parameter of `find`."""
     average: Literal["mean", "median", "mse", "rmse"] = "mean"
     """How replicates are combined."""
     slope: Number | None = None
@@ -43,7 +45,7 @@ class Panel(Settings):
     draws: Annotated[Count, Field(le=10**6)] = 20_000
 
 
-class Study(Settings):
+class Study(Asked):
     """What to run. In `studies`, a key that is left out is taken from the top level."""
 
     problem: Any = None

@@ -26,13 +26,13 @@ class Case:
     study: str | None = None
     point: Point = field(default_factory=dict)
     replicates: int = 1
+    questions: Block = field(default_factory=dict)  # `report`, `sensitivity` and `find`, where they are given
 
     @cached_property
     def identity(self) -> str:
         """Only what differs from a default counts, so a setting that a later release adds changes no seed."""
-        return digest(
-            *(_departures(block, registry) for block, registry in ((self.problem, PROBLEMS), (self.solver, SOLVERS)))
-        )
+        blocks = [_departures(self.problem, PROBLEMS), _departures(self.solver, SOLVERS)]
+        return digest(*blocks, *([self.questions] if self.questions else []))
 
 
 def _departures(block: Block, registry: Registry[Any]) -> Block:

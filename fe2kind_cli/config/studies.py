@@ -16,6 +16,7 @@ from fe2kind_cli.config.blocks import (
     assign,
     filled_problem,
     filled_solver,
+    inquiry_of,
     problem_of,
     solver_of,
     validate,
@@ -28,6 +29,7 @@ from fe2kind_cli.config.sweeps import Point, Sweep
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import DeclinedError, InputError, KeyPath
+from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.registry import SOLVERS
 from fe2kind_cli.settings import fold
 
@@ -86,14 +88,14 @@ class Expansion:
                 self._problems[repr(edits)] = filled_problem(block, self._folder)
         return self._problems[repr(edits)]
 
-    def _solvers(self, equation: Equation, point: Point) -> list[Block]:
+    def _solvers(self, equation: Equation, inquiry: Inquiry | None, point: Point) -> list[Block]:
         blocks, selection = [], self._selection
         for index, given in enumerate(self._study.solvers or [self._study.solver]):
             with self._blaming(index):
                 block = as_block(given, ("solver",))
                 if fold(str(block.get("name") or "auto")) == "auto":
                     keys = [*(block.keys() - {"name", "label"}), *(path[0] for path, _ in self._edits(point, "solver"))]
-                    block["name"] = choose_solver(equation, keys)
+                    block["name"] = choose_solver(equation, keys, inquiry)
                     self.notes += [] if selection else [f"No solver was named, so {block['name']} is used."]
                 label = (
                     validate(Labelled, {"label": block["label"]}, ("solver",)).label
@@ -107,7 +109,7 @@ class Expansion:
         for name in selection.names or SOLVERS.names():
             named = [block for block in blocks if name == block["label"] or fold(name) == block["name"]]
             for block in named or [{"name": _proper_option(name), "label": None}]:
-                if reason := solver_of(_unlabelled(block)).decline(equation):
+                if reason := solver_of(_unlabelled(block)).objection(equation, inquiry):
                     self.notes.append(f"{block['label'] or block['name']} is left out: {reason}")
                 elif block not in chosen:
                     chosen.append(block)
@@ -120,11 +122,14 @@ class Expansion:
         if (runs := self._sweep.size * replicates * len(self._study.solvers or [None])) > most_runs:
             key: KeyPath = ("replicates",) if replicates > 1 else ("sweep",)
             raise InputError(f"the experiment has {runs:,} runs; the limit is {limits.RUNS:,}.", key)
-        points = self._sweep.points()
+        points, questions = self._sweep.points(), self._study.questions()
         with self._blaming(), np.errstate(all="ignore"):
             equation = problem_of(self._problem(points[0]))[1]
         with np.errstate(all="ignore"):
-            solvers = self._solvers(equation, points[0])
+            inquiries = [inquiry_of(self._problem(point), questions) for point in (points[0], *points[1:][-1:])]
+            for inquiry in filter(None, inquiries):
+                inquiry.check()
+            solvers = self._solvers(equation, inquiries[0], points[0])
         labels, cases = _labels(solvers), []
         for point in points:
             blocks = [_unlabelled(block) for block in solvers]
@@ -132,7 +137,15 @@ class Expansion:
                 blocks = assign_solvers(blocks, path, value)
             for index, (block, label) in enumerate(zip(blocks, labels, strict=True)):
                 with self._blaming(index), np.errstate(all="ignore"):
-                    case = Case(self._problem(point), filled_solver(block), label or "", self._name, point, replicates)
+                    case = Case(
+                        self._problem(point),
+                        filled_solver(block),
+                        label or "",
+                        self._name,
+                        point,
+                        replicates,
+                        questions,
+                    )
                     if point is points[0] or point is points[-1]:  # where a setting is likeliest to be past a limit
                         solver_of(case.solver).resolve(problem_of(case.problem)[1])
                 cases.append(case if label else replace(case, label=case.solver["name"]))
@@ -145,7 +158,7 @@ class Expansion:
             ],
             "sweep": self._sweep.entries,
             "replicates": replicates,
-        }
+        } | questions
         return cases
 
 

@@ -1,14 +1,14 @@
 """Let a NumPy callable stand where a formula would."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.formula.graph import Expr, Opaque, call, variable
+from fe2kind_cli.formula.graph import Expr, Opaque, apply, call, variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +32,35 @@ class _Difference:
 class _UserFunction:
     function: Callable[..., Any]
     dimension: int
+    part: Callable[[Floats], Floats] | None = None  # np.real or np.imag, of a function that is complex
 
-    def __call__(self, *values: Floats) -> Floats:
+    def whole(self, *values: Floats) -> Floats:
         full = np.broadcast_arrays(*values)
         sides = [full[start : start + self.dimension] for start in range(0, len(full), self.dimension)]
         result = np.asarray(self.function(*(side[0] if len(side) == 1 else np.stack(side, -1) for side in sides)))
-        if result.shape not in ((), full[0].shape) or np.iscomplexobj(result):
-            raise InputError(
-                f"a callable must give one real value per point: shape {full[0].shape}, not {result.shape}."
-            )
-        return result.astype(float)
+        if result.shape not in ((), full[0].shape):
+            raise InputError(f"a callable must give one value per point: shape {full[0].shape}, not {result.shape}.")
+        return result
+
+    def __call__(self, *values: Floats) -> Floats:
+        result = self.whole(*values)
+        if self.part is None and np.iscomplexobj(result):
+            raise InputError("a callable must give complex values at all points or at none.")
+        return (result if self.part is None else self.part(result)).astype(float)
 
     def partial(self, index: int) -> Opaque:
         return _Difference(self, index)
 
 
-def from_callable(function: Callable[..., Any], sides: str, dimension: int) -> Expr:
-    """`function` takes one array per letter of `sides`; in several dimensions the last axis holds the coordinates."""
-    return call(_UserFunction(function, dimension), *(variable(s, axis) for s in sides for axis in range(dimension)))
+def from_callable(function: Callable[..., Any], sides: str, sample: Floats) -> Expr:
+    """`function` takes one array per letter of `sides`; in several dimensions the last axis holds the coordinates.
+
+    It is tried at the point `sample`, of shape (d,), to see whether it is complex.
+    """
+    variables = [variable(side, axis) for side in sides for axis in range(len(sample))]
+    real = _UserFunction(function, len(sample))
+    with np.errstate(all="ignore"):
+        is_complex = np.iscomplexobj(real.whole(*(np.full(2, value) for _ in sides for value in sample)))
+    if not is_complex:
+        return call(real, *variables)
+    return apply("complex", *(call(replace(real, part=part), *variables) for part in (np.real, np.imag)))

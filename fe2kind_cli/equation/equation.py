@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Scalar
 from fe2kind_cli.equation.domain import Box, Domain
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.landmarks import Landmark, blind_guess, find_landmarks
@@ -25,7 +25,7 @@ class Equation:
     kernel: Kernel
     domain: Domain
     forcing: Kernel | None = None
-    lam: float = 1.0
+    lam: Scalar = 1.0
     modes: int = 1
     normalize: Literal["mass", "l2"] = "mass"
     stated_mass: float | None = None  # ∫u, where the problem's construction fixes it
@@ -34,6 +34,16 @@ class Equation:
     @property
     def dimension(self) -> int:
         return self.domain.dimension
+
+    @property
+    def is_complex(self) -> bool:
+        is_complex_lambda = self.forcing is not None and isinstance(self.lam, complex)
+        return is_complex_lambda or any(part.is_complex for part in (self.kernel, self.forcing) if part is not None)
+
+    @cached_property
+    def transposed(self) -> "Equation":
+        """The eigenproblem of the first left eigenfunction."""
+        return Equation(self.kernel.transposed, self.domain, normalize="l2")
 
     @cached_property
     def _peaks(self) -> list[Landmark]:

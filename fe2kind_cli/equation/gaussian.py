@@ -64,7 +64,11 @@ class GaussianKernel:
 
     @classmethod
     def recognise(cls, kernel: Kernel, domain: Domain, probes: Floats) -> "GaussianKernel | None":
-        if domain.has_walls or any(a.depends & ON_X or degree(e, ON_X) != 2 for a, e in kernel.terms):
+        if (
+            domain.has_walls
+            or kernel.is_complex
+            or any(a.depends & ON_X or degree(e, ON_X) != 2 for a, e in kernel.terms)
+        ):
             return None
         found = cls(kernel)
         try:

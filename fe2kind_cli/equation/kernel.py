@@ -33,6 +33,10 @@ class Kernel:
         self.y = [variable("y", axis) for axis in range(dimension)]
         self.program = Program([self.expression])
 
+    @property
+    def is_complex(self) -> bool:
+        return self.expression.op == "complex"
+
     def __call__(self, x: Coordinates, y: Coordinates = ()) -> Floats:
         """Values, with each removable 0/0 replaced by its limit."""
         values: Floats = self.program.stacked(x, y)[0]
@@ -48,7 +52,7 @@ class Kernel:
             sides = [self.program.stacked(x + s, y - 0.7 * s)[0] for s in (step, -step)]
             return np.where(np.isnan(sides[0]), sides[1], np.where(np.isnan(sides[1]), sides[0], sum(sides) / 2))
 
-        limit = np.full(x.shape[1:], np.nan)
+        limit = np.full(x.shape[1:], np.nan, self.program.dtype)
         with np.errstate(all="ignore"):
             for step in (1e-3, 1e-5, 1e-7, 1e-9, 1e-12):
                 near, far = around(step), around(2 * step)
@@ -58,7 +62,7 @@ class Kernel:
 
     def matrix(self, x: Floats, y: Floats) -> Floats:
         """k(x_i, y_j) for points of shapes (d, m) and (d, n)."""
-        result = np.empty((x.shape[1], y.shape[1]))
+        result = np.empty((x.shape[1], y.shape[1]), self.program.dtype)
         rows = max(1, BLOCK // max(1, y.shape[1]))
         for start in range(0, len(result), rows):
             result[start : start + rows] = self(x[:, start : start + rows, None], y[:, None, :])
@@ -66,7 +70,7 @@ class Kernel:
 
     def apply(self, x: Floats, y: Floats, weights: Floats, finite: bool = False) -> Floats:
         """Σ_j k(x_i, y_j) weights[j], without holding the whole matrix. `finite` leaves out singular pairs."""
-        result = np.zeros((x.shape[1], *weights.shape[1:]))
+        result = np.zeros((x.shape[1], *weights.shape[1:]), np.result_type(weights, self.program.dtype))
         for first in range(0, y.shape[1], 2048):
             part = slice(first, first + 2048)
             for start in range(0, len(result), 256):

@@ -17,7 +17,7 @@ _SAMPLES = 2048
 
 
 class Traits(NamedTuple):
-    negative: str | None  # what is negative somewhere: the kernel, the forcing or lambda
+    negative: str | None  # why the equation is not positive, as "the kernel is negative in places"
     positive_kernel: bool  # nowhere negative, so that Perron and Frobenius's theorem holds
     symmetric: bool
     rough: bool  # the kernel may kink, jump or blow up where x and y meet a curve
@@ -65,22 +65,29 @@ def _defined(name: str, function: Kernel, x: Floats, y: Floats) -> Floats:
     return values
 
 
+def _fault(values: Floats) -> str | None:
+    if np.iscomplexobj(values):
+        return "complex"
+    return "negative in places" if values.min() < -1e-13 * np.abs(values[np.isfinite(values)]).max() else None
+
+
 @per_equation
 def traits(equation: Equation) -> Traits:
     """Raises InputError if the kernel or the forcing is undefined somewhere in the domain."""
     x, y = probes(equation)
     kernel = _defined("kernel", equation.kernel, x, y)
     forcing = np.zeros(1) if equation.forcing is None else _defined("forcing", equation.forcing, x, y)
-    signs = {"the kernel": kernel, "the forcing": forcing, "lambda": np.array([equation.lam])}
-    negative = next((name for name, v in signs.items() if v.min() < -1e-13 * np.abs(v[np.isfinite(v)]).max()), None)
-    symmetric = bool(np.allclose(kernel, equation.kernel(y, x), rtol=1e-9, atol=1e-14 * np.median(np.abs(kernel))))
+    parts = {"the kernel": kernel, "the forcing": forcing, "lambda": np.array([equation.lam])}
+    negative = next((f"{name} is {fault}" for name, values in parts.items() if (fault := _fault(values))), None)
+    floor = 1e-14 * np.median(np.abs(kernel))
+    symmetric = not equation.kernel.is_complex and np.allclose(kernel, equation.kernel(y, x), rtol=1e-9, atol=floor)
     near = np.hstack([x[:, :64]] * 2), np.hstack([x[:, :64], y[:, :64]])
     rough = False
     for node, kind in equation.kernel.switches.items():
         if kind >= Kind.BREAK and node.depends == MIXED:
             values = np.concatenate([Program([node]).stacked(*pair)[0] for pair in ((x, y), near)])
             rough |= bool(values.min() <= 0 <= values.max())
-    return Traits(negative, negative != "the kernel", symmetric, rough)
+    return Traits(negative, _fault(kernel) is None, bool(symmetric), rough)
 
 
 def jumps(function: Kernel, equation: Equation) -> bool:

@@ -3,7 +3,6 @@
 from collections import Counter
 from pathlib import Path
 
-from fe2kind_cli.config.blocks import problem_of
 from fe2kind_cli.config.plan import digest
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.experiment.runner import Options, refuse_replacing, write_experiment
@@ -28,7 +27,7 @@ def _merged(paths: list[Path], names: list[str] | None) -> tuple[list[Row], list
                 continue
             if source.single and row["reference"] is None:
                 row.outcome.record |= errors_of(
-                    row.outcome.solution(), problem_of(row.outcome.problem)[0], with_reference=True
+                    row.outcome.solution(), row.outcome.solved_problem()[0], with_reference=True
                 )
             label = row["label"] if alike and uses[row["label"]] == 1 else f"{row['label']} ({tag})"
             rows.append(Row(row.identity | {"label": label, "key": f"{index}-{row['key']}"}, row.outcome))

@@ -14,7 +14,7 @@ from functools import partial
 from fe2kind_cli.config.plan import Run
 from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.experiment.solve import available_threads, linear_algebra
-from fe2kind_cli.experiment.worker import run_in_experiment
+from fe2kind_cli.experiment.worker import Task, run_in_experiment
 from fe2kind_cli.results.outcome import Outcome
 from fe2kind_cli.version import __version__
 
@@ -40,7 +40,7 @@ def run_locally(runs: list[Run], jobs: int | None) -> Results:
     """Workers share the cores between them. Without `jobs`, there is one per core if there are enough runs."""
     cores = available_threads()
     jobs = min(jobs or (cores if len(runs) >= _WORTH_WORKERS else 1), len(runs))
-    tasks = [(run.key, run.case.problem, run.case.solver, run.seed, max(1, cores // max(jobs, 1))) for run in runs]
+    tasks = [(Task.of(run), max(1, cores // max(jobs, 1))) for run in runs]
     if jobs <= 1:
         yield from itertools.starmap(run_in_experiment, tasks)
         return
@@ -59,11 +59,13 @@ def run_locally(runs: list[Run], jobs: int | None) -> Results:
             raise SolveError(f"a worker was killed, perhaps for lack of memory. {_RESUME} Try fewer --jobs.") from None
 
 
-def _run_remotely(version: str, run: tuple[str, dict[str, object], dict[str, object], int]) -> tuple[str, Outcome]:
+def _run_remotely(version: str, task: Task) -> tuple[str, Outcome]:
     if version != __version__:
-        return run[0], Outcome.failure(run[1], f"a worker has fe2kind {__version__}, but the client has {version}.")
+        return task.key, Outcome.failure(
+            task.problem, f"a worker has fe2kind {__version__}, but the client has {version}."
+        )
     linear_algebra().limit(limits=1)  # for good: this worker's threads would undo each other's temporary limits
-    return run_in_experiment(*run, threads=1)
+    return run_in_experiment(task, threads=1)
 
 
 def run_on_cluster(runs: list[Run], address: str) -> Results:
@@ -84,7 +86,7 @@ def run_on_cluster(runs: list[Run], address: str) -> Results:
 
         def submit(count: int) -> None:
             for run in itertools.islice(waiting, count):
-                task = run.key, run.case.problem, run.case.solver, run.seed
+                task = Task.of(run)
                 future = client.submit(partial(_run_remotely, __version__, task), key=f"fe2kind-{batch}{run.key}")
                 submitted[future.key] = run
                 pending.add(future)

@@ -12,9 +12,11 @@ from fe2kind_cli.config.plan import Plan, Run
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.experiment.executors import run_locally, run_on_cluster
 from fe2kind_cli.experiment.solve import Progress, available_threads
-from fe2kind_cli.experiment.worker import run_one
+from fe2kind_cli.experiment.worker import Task, run_one
 from fe2kind_cli.figures.render import old_figures, render
+from fe2kind_cli.questions.asked import Asked
 from fe2kind_cli.results import formats, store
+from fe2kind_cli.results.columns import runs_csv
 from fe2kind_cli.results.folder import SUMMARY, Folder
 from fe2kind_cli.results.journal import Journal
 from fe2kind_cli.results.outcome import Outcome, Row
@@ -58,7 +60,8 @@ def find_work(plan: Plan, force: bool) -> Work:
         return Work(seed, plan.runs(seed), {}, plan.fingerprint)
     seed = summary["seed"] if plan.seed is None else plan.seed
     # A stored config.yaml, in which the solver's own choices are filled in, counts as the config that made it.
-    refilled = plan.single and all(summary["config"].get(key) == plan.config[key] for key in ("problem", "solver"))
+    keys = ("problem", "solver", *Asked.model_fields)
+    refilled = plan.single and all(summary["config"].get(key) == plan.config.get(key) for key in keys)
     fingerprint = summary["fingerprint"] if refilled else plan.fingerprint
     same = summary["seed"] == seed and summary["fingerprint"] == fingerprint
     if summary["kind"] != ("run" if plan.single else "experiment") or (plan.single and not same):
@@ -104,9 +107,7 @@ def _single(plan: Plan, work: Work, folder: Folder, options: Options) -> Stored:
     run = work.runs[0]
     if options.scheduler:
         options.notify("A single run is solved on this machine; --scheduler serves experiments.")
-    outcome = run_one(
-        run.case.problem, run.case.solver, run.seed, options.jobs or available_threads(), False, options.progress
-    )
+    outcome = run_one(Task.of(run), options.jobs or available_threads(), False, options.progress)
     config = plan.config | {"solver": plan.config["solver"] | outcome.record["settings"], "seed": work.seed}
     stored = Stored(config, [row_of(run, plan.output, outcome)], single=True)
     options.progress("storing", None)
@@ -167,6 +168,6 @@ def write_experiment(
         SUMMARY: formats.summary_bytes(kind, fingerprint, stored.config, store.EXPERIMENT_FILES, body),
         "config.yaml": formats.config_bytes(stored.config),
         "runs.npz": formats.outcomes_bytes(outcomes, stored.rows),
-        "runs.csv": formats.runs_csv(stored.rows).encode(),
+        "runs.csv": runs_csv(stored.rows).encode(),
     }
     folder.commit(files | figure_file(stored, notify), folder.own_files() | old_figures(folder.path))

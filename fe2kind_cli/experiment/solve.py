@@ -13,8 +13,10 @@ from fe2kind_cli.checks import mistakes, review
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import DeclinedError, Fe2kindError, SolveError
+from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.results.metrics import residual
 from fe2kind_cli.solvers.base import Context, Solver
+from fe2kind_cli.solvers.plain import plain_answers, with_answers
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import judge
 
@@ -43,22 +45,28 @@ def linear_algebra() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def resolve(name: str, solver: Solver, equation: Equation) -> Solver:
+def resolve(name: str, solver: Solver, equation: Equation, inquiry: Inquiry | None = None) -> Solver:
     """The settings to solve with. Raises DeclinedError if the solver does not apply."""
     traits(equation)
-    if reason := solver.decline(equation):
+    if reason := solver.objection(equation, inquiry):
         raise DeclinedError(f"{name} declines this equation: {reason}")
     return solver.resolve(equation)
 
 
 def solve(
-    name: str, solver: Solver, equation: Equation, seed: int, threads: int, progress: Progress | None = None
+    name: str,
+    solver: Solver,
+    equation: Equation,
+    seed: int,
+    threads: int,
+    progress: Progress | None = None,
+    inquiry: Inquiry | None = None,
 ) -> Solved:
-    context = Context(np.random.default_rng(seed), threads, progress or (lambda stage, share: None))
+    context = Context(np.random.default_rng(seed), threads, progress or (lambda stage, share: None), inquiry=inquiry)
     with np.errstate(all="ignore"), linear_algebra().limit(limits=1):
         suspicions = mistakes.before_solving(equation)
         try:
-            settings = resolve(name, solver, equation)
+            settings = resolve(name, solver, equation, inquiry)
             start = time.perf_counter()
             solution = settings.solve(equation, context)
         except np.linalg.LinAlgError as error:
@@ -70,6 +78,8 @@ def solve(
             raise
         seconds = time.perf_counter() - start - context.compile_seconds
         _refuse_non_finite(solution)
+        if inquiry and inquiry.quantities and solution.report is None:
+            solution = with_answers(solution, plain_answers(solution, inquiry.quantities))
         solution = judge(_tidied(solution), suspicions)
         solution = judge(solution, review.findings_on(solution))
     return Solved(solution, settings.model_copy(update=context.chosen), seconds)

@@ -1,11 +1,13 @@
 """Carry out one run from plain data to plain data, so that it can happen in any process on any machine."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from fe2kind_cli.config.blocks import Block, problem_of, solver_of
+from fe2kind_cli.config.blocks import Block, inquiry_of, problem_at, problem_of, solver_of
 from fe2kind_cli.config.choice import GRID_DIMENSIONS
+from fe2kind_cli.config.plan import Run
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.errors import Fe2kindError
+from fe2kind_cli.experiment.answer import answer
 from fe2kind_cli.experiment.solve import Progress, linear_algebra, solve
 from fe2kind_cli.problems.base import Exact, Problem
 from fe2kind_cli.results.metrics import as_exact, measure
@@ -34,22 +36,33 @@ def errors_of(solution: Solution, problem: Problem, with_reference: bool) -> dic
         return measure(solution, truth) | {"reference": name if truth else None}
 
 
-def run_one(
-    problem: Block, solver: Block, seed: int, threads: int, with_reference: bool, progress: Progress | None = None
-) -> Outcome:
-    built, equation = problem_of(problem)
-    solution, settings, seconds = solve(solver["name"], solver_of(solver), equation, seed, threads, progress)
-    errors = errors_of(solution, built, with_reference)
+class Task(NamedTuple):
+    key: str
+    problem: Block
+    solver: Block
+    questions: Block
+    seed: int
+
+    @classmethod
+    def of(cls, run: Run) -> "Task":
+        return cls(run.key, run.case.problem, run.case.solver, run.case.questions, run.seed)
+
+
+def run_one(task: Task, threads: int, with_reference: bool, progress: Progress | None = None) -> Outcome:
+    equation, inquiry = problem_of(task.problem)[1], inquiry_of(task.problem, task.questions)
+    solver = solver_of(task.solver)
+    solution, settings, seconds = answer(task.solver["name"], solver, equation, inquiry, task.seed, threads, progress)
+    errors = errors_of(solution, problem_at(task.problem, solution.found)[0], with_reference)
     record = {"seconds": seconds, "settings": settings.as_config(), **errors}
-    return Outcome.of(problem, solution, record)
+    return Outcome.of(task.problem, solution, record)
 
 
-def run_in_experiment(key: str, problem: Block, solver: Block, seed: int, threads: int) -> tuple[str, Outcome]:
+def run_in_experiment(task: Task, threads: int) -> tuple[str, Outcome]:
     """A failure becomes a record, so that the other runs go on. Bulky diagnostics are dropped."""
     try:
-        outcome = run_one(problem, solver, seed, threads, with_reference=True)
+        outcome = run_one(task, threads, with_reference=True)
     except Exception as error:
-        return key, Outcome.failure(problem, str(error) if isinstance(error, Fe2kindError) else repr(error))
+        return task.key, Outcome.failure(task.problem, str(error) if isinstance(error, Fe2kindError) else repr(error))
     for name in ("particles", "snapshots"):
         outcome.arrays.pop(name, None)
-    return key, outcome
+    return task.key, outcome

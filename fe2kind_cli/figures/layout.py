@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from fe2kind_cli.config.model import Panel
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.figures import single
-from fe2kind_cli.figures.panels import KINDS, default_panels
+from fe2kind_cli.figures.panels import KINDS, default_panels, resolved
 from fe2kind_cli.figures.style import PANEL_SIZE, Palette, literal
 from fe2kind_cli.results.outcome import Row
 from fe2kind_cli.results.store import Stored
@@ -19,7 +19,7 @@ from fe2kind_cli.results.store import Stored
 def _paint(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> None:
     rows = [row for row in rows if panel.study in (None, row["study"])]
     if rows:
-        KINDS[panel.kind](axes, panel, rows, palette)
+        KINDS[panel.kind](axes, resolved(panel, rows), rows, palette)
     if panel.title:
         axes.set_title(literal(panel.title))
     if panel.x_label:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from fe2kind_cli.config.model import Panel
+from fe2kind_cli.config.model import METRICS, Panel
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError, suggest
 from fe2kind_cli.figures import solutions
@@ -17,11 +17,26 @@ from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.results.draws import density_sampler
 from fe2kind_cli.results.metrics import measure
 from fe2kind_cli.results.outcome import Row
-from fe2kind_cli.results.statistics import combine, grouped, metric_of, show_value, sweep_axes
+from fe2kind_cli.results.statistics import answer_names, combine, grouped, metric_of, show_value, sweep_axes
 from fe2kind_cli.sampling.offspring import kernel_offspring
+from fe2kind_cli.settings import fold
 
 _MOST_SERIES = 12
+_MOST_ANSWERS = 5
+_DECADES = 30  # an answer whose largest value is this many times its smallest gets a logarithmic axis
 _SIGNED = ("mass", "eigenvalue", "mean", "variance")
+
+
+def _is_signed(panel: Panel) -> bool:
+    """Whether the panel shows an estimate or an answer, and not an error."""
+    return panel.y in _SIGNED or "." in panel.y
+
+
+def resolved(panel: Panel, rows: list[Row]) -> Panel:
+    """A name that the user gave to a quantity or a parameter outranks a metric's."""
+    asked = [name for name in answer_names(rows) if fold(name.partition(".")[2]) == fold(panel.y)]
+    exact = [name for name in asked if name.partition(".")[2] == panel.y]
+    return panel.model_copy(update={"y": [*exact, *([] if panel.y in METRICS else asked), panel.y][0]})
 
 
 def _series(rows: list[Row], x: str | None) -> dict[str, list[Row]]:
@@ -54,7 +69,7 @@ def _by_solver(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> N
     series = grouped(rows, lambda row: row["label"])
     for place, (label, runs) in enumerate(series.items()):
         style, found = palette.line(label, markers=True), combine(runs, panel.y, panel.average)
-        if found is not None and (found.value > 0 or panel.y in _SIGNED):
+        if found is not None and (found.value > 0 or _is_signed(panel)):
             values = [metric_of(row, panel.y) for row in runs if found.error and panel.average in ("mean", "median")]
             axes.plot(
                 place + np.linspace(-0.15, 0.15, len(values)),
@@ -81,7 +96,7 @@ def _along_sweep(axes: Axes, panel: Panel, rows: list[Row], key: str, palette: P
     for label, runs in _series(rows, key).items():
         at = grouped(runs, lambda row: position[show_value(row["sweep"].get(key))])
         found = {x: result for x in sorted(at) if (result := combine(at[x], panel.y, panel.average)) is not None}
-        found = {x: result for x, result in found.items() if result.value > 0 or panel.y in _SIGNED}
+        found = {x: result for x, result in found.items() if result.value > 0 or _is_signed(panel)}
         if found:
             x, y, error = np.array([(x, result.value, result.error or 0) for x, result in found.items()]).T
             style, anchor = palette.line(label, markers=True), anchor or (x, y)
@@ -89,7 +104,7 @@ def _along_sweep(axes: Axes, panel: Panel, rows: list[Row], key: str, palette: P
             band(
                 axes,
                 x,
-                y - 2 * error if panel.y in _SIGNED else np.maximum(y - 2 * error, y / 4),
+                y - 2 * error if _is_signed(panel) else np.maximum(y - 2 * error, y / 4),
                 y + 2 * error,
                 style["color"],
             )
@@ -114,7 +129,8 @@ def draw_metric(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> 
         _by_solver(axes, panel, rows, palette)
     else:
         _along_sweep(axes, panel, rows, key, palette)
-    if panel.y not in _SIGNED and axes.dataLim.ymax > 0:
+    spans_decades = "." in panel.y and axes.dataLim.ymax > _DECADES * axes.dataLim.ymin > 0
+    if spans_decades or (not _is_signed(panel) and axes.dataLim.ymax > 0):
         axes.set_yscale("log")
     axes.set_ylabel(_y_label(panel))
 
@@ -227,10 +243,20 @@ KINDS: dict[str, Callable[[Axes, Panel, list[Row], Palette], None]] = {
 }
 
 
+def _varies(rows: list[Row], name: str) -> bool:
+    """The quantity that `find` holds at its target does not."""
+    values = [value for row in rows if (value := metric_of(row, name)) is not None]
+    return bool(np.ptp(values) > 1e-6 * np.abs(values).max())
+
+
 def default_panels(rows: list[Row]) -> list[Panel]:
-    """For each study: the solutions, an error or else the main estimate, the time, and any traces."""
+    """For each study: what was asked, or the solutions, an error or else an estimate, the time and any traces."""
     panels = []
     for study, runs in list(grouped(rows, lambda row: row["study"]).items())[:4]:
+        if answers := [name for name in answer_names(runs) if _varies(runs, name)][:_MOST_ANSWERS]:
+            panels += [Panel(y=name, study=study, title=study) for name in answers]
+            panels.append(Panel(kind="solutions", study=study))
+            continue
         known = [
             name for name in ("ise", "eigenvalue", "mass", "residual") if any(metric_of(row, name) for row in runs)
         ]

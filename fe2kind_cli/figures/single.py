@@ -5,8 +5,7 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from fe2kind_cli.config.blocks import problem_of
-from fe2kind_cli.figures import solutions
+from fe2kind_cli.figures import answers, solutions
 from fe2kind_cli.figures.style import Palette
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.results.metrics import completed
@@ -34,7 +33,7 @@ def draw_convergence(axes: Axes, solution: Solution) -> None:
 
 
 def exact_for(row: Row, solution: Solution) -> Exact | None:
-    exact = problem_of(row.outcome.problem)[0].exact_solution()
+    exact = row.outcome.solved_problem()[0].exact_solution()
     return exact and completed(exact, solution)
 
 
@@ -61,6 +60,10 @@ def painters(row: Row, palette: Palette) -> list[Painter]:
             partial(solutions.draw_marginal, curve=marginal, axis=axis, style=palette.line(row["label"]))
             for axis, marginal in zip(range(solutions.MOST_MAPS), solutions.marginals(solution), strict=False)
         ]
+    if (left := answers.left_worth_drawing(solution)) is not None:
+        found.append(partial(answers.draw_left, solution=solution, left=left))
     if solution.modes > 1:
         found.append(partial(solutions.draw_spectrum, solution=solution))
+    for quantity, elasticities in list((solution.elasticity or {}).items())[: answers.MOST_CHARTS]:
+        found.append(partial(answers.draw_elasticities, quantity=quantity, elasticities=elasticities))
     return [*found, partial(draw_convergence, solution=solution)]

@@ -16,6 +16,7 @@ from fe2kind_cli.solvers.clouds import batch_values
 from fe2kind_cli.solvers.solution import Solution
 
 MOST_CURVES, MOST_MAPS = 6, 5
+_MOST_COMPLEX = 3  # modes, since each is two curves
 
 
 def line_through(solutions: list[Solution]) -> Floats:
@@ -33,7 +34,11 @@ def line_through(solutions: list[Solution]) -> Floats:
 def draw_curve(axes: Axes, solution: Solution, x: Floats, style: dict[str, Any], mode: int = 0) -> None:
     """With a band of two standard errors where the solution has them."""
     values = solution.values(x)[:, mode]
-    axes.plot(x[0], values, **style)
+    if solution.is_complex:
+        style = style | {"linestyle": "-"}
+        axes.plot(x[0], values.imag, color=style["color"], linestyle=":", linewidth=1.1)
+        axes.set_title("real part (solid) and imaginary part (dotted)")
+    axes.plot(x[0], values.real, **style)
     if solution.stderr is not None and "batch" in solution.arrays and solution.mass:
         batches = batch_values(solution, x)
         scale = (values - solution.equation.forcing_at(x)) * (solution.stderr.mass or 0) / solution.mass
@@ -44,31 +49,44 @@ def draw_curve(axes: Axes, solution: Solution, x: Floats, style: dict[str, Any],
 
 def draw_exact(axes: Axes, exact: Exact | None, x: Floats) -> None:
     if exact is not None:
-        axes.plot(x[0], exact.function(x), color="0.78", linewidth=4.5, zorder=0, label="exact")
+        axes.plot(x[0], exact.function(x).real, color="0.78", linewidth=4.5, zorder=0, label="exact")
+
+
+def _mode_name(solution: Solution, mode: int) -> str:
+    value = solution.all_eigenvalues[mode]
+    return f"mode {mode + 1}, μ = {value.real:.4g}" + (f" {value.imag:+.4g}i" if value.imag else "")
 
 
 def draw_modes(axes: Axes, solution: Solution, palette: Palette) -> None:
     x = line_through([solution])
-    for mode, value in enumerate((solution.eigenvalues or [])[:MOST_CURVES]):
-        draw_curve(axes, solution, x, palette.line(f"mode {mode + 1}, μ = {value:.4g}"), mode)
+    for mode in range(min(solution.modes, _MOST_COMPLEX if solution.is_complex else MOST_CURVES)):
+        draw_curve(axes, solution, x, palette.line(_mode_name(solution, mode)), mode)
 
 
 def draw_spectrum(axes: Axes, solution: Solution) -> None:
-    sizes = np.abs(solution.eigenvalues or [])
+    if solution.eigenvalues_imag is not None:
+        circle = abs(solution.all_eigenvalues[0]) * np.exp(1j * np.linspace(0, 2 * np.pi, 200))
+        axes.plot(circle.real, circle.imag, color="0.8", linewidth=0.8)
+        axes.plot(solution.all_eigenvalues.real, solution.all_eigenvalues.imag, "o", color="black")
+        axes.set(xlabel="Re μ", ylabel="Im μ", title="Eigenvalues", aspect="equal")
+        return
+    sizes = np.abs(solution.all_eigenvalues)
     axes.semilogy(np.arange(1, len(sizes) + 1)[sizes > 0], sizes[sizes > 0], "o", color="black")
     axes.set(xlabel="mode", ylabel="|eigenvalue|")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
 
 
-def draw_contours(axes: Axes, solution: Solution, mode: int = 0) -> None:
+def draw_contours(axes: Axes, solution: Solution, mode: int = 0, name: str = "u(x)") -> None:
     sides = [np.linspace(low, high, 45) for low, high in solution.window.T]
     values = solution.values(grid_points(sides))[:, mode].reshape(45, 45).T
+    if solution.is_complex:
+        values, name = np.abs(values), f"|{name}|"
     reach = np.abs(values[np.isfinite(values)]).max()
     colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if values.min() < -1e-3 * reach else {"cmap": "viridis"}
-    axes.figure.colorbar(axes.contourf(*sides, values, 14, **colours), ax=axes, label="u(x)")
+    axes.figure.colorbar(axes.contourf(*sides, values, 14, **colours), ax=axes, label=name)
     axes.set(xlabel="x[0]", ylabel="x[1]")
     if solution.eigenvalues:
-        axes.set_title(f"mode {mode + 1}, μ = {solution.eigenvalues[mode]:.4g}")
+        axes.set_title(_mode_name(solution, mode))
 
 
 def marginals(solution: Solution, mode: int = 0) -> Iterator[tuple[Floats, Floats]]:
@@ -81,7 +99,8 @@ def marginals(solution: Solution, mode: int = 0) -> Iterator[tuple[Floats, Float
     function = solution.function
     assert isinstance(function, KernelSum)
     masses = function.weights[:, mode]
-    masses = masses * ((solution.mass or 1) / function.weights[:, 0].sum() if solution.mean else 1 / solution.factor)
+    scale = (solution.mass or 1) / function.weights[:, 0].sum() if solution.mean else 1 / solution.factor
+    masses = np.real(masses * scale)
     for axis, values in enumerate(function.nodes):
         if "axis_weights" in solution.arrays:
             weights = solution.arrays["axis_weights"][axis]
@@ -101,5 +120,5 @@ def marginals(solution: Solution, mode: int = 0) -> Iterator[tuple[Floats, Float
 
 
 def draw_marginal(axes: Axes, curve: tuple[Floats, Floats], axis: int, style: dict[str, Any]) -> None:
-    axes.plot(*curve, **style)
+    axes.plot(curve[0], curve[1].real, **style)
     axes.set(xlabel=f"x[{axis}]", ylabel="marginal of u")

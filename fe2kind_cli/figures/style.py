@@ -45,7 +45,7 @@ def literal(text: str) -> str:
 
 
 def name_of(key: str) -> str:
-    if key.endswith("_error"):
+    if key.endswith("_error") and "." not in key:
         return f"error of the {key.removesuffix('_error')}"
     return _NAMES.get(key) or literal(key.rsplit(".", 1)[-1].replace("_", " "))
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from fe2kind_cli.formula.graph import ONE, ZERO, Expr, apply, call, ordered, total
 from fe2kind_cli.formula.operations import STEPS
+from fe2kind_cli.formula.partials import PARTIALS, partial
 
 _TWO_OVER_ROOT_PI = 2 / math.sqrt(math.pi)
 
@@ -12,6 +13,7 @@ _TWO_OVER_ROOT_PI = 2 / math.sqrt(math.pi)
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "square": lambda a, f: 2 * a,
     "abs": lambda a, f: apply("sign", a),
+    "magnitude": lambda a, f: apply("sign", a),
     "exp": lambda a, f: f,
     "expm1": lambda a, f: f + 1,
     "logistic": lambda a, f: f * apply("logistic", -a),
@@ -45,6 +47,8 @@ def chain_rule(node: Expr, slopes: Sequence[Expr]) -> Expr:
         return _SLOPES[op](args[0], node) * slopes[0]
     if op in STEPS:
         return ZERO
+    if op in PARTIALS:
+        return total(partial(node, index) * slope for index, slope in enumerate(slopes) if slope is not ZERO)
     if op == "call":
         return total(call(node.value.partial(i), *args) * s for i, s in enumerate(slopes) if s is not ZERO)
     if op == "where":
@@ -67,7 +71,7 @@ def chain_rule(node: Expr, slopes: Sequence[Expr]) -> Expr:
             return apply("where", apply("positive", b - a), da, db)
         case "max":
             return apply("where", apply("positive", a - b), da, db)
-    return apply(op, da, db)  # add and sub
+    return apply(op, da, db)  # add, sub and complex
 
 
 def derivatives(root: Expr, variables: Sequence[Expr]) -> list[Expr]:

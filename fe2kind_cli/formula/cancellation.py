@@ -44,6 +44,15 @@ def _equal(a: float, b: float) -> bool:
     return math.isclose(a, b, rel_tol=_SAME)
 
 
+def _turned_square(square: Expr, product: Expr, ratio: float) -> Expr | None:
+    """(p + q)² - 4pq as (p - q)², which is how a ring's kernel reaches its singularity."""
+    inner = _as_sum(square.args[0])
+    if inner.keys() != set(product.args) or not _equal(ratio, -4 * math.prod(inner.values())):
+        return None
+    p, q = product.args
+    return (inner[p] * p - inner[q] * q) ** 2
+
+
 def _exact_difference(left: Expr, right: Expr) -> Expr | None:
     """left - right with their common terms struck out, or None if they have none."""
     first, second = _as_sum(left), _as_sum(right)
@@ -57,6 +66,8 @@ def _exact_difference(left: Expr, right: Expr) -> Expr | None:
             minus, plus = _exact_difference(p, q), _exact_difference(p, -q)
             if minus or plus:  # p² - q² = (p - q)(p + q)
                 return terms[a] * (minus or p - q) * (plus or p + q) + _as_expression(_without(terms, a, b))
+        if a.op == "square" and b.op == "mul" and (turned := _turned_square(a, b, terms[b] / terms[a])):
+            return terms[a] * turned + _as_expression(_without(terms, a, b))
     return _as_expression(terms) if common else None
 
 
@@ -69,6 +80,8 @@ def _less(node: Expr, limit: float) -> Expr | None:
     if node.op == "sqrt" and limit > 0:
         difference = _exact_difference(node.args[0], limit**2 * ONE)
         return difference and difference / (node + limit)
+    if node.op == "gammainc" and _equal(limit, 1):
+        return -apply("gammaincc", *node.args)
     if node.op == "erfc" and _equal(limit, 2):
         return -apply("erfc", -node.args[0])
     if node.op in ("erf", "tanh") and _equal(limit, -1):
@@ -108,11 +121,12 @@ def _pair(first: Expr, second: Expr, limit: float) -> Expr | None:
 
 
 def _sum(node: Expr) -> Expr:
-    terms = {part: coefficient for part, coefficient in _as_sum(node).items() if coefficient}
+    listed = _as_sum(node)
+    terms = {part: coefficient for part, coefficient in listed.items() if coefficient}
     for first, second in permutations(terms, 2):
         if difference := _pair(first, second, -terms[first] / terms[second]):
             return terms[second] * difference + _as_expression(_without(terms, first, second))
-    return node
+    return node if len(terms) == len(listed) else _as_expression(terms)  # as in 1 - (1 - p)
 
 
 def _logarithm(node: Expr) -> Expr:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.formula.graph import ONE, ZERO, Expr, Operand, apply, constant, total
+from fe2kind_cli.formula import complexes, matern
+from fe2kind_cli.formula.distributions import DISTRIBUTIONS, LOG_ROOT_TWO_PI
+from fe2kind_cli.formula.graph import ONE, ZERO, Expr, Operand, apply, constant, split_coefficient, total
 
 Tensor = np.ndarray[Any, Any]  # of Expr: a scalar, a vector or a matrix
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 class Function(NamedTuple):
@@ -27,51 +28,32 @@ def _log(a: Operand) -> Expr:
     return apply("log", a)
 
 
-def _lgamma(a: Operand) -> Expr:
-    return apply("lgamma", a)
+def _size(a: Expr) -> Expr:
+    """abs, unless the form shows that it changes nothing."""
+    factor, rest = split_coefficient(a)
+    if rest.op == "ratio" and rest.args[1].value > 0:
+        rest = rest.args[0]
+    return a if factor > 0 and rest.op in ("sqrt", "abs", "square", "exp") else apply("abs", a)
 
 
-def _only_where_positive(test: Expr, density: Expr) -> Expr:
-    return apply("where", apply("positive", test), density, 0.0)
+def _expint(order: Expr, x: Expr) -> Expr:
+    if order.op != "const" or order.value < 0 or not order.value.is_integer():
+        raise InputError("the order n of expint(n, x) must be a whole number, from 0.")
+    return apply("expint_scaled", order, x) * _exp(-x)
 
 
-def _spread(value: Expr) -> Expr:
-    if value.op == "const" and not value.value > 0:
-        raise InputError(f"a density's scale, rate or shape must be positive, not {value.value:g}.")
-    return value
-
-
-def normal_pdf(x: Expr, mean: Expr, sd: Expr) -> Expr:
-    return _exp(-0.5 * ((x - mean) / _spread(sd)) ** 2 - (_log(sd) + _LOG_ROOT_TWO_PI))
-
-
-def _gamma_pdf(x: Expr, shape: Expr, rate: Expr) -> Expr:
-    logarithm = (shape - 1) * _log(x) - rate * x + _spread(shape) * _log(_spread(rate)) - _lgamma(shape)
-    return _only_where_positive(x, _exp(logarithm))
-
-
-def _beta_pdf(x: Expr, a: Expr, b: Expr) -> Expr:
-    scale = _lgamma(a + b) - _lgamma(_spread(a)) - _lgamma(_spread(b))
-    return _only_where_positive(x * (1 - x), _exp((a - 1) * _log(x) + (b - 1) * _log(1 - x) + scale))
-
-
-def _student_t_pdf(x: Expr, df: Expr, location: Expr, scale: Expr) -> Expr:
-    height = _exp(_lgamma((df + 1) / 2) - _lgamma(_spread(df) / 2)) / (apply("sqrt", math.pi * df) * _spread(scale))
-    return height * (1 + ((x - location) / scale) ** 2 / df) ** (-(df + 1) / 2)
-
-
-def _logistic_pdf(x: Expr, location: Expr, scale: Expr) -> Expr:
-    z = (x - location) / _spread(scale)
-    return apply("logistic", z) * apply("logistic", -z) / scale
-
-
-def _weibull_pdf(x: Expr, shape: Expr, scale: Expr) -> Expr:
-    z = x / _spread(scale)
-    return _only_where_positive(x, _spread(shape) / scale * z ** (shape - 1) * _exp(-(z**shape)))
-
-
-def _uniform_pdf(x: Expr, low: Expr, high: Expr) -> Expr:
-    return apply("nonnegative", x - low) * apply("nonnegative", high - x) / _spread(high - low)
+def _matern(r: Expr, order: Expr) -> Expr:
+    if order.op == "const" and not 0 < order.value <= matern.HIGHEST_ORDER:
+        raise InputError(f"nu must be above 0 and at most {matern.HIGHEST_ORDER}, not {order.value:g}.")
+    z = apply("sqrt", 2 * order) * _size(r)
+    if order.op != "const":
+        scale = (1 - order) * math.log(2) - apply("lgamma", order)
+        value = _exp(scale + order * _log(z) - z) * apply("bessel_k_scaled", order, z)
+        return apply("where", apply("positive", z), value, 1.0)
+    polynomials = {0.5: ONE, 1.5: 1 + z, 2.5: 1 + z + z * z / 3}
+    if order.value in polynomials:
+        return polynomials[order.value] * _exp(-z)
+    return _exp(apply("matern_log", z, order) - z)
 
 
 def tensor(numbers: Any) -> Tensor:
@@ -79,8 +61,8 @@ def tensor(numbers: Any) -> Tensor:
 
 
 def _square_matrix(matrix: Tensor) -> Tensor:
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or any(entry.depends for entry in matrix.flat):
-        raise InputError("it needs a square matrix of numbers.")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or any(entry.op != "const" for entry in matrix.flat):
+        raise InputError("it needs a square matrix of real numbers.")
     return np.array([[entry.value for entry in row] for row in matrix])
 
 
@@ -99,7 +81,7 @@ def _mvnormal_pdf(x: Tensor, mean: Tensor, covariance: Tensor) -> Expr:
         raise InputError("the covariance must be symmetric and positive definite.")
     root = np.linalg.cholesky(numbers)
     white = tensor(np.linalg.inv(root)) @ (x - mean)
-    return _exp(-0.5 * total(z * z for z in white) - float(np.log(np.diag(root)).sum() + len(x) * _LOG_ROOT_TWO_PI))
+    return _exp(-0.5 * total(z * z for z in white) - float(np.log(np.diag(root)).sum() + len(x) * LOG_ROOT_TWO_PI))
 
 
 def _diagonal(vector: Tensor) -> Tensor:
@@ -113,7 +95,7 @@ def _diagonal(vector: Tensor) -> Tensor:
 def _norm(vector: Tensor) -> Expr:
     if vector.size == 1:
         return apply("abs", vector.item())
-    return apply("sqrt", total(entry * entry for entry in vector.flat))
+    return apply("sqrt", total(part * part for entry in vector.flat for part in complexes.parts(entry)))
 
 
 def _primitive(op: str, arguments: str = "a") -> Function:
@@ -132,22 +114,24 @@ FUNCTIONS: dict[str, Function] = {
     "ceil": Function("a", lambda a: -apply("floor", -a)),
     "log2": Function("a", lambda a: _log(a) / math.log(2)),
     "log10": Function("a", lambda a: _log(a) / math.log(10)),
-    "normal_pdf": Function("x, mean, sd", normal_pdf),
-    "normal_cdf": Function("x, mean, sd", lambda x, m, s: 0.5 * apply("erfc", (m - x) / _spread(s) / math.sqrt(2))),
-    "lognormal_pdf": Function(
-        "x, meanlog, sdlog", lambda x, m, s: _only_where_positive(x, normal_pdf(_log(x), m, s) / x)
-    ),
-    "exponential_pdf": Function(
-        "x, rate", lambda x, rate: apply("where", apply("nonnegative", x), _spread(rate) * _exp(-rate * x), 0.0)
-    ),
-    "gamma_pdf": Function("x, shape, rate", _gamma_pdf),
-    "beta_pdf": Function("x, a, b", _beta_pdf),
-    "weibull_pdf": Function("x, shape, scale", _weibull_pdf),
-    "uniform_pdf": Function("x, low, high", _uniform_pdf),
-    "laplace_pdf": Function("x, location, scale", lambda x, m, s: _exp(-apply("abs", x - m) / _spread(s)) / (2 * s)),
-    "cauchy_pdf": Function("x, location, scale", lambda x, m, s: _spread(s) / math.pi / (s * s + (x - m) ** 2)),
-    "logistic_pdf": Function("x, location, scale", _logistic_pdf),
-    "student_t_pdf": Function("x, df, location, scale", _student_t_pdf),
+    "re": Function("z", lambda z: complexes.parts(z)[0]),
+    "im": Function("z", lambda z: complexes.parts(z)[1]),
+    "conj": Function("z", complexes.conjugate),
+    "arg": Function("z", complexes.argument),
+    "digamma": _primitive("digamma"),
+    "erfcx": _primitive("erfcx"),
+    "bessel_j": _primitive("bessel_j", "nu, x"),
+    "bessel_y": _primitive("bessel_y", "nu, x"),
+    "bessel_i": Function("nu, x", lambda nu, x: apply("bessel_i_scaled", nu, x) * _exp(apply("magnitude", x))),
+    "bessel_k": Function("nu, x", lambda nu, x: apply("bessel_k_scaled", nu, x) * _exp(-x)),
+    "airy_ai": Function("x", lambda x: apply("airy_scaled", x) * _exp(-apply("airy_decay", x))),
+    "airy_ai_prime": Function("x", lambda x: apply("airy_prime_scaled", x) * _exp(-apply("airy_decay", x))),
+    "expint": Function("n, x", _expint),
+    "ellipk": Function("m", lambda m: apply("ellipkm1", 1 - m)),
+    "ellipe": _primitive("ellipe", "m"),
+    "matern": Function("r, nu", _matern),
+    **{f"{name}_pdf": Function(f"x, {law.parameters}", law.pdf) for name, law in DISTRIBUTIONS.items()},
+    **{f"{name}_cdf": Function(f"x, {law.parameters}", law.cdf) for name, law in DISTRIBUTIONS.items()},
     "mvnormal_pdf": Function("x, mean, covariance", _mvnormal_pdf, elementwise=False),
     "sum": Function("vector", lambda v: total(v.flat), elementwise=False),
     "prod": Function("vector", lambda v: math.prod(v.flat, start=ONE), elementwise=False),

@@ -103,6 +103,12 @@ ZERO, ONE = constant(0), constant(1)
 def apply(op: str, *operands: Operand) -> Expr:
     """The node for an operation, with constants folded and identities removed."""
     args = tuple(operand if isinstance(operand, Expr) else constant(operand) for operand in operands)
+    if op == "complex":
+        return args[0] if args[1] is ZERO else _node(op, args)
+    if any(arg.op == "complex" for arg in args):
+        from fe2kind_cli.formula.complexes import apply_to_complex
+
+        return apply_to_complex(op, args)
     if all(arg.op == "const" for arg in args):
         with np.errstate(all="ignore"):
             return constant(OPERATIONS[op].evaluate(*(arg.value for arg in args)))

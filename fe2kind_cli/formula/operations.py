@@ -5,13 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.formula import matern
+
 STEPS = ("sign", "floor", "positive", "nonnegative", "zero", "gamma_sign")  # constant between their jumps
+_SPECIAL = 100  # the work of a special function, which takes about 150 ns
 
 
 class Operation(NamedTuple):
     evaluate: Callable[..., Any]
     source: str | None  # None: no compiled form
     costly: bool = False  # worth storing rather than computing twice
+    work: int = 1  # its time, in ordinary operations
+    table: Callable[[float], Floats] | None = None  # from its last argument, a constant: what compiled code looks up
 
 
 def _special(name: str) -> Callable[..., Any]:
@@ -21,6 +27,34 @@ def _special(name: str) -> Callable[..., Any]:
         return getattr(special, name)(*values)
 
     return evaluate
+
+
+def _own(name: str) -> Callable[..., Any]:
+    def evaluate(*values: Any) -> Any:
+        from fe2kind_cli.formula import special
+
+        return getattr(special, name)(*values)
+
+    return evaluate
+
+
+def _called(evaluate: Callable[[str], Callable[..., Any]], name: str, count: int, work: int = _SPECIAL) -> Operation:
+    """A function of SciPy's or of special.py, which compiled code calls by the same name."""
+    return Operation(evaluate(name), f"{name}({', '.join(f'{{{index}}}' for index in range(count))})", True, work)
+
+
+def _bessel(general: Operation, first_orders: tuple[str, str]) -> Operation:
+    """Orders 0 and 1 have routines of their own, which are ten times as fast."""
+
+    def evaluate(order: Any, x: Any) -> Any:
+        is_first = np.ndim(order) == 0 and order in (0, 1)
+        return _special(first_orders[int(order)])(x) if is_first else general.evaluate(order, x)
+
+    return general._replace(evaluate=evaluate)
+
+
+def _tabled(table: Callable[[float], Floats]) -> Operation:
+    return Operation(matern.looked_up(table), "look_up(p, {1}, {0})", costly=True, work=6, table=table)
 
 
 def _library(numpy_function: Callable[..., Any], name: str) -> Operation:
@@ -71,8 +105,31 @@ OPERATIONS: dict[str, Operation] = {
     "erfc": _library(_special("erfc"), "erfc"),
     "lgamma": _library(_special("gammaln"), "lgamma"),
     "gamma": _library(_special("gamma"), "gamma"),
-    "digamma": Operation(_special("digamma"), None),
-    # The rest have no spelling in a formula. They come from rewriting one.
+    "digamma": _called(_special, "psi", 1, work=20),
+    "erfcx": _called(_special, "erfcx", 1, work=10),
+    "ellipe": _called(_special, "ellipe", 1, work=10),
+    "bessel_j": _bessel(_called(_special, "jv", 2), ("j0", "j1")),
+    "bessel_y": _bessel(_called(_special, "yv", 2), ("y0", "y1")),
+    # The rest have no spelling in a formula. They come from building and rewriting one.
+    "complex": Operation(lambda real, imaginary: real + 1j * imaginary, None),
+    "atan2": Operation(np.arctan2, "math.atan2({0}, {1})", costly=True),
+    "magnitude": Operation(np.abs, "abs({0})"),  # in an exponent whose kink the amplitude undoes, so not a switch
+    "bessel_i_scaled": _bessel(_called(_own, "bessel_i_scaled", 2), ("i0e", "i1e")),
+    "bessel_k_scaled": _bessel(_called(_own, "bessel_k_scaled", 2), ("k0e", "k1e")),
+    "airy_decay": _called(_own, "airy_decay", 1, work=10),
+    "airy_scaled": _called(_own, "airy_scaled", 1, work=3 * _SPECIAL),
+    "airy_prime_scaled": _called(_own, "airy_prime_scaled", 1, work=3 * _SPECIAL),
+    "expint_scaled": _called(_own, "expint_scaled", 2),
+    "log_hyp0f1": _called(_own, "log_hyp0f1", 2, work=3 * _SPECIAL),
+    "log_normal_mass": _called(_own, "log_normal_mass", 2, work=50),
+    "ellipkm1": _called(_special, "ellipkm1", 1, work=10),
+    "gammainc": _called(_special, "gammainc", 2),
+    "gammaincc": _called(_special, "gammaincc", 2),
+    "stdtr": _called(_special, "stdtr", 2),
+    "betainc": _called(_special, "betainc", 3),
+    "chndtr": _called(_special, "chndtr", 3, work=5 * _SPECIAL),
+    "matern_log": _tabled(matern.log_table),
+    "matern_slope": _tabled(matern.slope_table),
     "ratio": Operation(np.divide, "{0} / {1}", costly=True),  # a true division by a constant
     "logaddexp": Operation(np.logaddexp, _LOG_ADD_EXP, costly=True),
     # log(a), given a and an accurate a - 1

@@ -1,6 +1,7 @@
 """Evaluate expression graphs with NumPy."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,10 @@ from fe2kind_cli.formula.graph import MIXED, Expr, ordered
 from fe2kind_cli.formula.operations import OPERATIONS
 
 Coordinates = Sequence[Any] | np.ndarray[Any, Any]
+
+
+def _work(node: Expr) -> int:
+    return 1 if node.op == "call" else OPERATIONS[node.op].work
 
 
 class Program:
@@ -26,6 +31,7 @@ class Program:
         self._initial = [np.float64(node.value) if node.op == "const" else None for node in nodes]
         self._inputs = [(slot[node], node.op == "y", node.value) for node in nodes if node.op in ("x", "y")]
         last_use = {arg: node for node in nodes for arg in node.args}
+        self.dtype = complex if any(node.op == "complex" for node in outputs) else float
         kept = set(outputs)
         self._steps = [
             (
@@ -39,15 +45,15 @@ class Program:
             if node.args
         ]
 
-    @property
+    @cached_property
     def cost(self) -> int:
         """Operations for each pair of points, when all that depends on one side alone is shared."""
-        return 1 + sum(step[0].depends == MIXED for step in self._steps)
+        return 1 + sum(_work(step[0]) for step in self._steps if step[0].depends == MIXED)
 
-    @property
+    @cached_property
     def length(self) -> int:
         """Operations for each pair of points, when none is shared."""
-        return 1 + len(self._steps)
+        return 1 + sum(_work(step[0]) for step in self._steps)
 
     @np.errstate(all="ignore")
     def __call__(
@@ -72,7 +78,7 @@ class Program:
         """The outputs along a new first axis, each broadcast to the points' shape."""
         shapes = {np.shape(side[0]) for side in (x, y) if len(side)}
         shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
-        result = np.empty((len(self._outputs), *shape))
+        result = np.empty((len(self._outputs), *shape), self.dtype)
         for row, value in enumerate(self(x, y)):
             result[row] = value
         return result

@@ -9,7 +9,7 @@ from fe2kind_cli.formula.operations import STEPS
 
 _UNIT = 2.0**-54  # the mean relative error of one rounding
 _EXACT = ("const", "x", *STEPS)  # y is not: it is a node of a quadrature, rounded to the nearest float
-_CHOICES = ("abs", "min", "max")  # they pass an error on and add none
+_CHOICES = ("abs", "magnitude", "min", "max")  # they pass an error on and add none
 
 
 def _error(node: Expr, below: list[Expr]) -> Expr:
@@ -17,6 +17,8 @@ def _error(node: Expr, below: list[Expr]) -> Expr:
         return ZERO
     if node.op == "where":
         return apply("where", node.args[0], below[1], below[2])
+    if node.op == "complex":
+        return total(below)
     own = ZERO if node.op in _CHOICES else _UNIT * apply("abs", node)
     if node.op == "call":  # nothing is known of its insides
         return own

@@ -10,6 +10,8 @@ import numpy as np
 
 from fe2kind_cli import limits
 from fe2kind_cli.errors import InputError, suggest
+from fe2kind_cli.formula import complexes
+from fe2kind_cli.formula.foreign import advice_on
 from fe2kind_cli.formula.functions import FUNCTIONS, Tensor, tensor
 from fe2kind_cli.formula.graph import Expr, apply, variable
 from fe2kind_cli.formula.syntax import COMPARISONS, NAME, Tree, formula_error, parse
@@ -17,7 +19,7 @@ from fe2kind_cli.formula.syntax import COMPARISONS, NAME, Tree, formula_error, p
 
 def _divide(top: Expr, bottom: Expr) -> Expr:
     """A division by a constant is kept as one, since x*(1/49) is below 1 at 49 and a step would show it."""
-    return apply("ratio", top, bottom) if top.depends and not bottom.depends else top / bottom
+    return apply("ratio", top, bottom) if top.depends and bottom.op == "const" else top / bottom
 
 
 def _truth(value: Expr) -> Expr:
@@ -39,7 +41,11 @@ _SIGNS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "&": lambda a, b: apply("where", a, _truth(b), 0.0),
     "|": lambda a, b: apply("where", a, 1.0, _truth(b)),
 }
-_CONSTANTS = {"pi": math.pi, "inf": math.inf, "Inf": math.inf, "infinity": math.inf, "e": math.e}
+CONSTANTS = {"pi": math.pi, "inf": math.inf, "Inf": math.inf, "infinity": math.inf, "e": math.e}
+_NONLINEAR = (
+    "u cannot stand in a formula: nonlinear equations are not covered. The kernel is only the factor k(x, y) that "
+    "multiplies u(y) under the integral."
+)
 _RESERVED = ("x", "y", "pi", "π", "inf", "lambda", "λ", "and", "or")
 
 
@@ -47,7 +53,7 @@ class Scope:
     """The names that formulas may use: constants, the variables (if `dimension` > 0) and parameters."""
 
     def __init__(self, dimension: int = 0) -> None:
-        self.names = {name: tensor(value) for name, value in _CONSTANTS.items()}
+        self.names = {name: tensor(value) for name, value in CONSTANTS.items()}
         for side in "xy" if dimension else "":
             axes = np.array([variable(side, axis) for axis in range(dimension)], dtype=object)
             self.names[side] = axes.reshape(()) if dimension == 1 else axes
@@ -78,11 +84,18 @@ class Scope:
         result: Expr = value.item()
         return result
 
-    def number(self, source: Any) -> float:
+    def constant(self, source: Any) -> complex:
+        """A number that may be complex; a float if it is not."""
         value = self.scalar(source)
         if value.depends:
             raise InputError("a number is expected, but this depends on x or y.")
-        return float(value.value)
+        return complexes.value_of(value)
+
+    def number(self, source: Any) -> float:
+        value = self.constant(source)
+        if isinstance(value, complex):
+            raise InputError("a real number is expected.")
+        return value
 
     def _spend(self, operations: int) -> None:
         self._operations += operations
@@ -103,7 +116,7 @@ class Scope:
         result = np.asarray(np.frompyfunc(function, len(values), 1)(*values), dtype=object)
         if any(map(_is_unbounded, result.flat)) and not any(_is_unbounded(e) for v in values for e in v.flat):
             raise InputError("this constant is not a finite number (the limit is about 1.8e308).")
-        if any(entry.op == "const" and math.isnan(entry.value) for entry in result.flat):
+        if any(part.op == "const" and math.isnan(part.value) for e in result.flat for part in complexes.parts(e)):
             raise InputError("this constant is not a number (NaN).")
         return result
 
@@ -117,9 +130,7 @@ class Scope:
     def _combine(self, tree: Tree, values: list[Tensor]) -> Any:
         match tree.kind:
             case "number":
-                if math.isinf(float(tree.text)):
-                    raise InputError("this number is past the limit of about 1.8e308.")
-                return tensor(float(tree.text))
+                return self._literal(tree.text)
             case "name":
                 return self._look_up(tree.text)
             case "call":
@@ -142,18 +153,36 @@ class Scope:
             result = self._matrix_product(result, value) if sign == "@" else self._each(_SIGNS[sign], result, value)
         return result
 
+    def _literal(self, text: str) -> Any:
+        size = float(text.rstrip("ij"))
+        if math.isinf(size):
+            raise InputError("this number is past the limit of about 1.8e308.")
+        if text[-1] in self.names:
+            other = "j" if text[-1] == "i" else "i"
+            raise InputError(
+                f"'{text[-1]}' is a parameter here. To multiply, write {text[:-1]}*{text[-1]}; "
+                f"for an imaginary number, {text[:-1]}{other}."
+            )
+        return complexes.number(size * 1j) if text[-1] in "ij" else tensor(size)
+
     def _look_up(self, name: str) -> Tensor:
         if name in self.names:
             return self.names[name]
         if name in FUNCTIONS:
             raise InputError(f"'{name}' is a function: write {name}({FUNCTIONS[name].arguments}).")
+        if name == "u" and "y" in self.names:
+            raise InputError(_NONLINEAR)
+        if name in ("i", "j", "I"):
+            raise InputError(f"unknown name '{name}'. The imaginary unit is written 1i.")
         raise InputError(f"unknown name '{name}'. {suggest(name, self.names.keys() - {'Inf', 'infinity'})}")
 
     def _call(self, name: str, values: list[Tensor]) -> Any:
         if name not in FUNCTIONS:
             if name in self.names:
                 raise InputError(f"'{name}' is not a function. To multiply, write {name}*(...).")
-            raise InputError(f"unknown function '{name}'. {suggest(name, FUNCTIONS)}")
+            if name == "u" and "y" in self.names:
+                raise InputError(_NONLINEAR)
+            raise InputError(f"unknown function '{name}'. {advice_on(name, FUNCTIONS)}")
         function = FUNCTIONS[name]
         if name in ("min", "max"):
             parts = values if len(values) > 1 else [np.asarray(entry, dtype=object) for entry in values[0].flat]
@@ -176,7 +205,7 @@ class Scope:
 
 
 def _is_unbounded(entry: Expr) -> bool:
-    return entry.op == "const" and math.isinf(entry.value)
+    return any(part.op == "const" and math.isinf(part.value) for part in complexes.parts(entry))
 
 
 def _element(container: Tensor, index: Tensor) -> Tensor:

@@ -8,6 +8,18 @@ from fe2kind_cli.formula.operations import STEPS
 
 # Operations that are zero just where their first argument is.
 _KEEP_ZEROS = ("square", "abs", "sqrt", "pow", "div", "ratio", "expm1", "log1p", "sinh", "tanh", "atan", "erf")
+_SINGULAR = (
+    "sqrt",
+    "pow",
+    "log",
+    "log_near_one",
+    "log1p",
+    "div",
+    "bessel_y",
+    "bessel_k_scaled",
+    "expint_scaled",
+    "ellipkm1",
+)
 _NEVER_ZERO = ("exp", "cosh", "logistic")
 
 
@@ -45,6 +57,24 @@ def _candidates(node: Expr) -> list[tuple[Expr, Kind]]:
             return [(apply("sin", math.pi * args[0]), Kind.JUMP)]
         case "abs" | "sqrt" | "log" | "log_near_one" | "pow":
             return [(args[0], Kind.BREAK)]
+        case "digamma" | "ellipkm1":
+            return [(args[0], Kind.BREAK)]
+        case "ellipe":
+            return [(1 - args[0], Kind.BREAK)]
+        case "bessel_j" | "bessel_i_scaled" if args[0].op == "const" and args[0].value.is_integer():
+            return [(args[1], Kind.RIDGE)]
+        case "bessel_j" | "bessel_i_scaled" | "bessel_y" | "bessel_k_scaled" | "expint_scaled":
+            return [(args[1], Kind.BREAK)]
+        case "stdtr":
+            return [(args[1], Kind.RIDGE)]
+        case "gammainc" | "gammaincc":  # a steep edge at the mean
+            return [(args[1] - args[0], Kind.RIDGE)]
+        case "betainc":
+            return [(args[2] - args[0] / (args[0] + args[1]), Kind.RIDGE)]
+        case "chndtr":
+            return [(args[0] - args[1] - args[2], Kind.RIDGE)]
+        case "atan2":
+            return [(args[0], Kind.JUMP), (args[1], Kind.RIDGE)]
         case "log1p":
             return [(1 + args[0], Kind.BREAK)]
         case "logaddexp":
@@ -54,14 +84,14 @@ def _candidates(node: Expr) -> list[tuple[Expr, Kind]]:
             return [(args[1], Kind.BREAK)]
         case "min" | "max":
             return [(args[0] - args[1], Kind.BREAK)]
-        case "square" | "logistic" | "erf" | "erfc" | "tanh" | "cosh" | "atan":
+        case "square" | "logistic" | "erf" | "erfc" | "erfcx" | "tanh" | "cosh" | "atan":
             return [(args[0], Kind.RIDGE)]
     return []
 
 
 def singular_switches(root: Expr) -> set[Expr]:
     """The switches under a root, power, logarithm or denominator: next to their zeros rounding is magnified."""
-    nodes = [node for node in ordered([root]) if node.op in ("sqrt", "pow", "log", "log_near_one", "log1p", "div")]
+    nodes = [node for node in ordered([root]) if node.op in _SINGULAR]
     return {factor for node in nodes for candidate, _ in _candidates(node) for factor in _factors(candidate)}
 
 

@@ -1,6 +1,7 @@
 """The grammar of formulas: text in, syntax tree out. Nothing here or later executes the text."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from fe2kind_cli import limits
@@ -14,9 +15,9 @@ _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _LOWERED = str.maketrans(_RAISED, "0123456789-")
 NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
 _TOKEN = re.compile(
-    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
+    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?:[ij](?![^\W{_RAISED}]))?)
        | (?P<raised>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
-       | (?:(?:np|numpy|math)\.)?(?P<name>{NAME}|[∞√])
+       | (?:(?:np|numpy|math|(?:scipy\.)?special)\.)?(?P<name>(?:\w+\.)+[pc]df(?=\s*\()|{NAME}|[∞√])
        | (?P<sign>\*\*|<=|>=|==|!=|&&|\|\||[-+*/^@<>()\[\],&|≤≥≠])""",
     re.VERBOSE,
 )
@@ -153,6 +154,7 @@ class _Parser:
         return tuple(found)
 
 
+@lru_cache(maxsize=1024)  # a sweep, and a derivative by each parameter, build the same formulas many times
 def parse(text: str) -> Tree:
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(f"the formula has {len(text):,} characters; the limit is {limits.FORMULA_LENGTH:,}.")

@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import place_text, traits
 from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.operators.functions import Function
-from fe2kind_cli.operators.linear import Resolvent, envelope
+from fe2kind_cli.operators.linear import DIRECT_NODES, Resolvent, envelope
 from fe2kind_cli.operators.spectrum import NOISE, SPARE, eigenpairs
 
 _REAL = 1e-9  # in radians
+_PRESENT = 1e-3  # of its top
 _WIDE_RANGE = 1e-8  # a solution that falls below this share of its top is solved again, in units of its own size
 
 
@@ -31,7 +32,12 @@ class Discrete:
 
     @property
     def function(self) -> Function:
-        return self.operator.function(self.values.real, self.factors.real)
+        return self.operator.function(self.values, self.factors)
+
+    @property
+    def first(self) -> Floats:
+        """The first mode, which is real if it can be, whatever the spare ones are."""
+        return as_real_as_it_is(self.values[:, 0])
 
     def defies_perron(self, equation: Equation) -> bool:
         """Whether a positive kernel got a first eigenvalue that is not positive, which only too few nodes can do."""
@@ -43,6 +49,31 @@ class Discrete:
         """(n, modes): what the linear algebra left of φ + factor·Ku - u, at the nodes."""
         values = self.values[:, :modes]
         return np.asarray(self.forcing[:, None] + self.factors[:modes] * self.operator.apply(values) - values)
+
+
+def as_real_as_it_is(values: Floats) -> Floats:
+    return values if np.iscomplexobj(values) and values.imag.any() else values.real
+
+
+def _held_row(discrete: Discrete, u: Floats, core: Mask | None = None) -> Floats:
+    """A row c with c·u = 1, which holds an eigenfunction at its scale; over the core, if it is not tiny there."""
+    row = discrete.operator.weights * u.conj()
+    if core is not None and np.abs(u[core]).max() > _PRESENT * np.abs(u).max():
+        row = row * core
+    return np.asarray(row / (row @ u))
+
+
+def bordered(
+    discrete: Discrete, mode: int, core: Mask | None = None, direct: bool = False
+) -> tuple[Resolvent, Floats, Floats]:
+    """M = I - K/μ + u·cᵀ, with u and c. If Mp = ρ, a residual ρ changes μ by the share c·p, and u by p - u(c·p)."""
+    operator = discrete.operator
+    u, factor = as_real_as_it_is(discrete.values[:, mode]), as_real_as_it_is(discrete.factors[[mode]])[0]
+    u = u.astype(np.result_type(u, factor, operator.matrix.dtype))
+    factor = factor + 0j if np.iscomplexobj(u) else factor
+    row, is_direct = _held_row(discrete, u, core), operator.dense and (direct or operator.size <= DIRECT_NODES)
+    scale = envelope(operator.magnitudes, u, factor) if is_direct else None
+    return Resolvent(operator, factor, scale, (u, row), direct), u, row
 
 
 def _forced(equation: Equation, operator: Operator, direct: bool) -> Discrete:

@@ -35,6 +35,10 @@ class KernelSum:
         factors = None if self.factors is None else self.factors[: mixing.shape[1]]
         return replace(self, weights=self.weights @ mixing, factors=factors)
 
+    def real_part(self) -> Self:
+        """Of a real kernel's real modes, which were found beside complex ones."""
+        return replace(self, weights=self.weights.real, factors=None if self.factors is None else self.factors.real)
+
 
 @dataclass(frozen=True)
 class PanelSeries:
@@ -59,6 +63,9 @@ class PanelSeries:
     def combined(self, mixing: Floats) -> Self:
         """Linear combinations of the modes, one for each column of `mixing`."""
         return replace(self, coefficients=self.coefficients @ mixing, factors=self.factors[: mixing.shape[1]])
+
+    def real_part(self) -> Self:
+        return replace(self, coefficients=self.coefficients.real, factors=self.factors.real)
 
 
 Function = KernelSum | PanelSeries

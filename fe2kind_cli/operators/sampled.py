@@ -28,7 +28,7 @@ class RuleOperator(Operator):
     """With `subtract`, the diagonal makes each row exact for a constant u, which tames a kink or a pole at x = y."""
 
     def __init__(self, equation: Equation, rule: Rule, work: Work, subtract: bool = False) -> None:
-        self._equation, self.work, self._subtract = equation, work, subtract
+        self._equation, self.work, self.subtract = equation, work, subtract
         self.nodes, self.weights = rule
         self.matrix = self._build()
         if not np.isfinite(self.matrix.sum()):
@@ -44,20 +44,20 @@ class RuleOperator(Operator):
 
     def _build(self) -> Any:
         kernel, domain = self._equation.kernel, self._equation.domain
-        self._charge(self.size * (self.size + (2 * row_samples(domain.dimension) if self._subtract else 0)))
+        self._charge(self.size * (self.size + (2 * row_samples(domain.dimension) if self.subtract else 0)))
         matrix = kernel.matrix(self.nodes, self.nodes)
         matrix *= self.weights
-        if self._subtract:
+        if self.subtract:
             np.fill_diagonal(matrix, 0)
             np.fill_diagonal(matrix, row_integrals(kernel, self.nodes, domain) - matrix.sum(axis=1))
         return matrix
 
     def function(self, values: Floats, factors: Floats) -> KernelSum:
         masses = self.weights[:, None] * values * factors
-        return KernelSum(self.nodes, masses, self.weights, factors) if self._subtract else KernelSum(self.nodes, masses)
+        return KernelSum(self.nodes, masses, self.weights, factors) if self.subtract else KernelSum(self.nodes, masses)
 
     def refined(self, layout: Rule) -> "RuleOperator":
-        return RuleOperator(self._equation, layout, self.work, self._subtract)
+        return RuleOperator(self._equation, layout, self.work, self.subtract)
 
 
 class GridOperator(RuleOperator):

@@ -185,6 +185,13 @@ def _general(operator: Operator, count: int, perron: bool, direct: bool) -> Spec
     return Spectrum(values, vectors, left)
 
 
+def _real_where_repeated(values: Floats, vectors: Floats) -> tuple[Floats, Floats]:
+    """Rounding splits a repeated real eigenvalue into a conjugate pair, whose vectors' parts span the same space."""
+    is_split = np.abs(values.imag) <= _REPEATED * np.abs(values) + NOISE * abs(values[0])
+    parts = np.where(values.imag < 0, vectors.imag, vectors.real)
+    return np.where(is_split, values.real, values), np.where(is_split, parts, vectors)
+
+
 def eigenpairs(operator: Operator, count: int, symmetric: bool, positive: bool, direct: bool = False) -> Spectrum:
     """`symmetric` and `positive` are facts about the kernel. `direct` allows an LU at any size."""
     count = min(operator.size, count)
@@ -193,6 +200,8 @@ def eigenpairs(operator: Operator, count: int, symmetric: bool, positive: bool, 
     else:
         direct = operator.dense and (direct or operator.size <= DIRECT_NODES)
         values, vectors, left = _general(operator, count, positive, direct)
+    if not np.iscomplexobj(operator.matrix):
+        values, vectors = _real_where_repeated(values, vectors)
     vectors = vectors / np.sqrt(operator.weights @ np.abs(vectors) ** 2)
     if not values.imag.any() and not np.iscomplexobj(operator.matrix):
         values, vectors = values.real, vectors.real

@@ -14,7 +14,7 @@ from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.quadrature.grids import Grid
 from fe2kind_cli.work import Work
 
-_SIDE = {2: 7, 3: 4, 4: 3, 5: 2}  # nodes along a tile, by dimension: about 50 in all
+_SIDE = {1: 48, 2: 7, 3: 4, 4: 3, 5: 2}  # nodes along a tile, by dimension: about 50 in all
 _BLOCK = 1 << 16  # pairs at a time
 _MARGIN = 1.0  # in standard deviations, for the curvature that the slopes do not see
 _MOST_ENTRIES = 8e7  # about a gigabyte

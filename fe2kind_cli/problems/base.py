@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from fe2kind_cli import limits
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.functions import Tensor, tensor
 from fe2kind_cli.settings import Count, Settings
 
 if TYPE_CHECKING:
@@ -41,3 +43,19 @@ class Problem(Settings):
     def describe(self) -> dict[str, str]:
         """The kernel and the forcing in words or formulas, for `fe2kind check`."""
         return {}
+
+    def names(self) -> dict[str, Tensor]:
+        """What a quantity's formula may use: by default, the settings that are numbers."""
+        numbers = {key: value for key, value in self.as_config().items() if type(value) in (int, float)}
+        return {key: tensor(value) for key, value in numbers.items()}
+
+    def numbers(self, derived: bool = False) -> dict[str, float]:
+        """The parameters that can be varied by any small amount. `derived` adds those that others determine."""
+        return {key: value for key, value in self.as_config().items() if isinstance(value, float)}
+
+    def varied(self, name: str, value: float) -> Self:
+        """The problem with one of its `numbers` changed. Raises InputError if it cannot have that value."""
+        try:
+            return self.model_validate(self.as_config() | {name: value})
+        except ValidationError as failure:
+            raise InputError(f"{name} cannot be {value:.10g}: {failure.errors()[0]['msg']}.") from None

@@ -1,11 +1,12 @@
 """The user's own equation."""
 
-import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
-from typing import Any, Literal
+from functools import cached_property, reduce
+from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from fe2kind_cli import limits
@@ -13,12 +14,15 @@ from fe2kind_cli.equation.callables import from_callable
 from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.landmarks import blind_guess
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.formula.functions import tensor
+from fe2kind_cli.formula import complexes
+from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.graph import ON_X, ON_Y, Expr, variable
 from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.formula.syntax import parse, spell
 from fe2kind_cli.problems.base import Dimension, Exact, Modes, Problem
+from fe2kind_cli.problems.parameters import in_order, key_of, names_in, split_element
 from fe2kind_cli.settings import invalid
 
 Formula = str | float
@@ -48,7 +52,7 @@ class FormulaProblem(Problem):
     dimension: Dimension | None = None
     """Left out: the number of sides in the domain."""
     parameters: dict[str, Any] = Field(default_factory=dict)
-    """Numbers, vectors, matrices, or formulas in x, y and earlier parameters."""
+    """Numbers, vectors, matrices, or formulas in x, y and other parameters, in any order."""
     modes: Modes = 1
     """How many eigenpairs to find."""
     normalize: Literal["mass", "l2"] | None = None
@@ -81,22 +85,27 @@ class FormulaProblem(Problem):
     @cached_property
     def _scope(self) -> Scope:
         scope = Scope(len(self._sides))
-        for name, value in [*self.parameters.items(), (None, None)]:
-            if "lambda" not in scope.names:  # it may use parameters, and later ones may use it
-                try:
-                    with _at("lambda"):
-                        scope.names["lambda"] = tensor(scope.number(self.lambda_))
-                except InputError:
-                    if name is None:
-                        raise
-            if name is not None:
-                with _at("parameters", name):
-                    scope.define(name, value)
+        if "lambda" in self.parameters:
+            with _at("parameters", "lambda"):
+                scope.define("lambda", None)  # refused: it has a key of its own
+        sources = self.parameters | {"lambda": self.lambda_}
+        for name in in_order(sources):
+            with _at(*key_of(name)):
+                if name == "lambda":
+                    scope.names[name] = np.asarray(complexes.number(scope.constant(self.lambda_)), dtype=object)
+                else:
+                    scope.define(name, sources[name])
         return scope
+
+    @cached_property
+    def _domain(self) -> Domain:
+        scope = self._scope
+        with _at("domain"):
+            return Domain.from_sides([(scope.number(low), scope.number(high)) for low, high in self._sides])
 
     def _expression(self, key: str, functions: Functions) -> Expr:
         if key in functions:
-            return from_callable(functions[key], "xy" if key == "kernel" else "x", len(self._sides))
+            return from_callable(functions[key], "xy" if key == "kernel" else "x", blind_guess(self._domain).centre)
         scope = self._scope
         with _at(key):
             expression = scope.scalar(getattr(self, key))
@@ -117,10 +126,9 @@ class FormulaProblem(Problem):
     def equation(self, functions: Functions | None = None) -> Equation:
         """`functions` holds NumPy callables that stand in for the "kernel" or the "forcing"."""
         scope, sides, functions = self._scope, self._sides, functions or {}
-        with _at("domain"):
-            domain = Domain.from_sides([(scope.number(low), scope.number(high)) for low, high in sides])
-        lam = scope.number("lambda")
-        if not math.isfinite(lam):
+        domain = self._domain
+        lam = scope.constant("lambda")
+        if not np.isfinite(lam):
             raise InputError("it must be finite.", ("lambda",))
         kernel = Kernel(self._expression("kernel", functions), len(sides), self._hints())
         normalize = self.normalize or ("l2" if self.modes > 1 else "mass")
@@ -139,6 +147,41 @@ class FormulaProblem(Problem):
     def exact_solution(self) -> Exact | None:
         return None if self.exact is None else Exact(Kernel(self._expression("exact", {}), len(self._sides)))
 
+    def names(self) -> dict[str, Tensor]:
+        return {name: self._scope.names[name] for name in (*self.parameters, "lambda")}
+
+    def numbers(self, derived: bool = False) -> dict[str, float]:
+        """An element of a vector or a matrix is named as in a formula: A[0, 1]."""
+        sources, found = self.parameters | ({} if self.forcing is None else {"lambda": self.lambda_}), {}
+        for name, source in sources.items():
+            for index, entry in np.ndenumerate(self._scope.names[name]):
+                listed = reduce(lambda items, at: items[at] if isinstance(items, list) else items, index, source)
+                is_free = name == "lambda" or sources.keys().isdisjoint(names_in(listed))
+                if entry.op == "const" and np.isfinite(entry.value) and (derived or is_free):
+                    found[name + (str(list(index)) if index else "")] = entry.value
+        return found
+
+    def varied(self, name: str, value: float) -> Self:
+        settings: dict[str, Any] = dict(self) | {"lambda_": value if name == "lambda" else self.lambda_}
+        if name != "lambda":
+            name, index = split_element(name)
+            source = self._with_element(name, index, value) if index else value
+            settings["parameters"] = self.parameters | {name: source}
+        return type(self)(**settings)
+
+    def _with_element(self, name: str, index: tuple[int, ...], value: float) -> Any:
+        """A symmetric matrix that mvnormal_pdf may take for a covariance stays symmetric."""
+        current, source = self._scope.names[name], np.array(self.parameters[name], dtype=object)
+        if source.shape != current.shape:  # it is given by a formula
+            source = np.frompyfunc(lambda entry: entry.value, 1, 1)(current)
+        is_symmetric = current.ndim == 2 and current.shape == current.T.shape and (current == current.T).all()
+        is_covariance = re.search(
+            rf"mvnormal_pdf\(.*,\s*{name}\s*\)", str([self.kernel, self.forcing, self.parameters])
+        )
+        for place in (index, index[::-1]) if is_symmetric and is_covariance else (index,):
+            source[place] = value
+        return source.tolist()
+
     def describe(self) -> dict[str, str]:
         def spelled(source: Any) -> str:
             return (
@@ -153,5 +196,5 @@ class FormulaProblem(Problem):
         for name, source in self.parameters.items():
             value = self._scope.names[name]
             fixed = value.ndim == 0 and not value.item().depends
-            lines[name] = f"{value.item().value:.10g}" if fixed else spelled(source)
+            lines[name] = f"{complexes.value_of(value.item()):.10g}" if fixed else spelled(source)
         return lines

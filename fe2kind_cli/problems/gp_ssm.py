@@ -13,7 +13,7 @@ from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.formula.functions import normal_pdf
+from fe2kind_cli.formula.distributions import normal_pdf
 from fe2kind_cli.formula.graph import Opaque, call, variable
 from fe2kind_cli.inputs.tables import read_columns
 from fe2kind_cli.problems.base import Problem

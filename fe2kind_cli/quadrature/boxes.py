@@ -31,7 +31,7 @@ def row_integrals(kernel: Kernel, x: Floats, domain: Domain) -> Floats:
     rays = np.vstack([base[:1], base[:1] * base[1:]])
     unit = np.hstack([np.roll(rays, axis, axis=0) for axis in range(dimension)])
     unit_weights = np.tile(base_weights * base[0] ** (dimension - 1), dimension)
-    result = np.zeros(x.shape[1])
+    result = np.zeros(x.shape[1], kernel.program.dtype)
     rows = max(1, 30_000 // len(unit_weights))
     for corner in itertools.product(*zip(domain.low, domain.high, strict=True)):
         sides = np.array(corner)[:, None] - x

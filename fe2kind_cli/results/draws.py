@@ -39,6 +39,8 @@ def path_sampler(solution: Solution, per_axis: int, rng: np.random.Generator) ->
 
 def density_sampler(solution: Solution, rng: np.random.Generator) -> Sampler:
     """Draws from u/∫u."""
+    if solution.is_complex:
+        raise InputError("the solution is complex, so it is not a density and cannot be sampled.")
     if not solution.mass:
         raise InputError("the solution has no finite mass, so it is not a density and cannot be sampled.")
     return (_on_a_line if solution.equation.dimension == 1 else _by_renewal)(solution, rng)
@@ -69,9 +71,7 @@ def _by_renewal(solution: Solution, rng: np.random.Generator) -> Sampler:
     function, equation = solution.function, solution.equation
     assert isinstance(function, KernelSum) and solution.mass
     if negative := traits(equation).negative:
-        raise InputError(
-            f"{negative} is negative in places; in several dimensions only a positive equation can be sampled."
-        )
+        raise InputError(f"{negative}; in several dimensions only a positive equation can be sampled.")
     masses = function.weights[:, 0] / solution.mass
     _refuse_negative(masses)
     renewal = Renewal(equation)

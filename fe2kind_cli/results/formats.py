@@ -16,11 +16,8 @@ import yaml
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.results.folder import FORMAT_VERSION, damaged
-from fe2kind_cli.results.outcome import ERRORS, Outcome, Row
+from fe2kind_cli.results.outcome import Outcome, Row
 from fe2kind_cli.version import __version__
-
-_ROW_COLUMNS = ("problem", "solver", "label", "replicate", "seed", "status", "mass", "mean", "variance", "eigenvalues")
-_ERROR_COLUMNS = ("reference", *ERRORS, "residual", "error")
 
 
 @cache
@@ -89,8 +86,9 @@ def outcomes_bytes(outcomes: dict[str, Outcome], rows: Sequence[Row] = ()) -> by
         places = {}
         for name, values in outcome.arrays.items():
             places[name] = {"offset": offset, "shape": values.shape, "dtype": values.dtype.name}
-            parts.append(values.ravel())
-            offset += values.size
+            flat = np.ascontiguousarray(values).ravel()
+            parts.append(flat.view(float) if np.iscomplexobj(flat) else flat)  # real and imaginary parts in turn
+            offset += parts[-1].size
         problem = problems.setdefault(json.dumps(outcome.problem), len(problems))
         runs[key] = {"problem": problem, "record": outcome.record, "arrays": places}
     index = {"problems": [json.loads(text) for text in problems], "runs": runs, "rows": [row.identity for row in rows]}
@@ -99,17 +97,18 @@ def outcomes_bytes(outcomes: dict[str, Outcome], rows: Sequence[Row] = ()) -> by
     )
 
 
+def _array_at(data: Floats, place: dict[str, Any]) -> Floats:
+    numbers, size = data[place["offset"] :], int(np.prod(place["shape"]))
+    flat = numbers[: 2 * size].view(complex) if place["dtype"].startswith("complex") else numbers[:size]
+    return flat.reshape(place["shape"]).astype(place["dtype"], copy=False)
+
+
 def read_outcomes(path: Path) -> tuple[dict[str, Outcome], list[Row]]:
     stored = read_npz(path)
     try:
         index, outcomes = json.loads(stored["index"].tobytes()), {}
         for key, run in index["runs"].items():
-            arrays = {
-                name: stored["data"][at["offset"] :][: int(np.prod(at["shape"]))]
-                .reshape(at["shape"])
-                .astype(at["dtype"], copy=False)
-                for name, at in run["arrays"].items()
-            }
+            arrays = {name: _array_at(stored["data"], place) for name, place in run["arrays"].items()}
             outcomes[key] = Outcome(index["problems"][run["problem"]], run["record"], arrays)
         return outcomes, [Row(identity, outcomes[identity["key"]]) for identity in index["rows"]]
     except (KeyError, ValueError, TypeError, IndexError) as error:
@@ -127,31 +126,3 @@ def csv_text(header: Sequence[str] | None, rows: Iterable[Iterable[Any]]) -> str
         [inert(cell) for cell in row] for row in [*([header] if header else []), *rows]
     )
     return text.getvalue()
-
-
-def _cells(name: str, value: Any) -> dict[str, Any]:
-    """A list takes a column for each element, numbered from 0 for axes and from 1 for modes, unless it has one."""
-    if not isinstance(value, list):
-        return {name: value}
-    if name.endswith("eigenvalues"):
-        return {name[:-1] + (f"_{mode}" if mode > 1 else ""): item for mode, item in enumerate(value, 1)}
-    return {name if len(value) == 1 else f"{name}_{axis}": item for axis, item in enumerate(value)}
-
-
-def runs_csv(rows: Sequence[Row]) -> str:
-    table = []
-    for row in rows:
-        cells = {"study": row["study"]} if row["study"] else {}
-        cells |= {
-            key: json.dumps(value) if isinstance(value, dict | list) else value for key, value in row["sweep"].items()
-        }
-        stderr = {f"stderr_{name}": value for name, value in (row["stderr"] or {}).items()}
-        for name, value in ({name: row[name] for name in _ROW_COLUMNS + _ERROR_COLUMNS} | stderr).items():
-            cells |= {} if value is None and name not in _ERROR_COLUMNS else _cells(name, value)
-        codes = " ".join(row["warning_codes"] or [])
-        table.append(cells | {"seconds": row["seconds"], "warnings": " ".join(row["warnings"]), "warning_codes": codes})
-    header = sorted(
-        dict.fromkeys(name for cells in table for name in cells),
-        key=lambda name: name in ("seconds", "warnings", "warning_codes"),
-    )
-    return csv_text(header, ([cells.get(name) for name in header] for cells in table))

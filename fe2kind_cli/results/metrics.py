@@ -37,7 +37,7 @@ def residual(solution: Solution) -> float | None:
     else:
         return None
     defect = values - equation.forcing_at(x) - solution.factor * integrals
-    return _finite(np.sqrt(weights @ defect**2 / (weights @ values**2)))
+    return _finite(np.sqrt(weights @ np.abs(defect) ** 2 / (weights @ np.abs(values) ** 2)))
 
 
 def as_exact(reference: Solution) -> Exact:
@@ -67,15 +67,15 @@ def completed(exact: Exact, solution: Solution) -> Exact:
     values, scale = np.nan_to_num(exact.function(nodes)), 1.0
     if equation.forcing is None:
         size = (
-            np.sqrt(weights @ values**2)
+            np.sqrt(weights @ np.abs(values) ** 2)
             if equation.normalize == "l2" or solution.mass is None
             else abs(weights @ values)
         )
         near, near_weights = _rule(solution)
-        scale = np.sign(near_weights @ (exact.function(near) * solution.values(near)[:, 0])) / size
+        scale = np.sign(near_weights @ (np.conj(exact.function(near)) * solution.values(near)[:, 0])) / size
     moments = replace(solution, mass=None, mean=None, variance=None)
-    if equation.dimension <= 2:
-        moments.set_moments(nodes, scale * weights * values)
+    if equation.dimension <= 2 and not solution.is_complex:
+        moments.set_moments(nodes, np.real(scale * weights * values))
     return Exact(
         lambda x: scale * exact.function(x), moments.mean, moments.variance, exact.eigenvalue, True, moments.mass
     )
@@ -84,7 +84,7 @@ def completed(exact: Exact, solution: Solution) -> Exact:
 def _distances(solution: Solution, rule: Rule, truth: Floats) -> tuple[float | None, float | None]:
     """The integrated square error, and in one dimension the Wasserstein-1 distance between the two densities."""
     (nodes, weights), values = rule, solution.values(rule[0])[:, 0]
-    ise = _finite(weights @ (values - truth) ** 2)
+    ise, values, truth = _finite(weights @ np.abs(values - truth) ** 2), values.real, truth.real
     if len(nodes) > 1 or solution.mean is None or min(values.min(), truth.min()) < -1e-6 * np.abs(truth).max():
         return ise, None
     gaps = weights * (values / (weights @ values) - truth / (weights @ truth))

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.config.blocks import Block, problem_of
+from fe2kind_cli.config.blocks import Block, problem_at
+from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.functions import FORMS
+from fe2kind_cli.problems.base import Problem
 from fe2kind_cli.solvers.solution import Estimates, Solution
 from fe2kind_cli.solvers.verdict import Code
 
@@ -26,6 +28,7 @@ _COPIED = (
     "error",
     "details",
 )
+_SINCE_FORMAT_2 = ("eigenvalues_imag", "found", "found_error", "report", "sensitivity", "elasticity")
 ERRORS = ("ise", "w1", "mass_error", "mean_error", "variance_error", "eigenvalue_error")
 _POINT_LISTS = ("u_nodes", "particles")  # stored as (n, d), as users expect
 
@@ -40,7 +43,7 @@ class Outcome:
     def of(cls, problem: Block, solution: Solution, more: Record) -> "Outcome":
         function = solution.function
         record = {"status": "ok" if solution.converged else "not-converged"} | {
-            key: getattr(solution, key) for key in _COPIED
+            key: getattr(solution, key) for key in _COPIED + _SINCE_FORMAT_2
         }
         record |= {name: (errors := getattr(solution, name)) and asdict(errors) for name in ("stderr", "errors")}
         record |= {"warning_codes": solution.warning_codes, **more}
@@ -53,13 +56,16 @@ class Outcome:
 
     @classmethod
     def failure(cls, problem: Block, message: str) -> "Outcome":
-        blank = dict.fromkeys((*_COPIED, *ERRORS, "reference", "stderr", "errors", "seconds"))
+        blank = dict.fromkeys((*_COPIED, *_SINCE_FORMAT_2, *ERRORS, "reference", "stderr", "errors", "seconds"))
         cause = {"warnings": [message[:1].upper() + message[1:]], "warning_codes": [Code.FAILED.value]}
         return cls(problem, {"status": "failed"} | blank | cause | {"details": {}}, {})
 
     @property
     def failed(self) -> bool:
         return bool(self.record["status"] == "failed")
+
+    def solved_problem(self) -> tuple[Problem, Equation]:
+        return problem_at(self.problem, self.record.get("found"))
 
     def solution(self) -> Solution:
         if self.failed:
@@ -72,7 +78,7 @@ class Outcome:
         arrays = {name: value for name, value in arrays.items() if name not in ("x", "u")}  # a table, for other tools
         parts = {field.name: arrays.pop(f"u_{field.name}") for field in fields(form) if f"u_{field.name}" in arrays}
         return Solution(
-            equation=problem_of(self.problem)[1],
+            equation=self.solved_problem()[1],
             function=form(**parts),
             window=arrays.pop("window"),
             stderr=record["stderr"] and Estimates(**record["stderr"]),
@@ -80,7 +86,7 @@ class Outcome:
             codes=dict(zip(record["warnings"], record.get("warning_codes", ()), strict=False)),
             converged=record["status"] == "ok",
             arrays=arrays,
-            **{key: record[key] for key in _COPIED},
+            **{key: record[key] for key in (*_COPIED, *record.keys() & _SINCE_FORMAT_2)},
         )
 
 

@@ -13,7 +13,7 @@ K = TypeVar("K", bound=Hashable)
 
 class Combined(NamedTuple):
     value: float
-    error: float | None  # the standard error over replicates; None for one
+    error: float | None  # the standard error over replicates; for one, the run's own if it has any
 
 
 def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
@@ -46,8 +46,29 @@ def sweep_axes(rows: Sequence[Row]) -> list[str]:
     return axes
 
 
+def answers_of(row: Row) -> dict[str, Combined]:
+    """What `find` found and what `report` names, with the run's own errors, as `found.L` or `report.run_length`."""
+    answers = {
+        f"found.{name}": Combined(value, row["found_error"][name]) for name, value in (row["found"] or {}).items()
+    }
+    for name, answer in (row["report"] or {}).items():
+        parts = {name: answer["value"], f"{name}_imag": answer.get("imag")}
+        answers |= {f"report.{key}": Combined(part, answer["error"]) for key, part in parts.items() if part is not None}
+    return answers
+
+
+def answer_names(rows: Iterable[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in answers_of(row)))
+
+
+def largest_first(elasticities: dict[str, float | None]) -> list[str]:
+    return sorted(elasticities, key=lambda parameter: -abs(elasticities[parameter] or 0))
+
+
 def metric_of(row: Row, name: str) -> float | None:
     """A number of a run. Of a list it is the first: the first axis, or the largest eigenvalue."""
+    if "." in name:
+        return answers_of(row)[name].value if name in answers_of(row) else None
     value = row["eigenvalues" if name == "eigenvalue" else name]
     return value[0] if isinstance(value, list) else value  # type: ignore[no-any-return]
 
@@ -58,6 +79,8 @@ def combine(rows: Sequence[Row], name: str, average: str = "mean") -> Combined |
     values = np.array([value for value in found.values() if value is not None]) ** (2 if average.endswith("mse") else 1)
     if not len(values):
         return None
+    if len(values) == 1 and "." in name and not average.endswith("mse"):
+        return next(answers_of(row)[name] for row in rows if name in answers_of(row))
     value, error = float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
     if average == "median":  # half the distance between the order statistics that bracket it 68% of the time
         reach = 0.5 / np.sqrt(len(values))

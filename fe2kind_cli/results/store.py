@@ -53,10 +53,13 @@ def single_files(row: Row, config: dict[str, Any], fingerprint: str) -> dict[str
     x, u = points.T[finite], values[finite]
     header = [*axis_names(len(points)), "u", *(f"u{mode}" for mode in range(2, solution.modes + 1))]
     plain = {"x": x[:, 0] if len(points) == 1 else x, "u": u[:, 0] if solution.modes == 1 else u}
+    columns = [x, u.real]
+    if solution.is_complex:
+        header, columns = header + [f"{name}_imag" for name in header[len(points) :]], [*columns, u.imag]
     return {
         "config.yaml": formats.config_bytes(config),
         "solution.npz": formats.npz_bytes(plain | row.outcome.arrays),
-        "solution.csv": formats.csv_text(header, np.hstack([x, u]).tolist()).encode(),
+        "solution.csv": formats.csv_text(header, np.hstack(columns).tolist()).encode(),
         SUMMARY: formats.summary_bytes("run", fingerprint, config, SINGLE_FILES, row.summary() | {"form": row["form"]}),
     }
 

@@ -1,5 +1,6 @@
 """Time averages of a cloud in bounded memory, with standard errors from batch means."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Average(NamedTuple):
     covariance: Floats
     effective: float  # independent clouds that the run is worth, by its slowest quantity
     drift: float  # the largest change between the two halves, in standard errors
+    watched_precision: float = 0.0  # the largest relative standard error of a watched function
 
     @property
     def scales(self) -> Floats:
@@ -44,11 +46,37 @@ class Average(NamedTuple):
     def precision(self) -> float:
         return float((self.errors / self.scales).max())
 
+    def reaches(self, target: float) -> bool:
+        return self.precision <= target and self.watched_precision <= target
+
+
+class Stretch(NamedTuple):
+    """The average over some of a run's steps."""
+
+    scalar: float
+    mean: Floats
+    variance: Floats
+    watched: tuple[Floats, Floats, Floats]  # each watched function's average, that of its size, and its effective hits
+
+
+def _nothing(points: Floats) -> Floats:
+    return np.empty((0, points.shape[1]))
+
 
 class Averager:
-    def __init__(self, dimension: int, expected_steps: int, rng: np.random.Generator | None = None) -> None:
-        """With a generator it also keeps a pool of points that stands for the averaged cloud."""
-        self._d, self._rng = dimension, rng
+    def __init__(
+        self,
+        dimension: int,
+        expected_steps: int,
+        rng: np.random.Generator | None = None,
+        watch: Callable[[Floats], Floats] = _nothing,
+    ) -> None:
+        """With a generator it also keeps a pool of points that stands for the averaged cloud.
+
+        `watch` gives further functions to average, as (functions, n).
+        """
+        self._d, self._rng, self._watch = dimension, rng, watch
+        self._own = 2 + dimension + dimension**2  # columns of a row, before those of the watched functions
         self._quota = _POOL // min(max(expected_steps, 1), _SLOTS)
         self._sums: list[Floats] = []
         self._pools: list[Floats] = []
@@ -60,6 +88,9 @@ class Averager:
             self._origin = points.mean(axis=1)
         centred = points - self._origin[:, None]
         row = np.concatenate([[1, scalar], centred.mean(axis=1), (centred @ centred.T).ravel() / points.shape[1]])
+        if len(watched := self._watch(points)):
+            squares = (watched**2).mean(axis=1) / points.shape[1]
+            row = np.concatenate([row, watched.mean(axis=1), np.abs(watched).mean(axis=1), squares])
         if self._filled < self._stride:
             self._sums[-1] = self._sums[-1] + row
             self._filled += 1
@@ -83,10 +114,31 @@ class Averager:
     def pools(self, burn_in: float) -> list[Floats]:
         return self._pools[int(burn_in * len(self._pools)) :]
 
+    def _stretch(self, sums: Floats) -> Stretch:
+        assert self._origin is not None
+        row, d = sums / sums[0], self._d
+        offset, (averages, sizes, squares) = row[2 : 2 + d], row[self._own :].reshape(3, -1)
+        variance = row[2 + d : self._own : d + 1] - offset**2
+        hits = np.nan_to_num(sums[0] * sizes**2 / squares)
+        return Stretch(float(row[1]), self._origin + offset, variance, (averages, sizes, hits))
+
+    def stretches(self, burn_in: float, count: int) -> list[Stretch]:
+        """The whole run, and then the run without each of `count` parts of it in turn."""
+        sums = np.array(self._sums[int(burn_in * len(self._sums)) :])
+        parts = np.array_split(sums, min(count, len(sums)))
+        return [self._stretch(sums.sum(axis=0) - part.sum(axis=0)) for part in (sums[:0], *parts)]
+
+    def _watched_precision(self, sums: Floats) -> float:
+        averages, sizes, _ = np.split(sums[:, self._own :] / sums[:, :1], 3, axis=1)
+        if not averages.size:
+            return 0.0
+        return float(np.nan_to_num(standard_errors(averages)[0] / sizes.mean(axis=0), nan=np.inf).max())
+
     def average(self, burn_in: float) -> Average:
         """The average after dropping the first share of the steps."""
         assert self._origin is not None
         sums, d = np.array(self._sums[int(burn_in * len(self._sums)) :]), self._d
+        watched_precision, sums = self._watched_precision(sums), sums[:, : self._own]
         overall, slots = sums[:, 1:].sum(axis=0) / sums[:, 0].sum(), sums[:, 1:] / sums[:, :1]
         slots = slots[:-1] if self._filled < self._stride and len(slots) > 4 else slots
         offset = overall[1 : 1 + d]
@@ -108,4 +160,5 @@ class Averager:
             covariance,
             float(effective[moving].min(initial=len(series))),
             float(change[moving].max(initial=0)),
+            watched_precision,
         )

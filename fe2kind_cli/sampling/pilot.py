@@ -32,9 +32,7 @@ class Pilot(NamedTuple):
 def why_not_positive(equation: Equation) -> str | None:
     """Why the solution cannot be read as a density that Monte Carlo could sample, if it cannot."""
     if negative := traits(equation).negative:
-        return f"{negative} is negative in places, and Monte Carlo needs a positive equation." + use_nystrom(
-            equation.dimension
-        )
+        return f"{negative}, and Monte Carlo needs a positive equation." + use_nystrom(equation.dimension)
     if equation.modes > 1:
         return "particles find the first mode only." + use_nystrom(equation.dimension, "Use nystrom for several modes.")
     with np.errstate(all="ignore"):

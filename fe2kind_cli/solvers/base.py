@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, ClassVar
 
+from fe2kind_cli.advice import use_nystrom
 from fe2kind_cli.context import Context as Context
 from fe2kind_cli.settings import Settings
 
 if TYPE_CHECKING:
     from fe2kind_cli.equation.equation import Equation
+    from fe2kind_cli.questions.inquiry import Inquiry
     from fe2kind_cli.solvers.solution import Solution
 
 
@@ -21,6 +23,17 @@ class Solver(Settings):
     def decline(self, equation: Equation) -> str | None:
         """Why this solver cannot solve the equation, or None if it can try."""
         return None
+
+    def decline_questions(self, inquiry: Inquiry) -> str | None:
+        """Why this solver cannot answer what is asked, or None if it can."""
+        if inquiry.sensitivity:
+            return "it gives no 'sensitivity'." + use_nystrom(inquiry.equation.dimension)
+        if inquiry.quantities.uses_left:
+            return "it does not find the left eigenfunction." + use_nystrom(inquiry.equation.dimension)
+        return None
+
+    def objection(self, equation: Equation, inquiry: Inquiry | None) -> str | None:
+        return self.decline(equation) or (self.decline_questions(inquiry) if inquiry else None)
 
     def resolve(self, equation: Equation) -> Solver:
         """These settings with the choices that depend on the equation alone filled in. Checks them against it."""

@@ -1,12 +1,13 @@
 """The one kind of result that every solver returns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Scalar
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import as_points
 from fe2kind_cli.errors import InputError
@@ -32,6 +33,8 @@ class Solution(Estimates):
     window: Floats
     """(2, d): the corners of a finite box that holds what there is to see."""
     covariance: list[list[float]] | None = None
+    eigenvalues_imag: list[float] | None = None
+    """The imaginary parts, if there are any; `eigenvalues` then holds the real ones."""
     explained: list[float] | None = None
     """Each eigenvalue's share of ∫k(x, x) dx, for a covariance kernel."""
     error: float | None = None
@@ -39,6 +42,15 @@ class Solution(Estimates):
     """A quadrature's absolute error of each estimate."""
     residual: float | None = None
     stderr: Estimates | None = None
+    report: dict[str, dict[str, Any]] | None = None
+    """Each quantity's `value` and absolute `error`, and `imag` if it is complex."""
+    sensitivity: dict[str, dict[str, float | None]] | None = None
+    """Each quantity's derivative by each parameter."""
+    elasticity: dict[str, dict[str, float | None]] | None = None
+    """The same, times the parameter and over the quantity."""
+    found: dict[str, float] | None = None
+    """The value of the parameter that `find` sought. All else here is the solution at that value."""
+    found_error: dict[str, float] | None = None
     converged: bool = True
     warnings: list[str] = field(default_factory=list)
     codes: dict[str, str] = field(default_factory=dict, repr=False)
@@ -58,9 +70,32 @@ class Solution(Estimates):
         return len(self.eigenvalues or [None])
 
     @property
-    def factor(self) -> float:
+    def all_eigenvalues(self) -> Floats:
+        """With their imaginary parts; empty for a forced equation."""
+        real = np.array(self.eigenvalues or [])
+        return real if self.eigenvalues_imag is None else real + 1j * np.array(self.eigenvalues_imag)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.equation.is_complex or self.eigenvalues_imag is not None
+
+    @property
+    def factor(self) -> Scalar:
         """The number before the integral: λ, or 1/μ for the first mode."""
-        return 1 / self.eigenvalues[0] if self.eigenvalues else self.equation.lam
+        if not self.eigenvalues:
+            return self.equation.lam
+        first = self.all_eigenvalues[0].item()
+        return 1 / (first if first.imag else first.real)
+
+    def left(self, x: ArrayLike) -> Floats:
+        """The first left eigenfunction v, with ∫v u = 1. It is solved for on first use."""
+        return self.left_solution(x)
+
+    @cached_property
+    def left_solution(self) -> "Solution":
+        from fe2kind_cli.solvers.nystrom.left import left_solution
+
+        return left_solution(self)
 
     def __call__(self, x: ArrayLike, mode: int = 1) -> Floats:
         """u at points of shape (...) in one dimension, or (..., d). Modes count from 1."""

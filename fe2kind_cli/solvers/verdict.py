@@ -26,6 +26,7 @@ class Code(StrEnum):
     MASS_NOT_MEASURED = "mass-not-measured"
     MASS_NOT_ONE = "mass-not-one"
     LARGE_BIAS = "large-bias"
+    QUANTITY_UNKNOWN = "quantity-unknown"
 
     BIAS = "bias"
     SHORT_RUN = "short-run"
@@ -36,6 +37,9 @@ class Code(StrEnum):
     ZERO_MASS = "zero-mass"
     INFINITE_MOMENT = "infinite-moment"
     ROUGH_MOMENT = "rough-moment"
+    ROUGH_QUANTITY = "rough-quantity"
+    NO_DERIVATIVE = "no-derivative"
+    ROUGH_DERIVATIVE = "rough-derivative"
     MODES_LOST = "modes-lost"
     MODES_MIXED = "modes-mixed"
     SWAPPED = "swapped"
@@ -59,11 +63,12 @@ DOUBTS = frozenset(
         Code.MASS_NOT_MEASURED,
         Code.MASS_NOT_ONE,
         Code.LARGE_BIAS,
+        Code.QUANTITY_UNKNOWN,
     }
 )
 # These describe the true solution, so they are not said of one that may be far from it.
 _NEED_THE_SHAPE = frozenset({Code.NO_POSITIVE_SOLUTION, Code.INFINITE_MOMENT})
-_NEED_CONVERGENCE = frozenset({Code.CUT_OFF, Code.ROUGH_MOMENT})
+_NEED_CONVERGENCE = frozenset({Code.CUT_OFF, Code.ROUGH_MOMENT, Code.ROUGH_QUANTITY})
 _SHAPELESS = 0.01  # above this error, negative values and heavy tails may be the error itself
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.compiler.source import Writer, indent, magnified, prelude
+from fe2kind_cli.compiler.special import definitions_for
 from fe2kind_cli.formula.graph import Expr, ordered
 from fe2kind_cli.formula.operations import OPERATIONS
 
@@ -147,4 +148,4 @@ def write_loop(x_features: list[Expr], y_features: list[Expr], row_sums: list[Ex
     source = _FUNCTION.format(
         constants=indent(loops.writer.load_constants(), 1), tile=loops.tile, group=GROUP, passes=passes
     )
-    return Loop(prelude() + source, loops.writer.constants, loops.tile, len(loops.kept))
+    return Loop(prelude() + definitions_for(source) + source, loops.writer.constants, loops.tile, len(loops.kept))

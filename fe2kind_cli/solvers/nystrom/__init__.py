@@ -12,6 +12,7 @@ from fe2kind_cli.solvers.base import Context, Solver
 
 if TYPE_CHECKING:
     from fe2kind_cli.equation.equation import Equation
+    from fe2kind_cli.questions.inquiry import Inquiry
     from fe2kind_cli.solvers.solution import Solution
 
 
@@ -49,6 +50,11 @@ class Nystrom(Solver):
             return "'least_squares' finds one invariant density, so it takes no forcing and one mode."
         return None
 
+    def decline_questions(self, inquiry: Inquiry) -> str | None:
+        if self.nodes is not None and (inquiry.sensitivity or inquiry.quantities.uses_left):
+            return "'sensitivity' and left_u need a refined solution. Leave out 'nodes'."
+        return None
+
     def resolve(self, equation: Equation) -> Self:
         from fe2kind_cli.solvers.nystrom import adaptive, fixed
 
@@ -62,6 +68,6 @@ class Nystrom(Solver):
         from fe2kind_cli.solvers.nystrom import adaptive, fixed
 
         if self.nodes is not None:
-            return fixed.solve(equation, self)
+            return fixed.solve(equation, self, context.inquiry)
         assert self.tolerance is not None
         return adaptive.solve(equation, self.tolerance, context)

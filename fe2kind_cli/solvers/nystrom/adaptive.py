@@ -1,15 +1,36 @@
-"""Refine to a tolerance, with the scheme that suits the equation."""
+"""Refine to a tolerance with the scheme that suits the equation, and answer what is asked of the result."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
-from fe2kind_cli.solvers.nystrom.grid import scheme as grid
-from fe2kind_cli.solvers.nystrom.line import scheme as line
+from fe2kind_cli.quadrature.layout import first_panels
+from fe2kind_cli.questions.inquiry import Inquiry
+from fe2kind_cli.solvers.nystrom import sensitivity
+from fe2kind_cli.solvers.nystrom.grid.scheme import GridScheme
+from fe2kind_cli.solvers.nystrom.line.scheme import LineScheme
+from fe2kind_cli.solvers.nystrom.reading import Asking, Left
+from fe2kind_cli.solvers.nystrom.refinement import Scheme, refine
+from fe2kind_cli.solvers.nystrom.report import report
 from fe2kind_cli.solvers.solution import Solution
+from fe2kind_cli.solvers.verdict import Code, Finding, judge
 from fe2kind_cli.work import Work
 
 # Of counted work. The clock shows up to half as much again.
-_LINE_SECONDS, _GRID_SECONDS = 18.0, 24.0
+_LINE_SECONDS, _GRID_SECONDS, _WAVE_SECONDS = 18.0, 24.0, 10.0
+_MANY_WAVES = 30  # along the interval: with fewer, panels are quick too, and bound their error more closely
+_WAVE_SAMPLES = 4001
+_LEFT_MARGIN = 5.0  # the left eigenfunction is solved this much more tightly, since its error is only one part
+
+
+class Run(NamedTuple):
+    solution: Solution
+    scheme: Scheme[Any]
+    best: Any  # the scheme's assessment
 
 
 def default_tolerance(equation: Equation) -> float:
@@ -23,8 +44,77 @@ def default_tolerance(equation: Equation) -> float:
     return 1e-6 if equation.dimension == 3 and equation.domain.bounded else 1e-3
 
 
+def _is_all_waves(equation: Equation) -> bool:
+    """Whether a kernel on an interval is smooth and oscillates fast.
+
+    Panels need about twenty nodes for each wave of u. One Gauss rule over the whole interval needs about three.
+    """
+    if not equation.domain.bounded or traits(equation).positive_kernel or traits(equation).rough:
+        return False
+    panels = first_panels(equation)
+    if panels.count > 2 or panels.poles or equation.kernel.opaque:
+        return False
+    x = np.linspace(equation.domain.low, equation.domain.high, _WAVE_SAMPLES, axis=1)
+    signs = np.sign(equation.kernel.matrix(x, x[:, [0, _WAVE_SAMPLES // 3, -1]]).real)
+    return bool((signs[1:] * signs[:-1] < 0).sum(axis=0).max() > 2 * _MANY_WAVES)
+
+
+def run(
+    equation: Equation,
+    tolerance: float,
+    context: Context,
+    effort: float = 1.0,
+    asking: Asking | None = None,
+    pursue: bool = True,
+) -> Run:
+    """`effort` is the share of the usual budget that may be spent. `pursue` goes on for slowly converging moments."""
+    asking = asking or Asking()
+    if equation.dimension > 1:
+        return _run(GridScheme(equation, tolerance, Work(effort * _GRID_SECONDS), asking), context, pursue)
+    if _is_all_waves(equation):
+        found = _run(GridScheme(equation, tolerance, Work(effort * _WAVE_SECONDS), asking), context, pursue)
+        if found.solution.converged:
+            return found
+    return _run(LineScheme(equation, tolerance, Work(effort * _LINE_SECONDS), asking), context, pursue)
+
+
+def _run(scheme: Scheme[Any], context: Context, pursue: bool) -> Run:
+    refined = refine(scheme, context, pursue)
+    solution = report(scheme.equation, refined, scheme.extras(refined.best), scheme.tolerance)
+    return Run(scheme.completed(solution, refined.best), scheme, refined.best)
+
+
+def _as_left(found: Run) -> Left:
+    solution, profile = found.solution, found.scheme.error_profile(found.best)
+    top = abs(solution.values(found.best.discrete.operator.nodes[:, [abs(found.best.discrete.first).argmax()]])[0, 0])
+    return Left(lambda x: solution.values(x)[:, 0], lambda x: top * profile(x))
+
+
+def _with_sensitivity(inquiry: Inquiry, found: Run, left: Run | None) -> Solution:
+    solution = found.solution
+    values = {"eigenvalue": 1 / solution.factor} if solution.eigenvalues else {}
+    values |= {name: found.best.answers[name].value for name in inquiry.asked.report or {}}
+    movable, left_movable = found.scheme.movable(found.best), left.scheme.movable(left.best) if left else None
+    differentiator = sensitivity.Differentiator(inquiry, movable, left_movable)
+    derivatives, elasticities, findings = sensitivity.tabulate(inquiry, differentiator, values)
+    return judge(replace(solution, sensitivity=derivatives, elasticity=elasticities), findings)
+
+
 def solve(equation: Equation, tolerance: float, context: Context, effort: float = 1.0) -> Solution:
-    """`effort` is the share of the usual budget of work that may be spent."""
-    scheme, seconds = (line, _LINE_SECONDS) if equation.dimension == 1 else (grid, _GRID_SECONDS)
-    solution: Solution = scheme.solve(equation, tolerance, context, Work(effort * seconds))
-    return solution
+    inquiry = context.inquiry
+    if inquiry is None:
+        return run(equation, tolerance, context, effort).solution
+    quantities, left, findings = inquiry.quantities, None, []
+    if quantities.uses_left:
+        left = run(
+            equation.transposed, tolerance / _LEFT_MARGIN, context, effort, Asking(quantities.points), pursue=False
+        )
+        if not left.best.error <= tolerance:
+            sentence = (
+                f"The left eigenfunction has an estimated error of {left.solution.error:.1e}, above the tolerance."
+            )
+            findings.append(Finding(Code.TOLERANCE_MISSED, sentence))
+    found = run(
+        equation, tolerance, context, effort, Asking(quantities.points, quantities or None, left and _as_left(left))
+    )
+    return judge(_with_sensitivity(inquiry, found, left) if inquiry.sensitivity else found.solution, findings)

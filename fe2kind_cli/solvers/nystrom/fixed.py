@@ -10,14 +10,18 @@ from fe2kind_cli.context import Context
 from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.points import Rule, composite_gauss, tensor_rule
-from fe2kind_cli.errors import Fe2kindError, InputError
+from fe2kind_cli.errors import Fe2kindError, InputError, SolveError
 from fe2kind_cli.operators.discrete import Discrete, singular, solve_on
 from fe2kind_cli.operators.sampled import RuleOperator
+from fe2kind_cli.questions.inquiry import Inquiry
+from fe2kind_cli.questions.quantities import Answer
 from fe2kind_cli.solvers.nystrom import Nystrom, adaptive, conventions
 from fe2kind_cli.solvers.nystrom.comparison import Sampled, distance, sample_nodes
 from fe2kind_cli.solvers.nystrom.moments import NAMES, Moments, weighted_median
-from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR, Assessment, Refined, missed
-from fe2kind_cli.solvers.nystrom.report import Extras, report
+from fe2kind_cli.solvers.nystrom.reading import findings_on
+from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR, Assessment, Extras, Refined, missed
+from fe2kind_cli.solvers.nystrom.report import report
+from fe2kind_cli.solvers.plain import plain_answers, with_answers
 from fe2kind_cli.solvers.solution import Estimates, Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 from fe2kind_cli.work import Work
@@ -120,7 +124,7 @@ def _unassessed(equation: Equation, found: Discrete) -> Solution:
     moments = Moments(weighted_median(nodes, masses), [weights] * count, errors[:count], diverges=True)
     error = 1.0 if found.defies_perron(equation) else 0.0
     refined = Refined(Assessment(discrete=found, error=error, floor=0.0, moments=moments), [(len(weights), 0.0)], [])
-    return report(equation, refined, Extras(found.function, None, {}, {}), tolerance=1.0)
+    return report(equation, refined, Extras(found.function, {}), tolerance=1.0)
 
 
 class _Gaps:
@@ -132,9 +136,7 @@ class _Gaps:
             :, sample_nodes(np.abs(found.values[:, 0]), Box(*theirs.window).contains(nodes) | (ours.mass is not None))
         ]
         x = np.hstack([x, Box(*theirs.window).scatter(x.shape[1] // 2 + 64)])  # between the nodes it can be far worse
-        sampled = [
-            Sampled(one.values(x), np.array(one.eigenvalues) if one.eigenvalues else None) for one in (ours, theirs)
-        ]
+        sampled = [Sampled(one.values(x), one.all_eigenvalues if one.eigenvalues else None) for one in (ours, theirs)]
         self.estimates, self.overall = Estimates(), distance(sampled[1], sampled[0], equation.modes)
         for name in (*NAMES, "eigenvalues"):
             if getattr(ours, name) is not None and getattr(theirs, name) is not None:
@@ -190,7 +192,22 @@ def _measured(
     return error, _errors(ours, gaps, coarse, 5, min(error, LARGEST_ERROR))
 
 
-def solve(equation: Equation, settings: Nystrom) -> Solution:
+def _answers(solution: Solution, inquiry: Inquiry) -> dict[str, Answer]:
+    """Each quantity on the fixed nodes, with its distance from that of a refined solution as its error."""
+    equation, answers = solution.equation, plain_answers(solution, inquiry.quantities)
+    context = Context(np.random.default_rng(0), inquiry=inquiry)
+    try:
+        refined = adaptive.solve(equation, adaptive.default_tolerance(equation), context, effort=0.5).report or {}
+    except SolveError:
+        return answers
+    for name, theirs in refined.items():
+        if theirs["value"] is not None and theirs["error"] is not None:
+            gap = abs(answers[name].value - complex(theirs["value"], theirs.get("imag", 0)))
+            answers[name] = answers[name]._replace(error=_MARGIN * gap + theirs["error"])
+    return answers
+
+
+def solve(equation: Equation, settings: Nystrom, inquiry: Inquiry | None) -> Solution:
     assert settings.nodes is not None
     box, tolerance = _box(equation, settings), settings.tolerance or _USABLE
     found = _solve(equation, settings, box, settings.nodes)
@@ -201,4 +218,8 @@ def solve(equation: Equation, settings: Nystrom) -> Solution:
     arrays = solution.arrays | {"axis_weights": weights, "trace_error": np.array([error])}
     cause = Finding(Code.TOLERANCE_MISSED, "raise 'nodes', or leave it out to refine automatically")
     findings = [missed(error, tolerance, cause)] if error > tolerance else []
-    return judge(replace(solution, error=error, errors=errors, arrays=arrays), findings)
+    solution = judge(replace(solution, error=error, errors=errors, arrays=arrays), findings)
+    if inquiry is None or not inquiry.quantities:
+        return solution
+    answers = _answers(solution, inquiry)
+    return judge(with_answers(solution, answers), findings_on(answers, tolerance))

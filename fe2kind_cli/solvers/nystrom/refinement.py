@@ -1,15 +1,22 @@
 """The one loop of `nystrom`: solve, assess, refine, and stop for a reason."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
+from fe2kind_cli.arrays import Floats
 from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import Fe2kindError, SolveError
 from fe2kind_cli.operators.base import Operator, TooLargeError
 from fe2kind_cli.operators.discrete import Discrete, singular, solve_on
+from fe2kind_cli.operators.functions import Function
+from fe2kind_cli.questions.quantities import Answer
 from fe2kind_cli.solvers.nystrom.moments import Moments
+from fe2kind_cli.solvers.nystrom.reading import Reader
+from fe2kind_cli.solvers.nystrom.sensitivity import Movable
+from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 
 _PURSUIT = 0.2  # the share of the budget that slowly converging moments may use once the tolerance is met
@@ -37,6 +44,8 @@ class Assessment:
     unresolved: bool = False  # or from row integrals that were given up
     truncated: bool = False  # the error comes mostly from cutting off an infinite end
     pursued: float = 0.0  # the error of slowly converging moments, which is reduced while that is cheap
+    reader: Reader | None = None
+    answers: dict[str, Answer] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)  # what was seen that explains a large error
 
 
@@ -48,6 +57,15 @@ class Step(NamedTuple):
 
     layout: Any
     growth: float
+
+
+class Extras(NamedTuple):
+    """What only the scheme knows of its result."""
+
+    function: Function
+    answers: dict[str, Answer]
+    residual: float | None = None
+    details: dict[str, Any] | None = None
 
 
 class Scheme(Protocol[A]):
@@ -66,6 +84,16 @@ class Scheme(Protocol[A]):
 
     def limit_advice(self) -> str:
         """What else to try when the budget runs out, as a clause."""
+
+    def extras(self, best: A) -> Extras: ...
+
+    def completed(self, solution: Solution, best: A) -> Solution:
+        """With whatever can only be measured on the finished solution."""
+
+    def error_profile(self, best: A) -> Callable[[Floats], Floats]:
+        """From points to the first mode's error there, as a share of its largest value."""
+
+    def movable(self, best: A) -> Movable: ...
 
 
 class Refined(NamedTuple, Generic[A]):
@@ -217,10 +245,10 @@ class _Loop(Generic[A]):
             return
 
 
-def refine(scheme: Scheme[A], context: Context) -> Refined[A]:
+def refine(scheme: Scheme[A], context: Context, pursue: bool = True) -> Refined[A]:
     loop, findings = _Loop(scheme, context), []
     if cause := loop.reach_tolerance():
         findings = [missed(loop.best.error, scheme.tolerance, cause), *loop.best.findings]
-    else:
+    elif pursue:
         loop.pursue_moments()
     return Refined(loop.best, loop.history[: loop.best_round], findings)

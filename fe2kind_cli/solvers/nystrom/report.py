@@ -1,6 +1,6 @@
 """From an assessed discrete solution to a Solution."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -8,29 +8,19 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
-from fe2kind_cli.errors import SolveError
-from fe2kind_cli.operators.functions import Function
+from fe2kind_cli.operators.discrete import as_real_as_it_is
 from fe2kind_cli.solvers.nystrom import conventions
 from fe2kind_cli.solvers.nystrom.moments import measure
-from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR, Refined
+from fe2kind_cli.solvers.nystrom.reading import findings_on
+from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR, Extras, Refined
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 
 _UNSEEN = 1e-5  # of the mass, at each end of the window
 _TAIL_SHOWN = 2.5  # but a heavy tail is shown only this many times as far as the central 80% is wide
-_REAL = 1e-7  # of the largest eigenvalue: a smaller imaginary part is error
-_UNRESOLVED = 0.01  # past this error not even an imaginary part can be believed
+_REAL = 1e-7  # of the largest eigenvalue: a larger imaginary part is never put down to error
 _LOST = 1e-12  # of the largest eigenvalue: the eigenfunction of a smaller one has fewer than four digits
 _NEGATIVE = 1e-4  # of the largest value
-
-
-class Extras(NamedTuple):
-    """What only the scheme knows of its result."""
-
-    function: Function
-    residual: float | None
-    details: dict[str, Any]
-    arrays: dict[str, Floats]
 
 
 def _window(equation: Equation, nodes: Floats, masses: Floats, decays: bool) -> Floats:
@@ -48,14 +38,12 @@ def _window(equation: Equation, nodes: Floats, masses: Floats, decays: bool) -> 
     return np.where(np.isfinite(ends), ends, window)
 
 
-def _real_eigenvalues(equation: Equation, values: Floats, error: float) -> Floats:
-    unreal = np.flatnonzero(np.abs(values.imag[: equation.modes]) > max(_REAL, error) * abs(values[0]))
-    if len(unreal) and error < _UNRESOLVED:
-        advice = f"Set 'modes: {unreal[0]}'." if unreal[0] else "A forcing may be missing."
-        raise SolveError(
-            f"eigenvalue {unreal[0] + 1} is complex, {values[unreal[0]]:.6g}; only real ones are given. {advice}"
-        )
-    return np.asarray(values.real)
+def _imaginary_parts(equation: Equation, eigenvalues: Floats, error: float) -> list[float] | None:
+    """None if all are within the error, as those of a Hermitian kernel are. A positive kernel's first has none."""
+    parts = np.where(np.abs(eigenvalues.imag) > min(error + _LOST, _REAL) * abs(eigenvalues[0]), eigenvalues.imag, 0)
+    if traits(equation).positive_kernel:
+        parts[0] = 0
+    return parts.tolist() if parts.any() else None
 
 
 def _explained(equation: Equation, nodes: Floats, weights: Floats, eigenvalues: Floats) -> list[float] | None:
@@ -96,25 +84,37 @@ def _sign_findings(equation: Equation, seen: Floats) -> list[Finding]:
 def report(equation: Equation, refined: Refined[Any], extras: Extras, tolerance: float) -> Solution:
     best, findings, function = refined.best, list(refined.findings), extras.function
     discrete, moments = best.discrete, best.moments
-    nodes, weights, values = discrete.operator.nodes, discrete.operator.weights, discrete.values.real
+    nodes, weights, values = discrete.operator.nodes, discrete.operator.weights, discrete.values
     sizes = np.abs(values[:, : equation.modes]).max(axis=1)
     window = _window(equation, nodes, weights * sizes, decays=bool(moments.rules))
-    eigenvalues = explained = None
+    eigenvalues = imaginary_parts = explained = None
     if discrete.eigenvalues is None:
         findings += _sign_findings(equation, values[Box(*window).contains(nodes)])
     else:
-        eigenvalues = _real_eigenvalues(equation, discrete.eigenvalues, best.error)
-        mixing = conventions.orientation(function, equation, eigenvalues)
         mass_rule = moments.rules[0] if moments.rules else None
-        norms, scale_findings = conventions.norms(equation, nodes, weights, mass_rule, values @ mixing)
-        function, values = function.combined(mixing / norms), values @ (mixing / norms)
-        eigenvalues = eigenvalues[: equation.modes]
-        explained = _explained(equation, nodes, weights, eigenvalues)
+        mixing, scale_findings = conventions.scaling(
+            equation, function, discrete.eigenvalues, (nodes, weights), mass_rule, values
+        )
+        function, values, eigenvalues = (
+            function.combined(mixing),
+            values @ mixing,
+            discrete.eigenvalues[: equation.modes],
+        )
+        imaginary_parts = _imaginary_parts(equation, eigenvalues, best.error)
+        if imaginary_parts is None and not equation.is_complex:
+            function, values = function.real_part(), values.real
+        explained = _explained(equation, nodes, weights, eigenvalues.real)
         findings += scale_findings + _spectrum_findings(eigenvalues)
-    measured = measure(moments, nodes, values[:, 0], tolerance, converged=best.error <= tolerance)
+    first, converged = as_real_as_it_is(values[:, 0]), best.error <= tolerance
+    if np.iscomplexobj(first):  # it is no density; `report` can still ask for its integrals
+        moments = moments._replace(rules=[], diverges=True)
+    measured = measure(moments, nodes, first, tolerance, converged)
     measured.errors.eigenvalues = best.eigenvalue_errors and np.fmin(best.eigenvalue_errors, 1e300).tolist()
     if eigenvalues is not None and equation.normalize == "mass" and np.isclose(measured.values.mass or 0, 1):
         measured.errors.mass = 0.0  # by definition
+    if best.reader is not None and converged:
+        best.reader.refuse_what_has_no_value()
+        findings += findings_on(extras.answers, tolerance)
     counts, errors = np.transpose(refined.history)
     solution = Solution(
         equation=equation,
@@ -124,12 +124,14 @@ def report(equation: Equation, refined: Refined[Any], extras: Extras, tolerance:
         mean=measured.values.mean,
         variance=measured.values.variance,
         covariance=measured.covariance,
-        eigenvalues=None if eigenvalues is None else eigenvalues.tolist(),
+        eigenvalues=None if eigenvalues is None else eigenvalues.real.tolist(),
+        eigenvalues_imag=imaginary_parts,
+        report={name: answer.as_record() for name, answer in extras.answers.items()} or None,
         explained=explained,
         error=min(LARGEST_ERROR, best.error),
         errors=measured.errors,
         residual=extras.residual,
-        details={"nodes": len(weights)} | extras.details,
-        arrays={"trace_nodes": counts.astype(int), "trace_error": errors} | extras.arrays,
+        details={"nodes": len(weights)} | (extras.details or {}),
+        arrays={"trace_nodes": counts.astype(int), "trace_error": errors},
     )
     return judge(solution, findings + measured.findings)

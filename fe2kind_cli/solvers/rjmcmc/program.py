@@ -10,6 +10,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.compiler.cache import load
 from fe2kind_cli.compiler.source import Writer, compilable, indent
+from fe2kind_cli.compiler.special import definitions_for
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.formula.graph import Expr, ordered, variable
 from fe2kind_cli.formula.program import Program
@@ -59,12 +60,13 @@ def build_chain(equation: Equation) -> Chain:
     factors = _factors(equation)
     if not compilable(factors.values()):
         return _interpreted(factors)
-    writer, parts = Writer(exact=set(ordered(factors.values()))), [_HEADER]
+    writer, parts = Writer(exact=set(ordered(factors.values()))), []
     for name, root in factors.items():
         names = {variable(side, axis): f"{side}[{axis}]" for side in "xy" for axis in range(equation.dimension)}
-        first = len(writer.constants)
+        first = writer.count
         body = [*writer.statements([root], names), f"return {writer.name(root, names)}"]
         parts.append(f"@njit({_OPTIONS})\ndef {name}(x, y, p):\n    {indent(writer.load_constants(first) + body, 1)}\n")
     parts += [f"@njit({_OPTIONS})\n{inspect.getsource(helper)}" for helper in _HELPERS]
     parts.append(f'@njit("{_SIGNATURE}", {_OPTIONS}, nogil=True, cache=CACHE)\n{inspect.getsource(chain.advance)}')
-    return Chain(load("\n".join(parts)).advance, writer.constants, True)
+    source = "\n".join(parts)
+    return Chain(load(_HEADER + definitions_for(source) + source).advance, writer.constants, True)

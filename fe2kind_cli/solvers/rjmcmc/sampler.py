@@ -13,6 +13,7 @@ from fe2kind_cli.errors import SolveError
 from fe2kind_cli.sampling.averages import Averager
 from fe2kind_cli.sampling.forcing import forcing_source
 from fe2kind_cli.solvers.clouds import averaged_solution, settling
+from fe2kind_cli.solvers.jackknife import Watch, answered
 from fe2kind_cli.solvers.rjmcmc import Rjmcmc
 from fe2kind_cli.solvers.rjmcmc.moves import choose_moves
 from fe2kind_cli.solvers.rjmcmc.program import build_chain
@@ -61,7 +62,8 @@ def solve(equation: Equation, settings: Rjmcmc, context: Context) -> Solution:
         fewest = most = min(paths, max(_FEWEST_BLOCKS, -(-paths // block)))
     else:
         fewest, most = _FEWEST_BLOCKS, (4000 // (1 + d // 4) if walker.chain.compiled else 4 * _FEWEST_BLOCKS)
-    averager, check_at = Averager(d, fewest if paths else 4 * fewest, context.rng), fewest
+    watch = Watch(equation, context.inquiry)
+    averager, check_at = Averager(d, fewest if paths else 4 * fewest, context.rng, watch), fewest
     histogram, mean_lengths = np.zeros(LONGEST + 1), []
     for index in range(most):
         context.progress("paths", index / check_at)
@@ -71,12 +73,14 @@ def solve(equation: Equation, settings: Rjmcmc, context: Context) -> Solution:
         mean_lengths.append((histogram.sum(), lengths.mean()))
         if index + 1 == check_at and not paths:
             average = averager.average(0)
-            if average.precision <= settings.precision and average.effective >= 25:
+            if average.reaches(settings.precision) and average.effective >= 25:
                 break
             check_at = min(most, check_at * 3 // 2)
 
     average, source, mass, error = averager.average(0), forcing_source(equation), equation.stated_mass, 0.0
+    power = 0  # how the mass goes with the share of single points
     if mass is None or settings.mass == "estimated":
+        power = -1 if histogram[1] else 0
         singles = max(float(average.values[0]), 1 / histogram.sum())
         mass, error = source.mass / singles, math.hypot(average.errors[0] / singles, source.relative_error)
     solution = averaged_solution(equation, average, averager.pools(0), float(mass), error)
@@ -98,4 +102,5 @@ def solve(equation: Equation, settings: Rjmcmc, context: Context) -> Solution:
         )
         findings.append(Finding(Code.MASS_NOT_MEASURED, sentence + or_nystrom(d)))
     target = None if paths else settings.precision * (1 if walker.chain.compiled else 4)
-    return judge(replace(solution, arrays=arrays, details=details), findings + settling(average, target, "paths"))
+    solution = judge(replace(solution, arrays=arrays, details=details), findings + settling(average, target, "paths"))
+    return answered(solution, watch, averager, 0, power=power, bias=0, target=target, setting="paths")

@@ -11,6 +11,7 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.averages import Average, Averager
 from fe2kind_cli.sampling.pilot import POINTS, Pilot, run_pilot
 from fe2kind_cli.solvers.clouds import averaged_solution, settling
+from fe2kind_cli.solvers.jackknife import Watch, answered
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 from fe2kind_cli.solvers.wgf import Wgf
@@ -67,7 +68,8 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     burn_in = 0.25 if settings.init is None else 0.5
     # The bias of finite N is about 1/N, so a smaller standard error would only mislead.
     target = None if settings.steps else max(settings.precision, 3 / count) * (1 if settings.renew else 2)
-    trace, averager, check_at = Trace(equation, settings, points), Averager(d, fewest, rng), fewest
+    watch = Watch(equation, context.inquiry)
+    trace, averager, check_at = Trace(equation, settings, points), Averager(d, fewest, rng, watch), fewest
     scalars = []
     for step in range(most):
         if trace.due(step):
@@ -80,7 +82,7 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
         trace.watch(step + 1, points)
         if step + 1 == check_at and target is not None:
             average = averager.average(burn_in)
-            if trace.levelled(burn_in) and average.precision <= target and average.effective >= _ENOUGH_SAMPLES:
+            if trace.levelled(burn_in) and average.reaches(target) and average.effective >= _ENOUGH_SAMPLES:
                 break
             # The mesh may have given way to slower sums by now.
             check_at = min(_step_range(settings, sums.name, count, d)[1], check_at * 3 // 2)
@@ -107,7 +109,9 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
         findings.append(Finding(Code.FEW_CARRY_THE_MASS, sentence + or_nystrom(d)))
     if not settings.renew:
         findings += _against_pilot(settings, average, pilot)
-    return judge(replace(solution, arrays=solution.arrays | trace.arrays(points), details=details), findings)
+    solution = judge(replace(solution, arrays=solution.arrays | trace.arrays(points), details=details), findings)
+    power = 1 if source is None else -1
+    return answered(solution, watch, averager, burn_in, power=power, bias=1 / count, target=target, setting="steps")
 
 
 def _against_pilot(settings: Wgf, average: Average, pilot: Pilot) -> list[Finding]:

@@ -26,14 +26,14 @@ class Aliasing(NamedTuple):
 def aliasing(operator: GridOperator, u: Floats, importance: Floats, gross: float) -> Aliasing:
     """`importance` is how much each node's value counts, with a sum of 1."""
     grid, sizes = operator.grid, np.abs(u)
-    ripples, outness = grid.along_axes("ripple") * u, np.abs(grid.along_axes("outness"))
+    ripples, outness = grid.along_axes("ripple"), np.abs(grid.along_axes("outness"))
     central = np.array(
         [(axis.step / axis.spacing(z)) ** 2 for axis, z in zip(grid.axes, grid.coordinates, strict=True)]
     )
     zones = np.vstack([central, outness > _OUTER])
     # The last row is that of ∫u, which sees a feature of u where the kernel is small.
-    waves = np.vstack([ripples.real, ripples.imag]).T
-    content = np.hypot(*np.hsplit(np.vstack([operator.apply(waves), operator.weights @ waves]), 2))
+    waves = np.vstack([ripples.real * u, ripples.imag * u]).T
+    content = np.hypot(*np.hsplit(np.abs(np.vstack([operator.apply(waves), operator.weights @ waves])), 2))
     columns = np.vstack([sizes, zones * sizes]).T
     absolute = np.vstack([operator.magnitudes @ columns, operator.weights @ columns])
     totals = absolute[:, :1] + 1e-300

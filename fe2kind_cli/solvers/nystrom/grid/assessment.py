@@ -10,13 +10,17 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import jumps, place_text, traits
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.sampled import GridOperator
+from fe2kind_cli.questions.quantities import Answer
 from fe2kind_cli.solvers.nystrom.comparison import Sampled, distance, sample_nodes
 from fe2kind_cli.solvers.nystrom.grid import edges
 from fe2kind_cli.solvers.nystrom.grid.aliasing import aliasing
+from fe2kind_cli.solvers.nystrom.grid.answers import Known, with_errors
 from fe2kind_cli.solvers.nystrom.grid.placement import Needs
+from fe2kind_cli.solvers.nystrom.grid.reading import GridReader
 from fe2kind_cli.solvers.nystrom.grid.shape import Shape, moment_gaps, shape_of
 from fe2kind_cli.solvers.nystrom.grid.start import has_oblique_breaks
 from fe2kind_cli.solvers.nystrom.moments import Moments
+from fe2kind_cli.solvers.nystrom.reading import Asking, is_positive, nodal
 from fe2kind_cli.solvers.nystrom.refinement import Assessment
 from fe2kind_cli.solvers.verdict import Code, Finding
 
@@ -54,12 +58,15 @@ class _Tails(NamedTuple):
 
 
 class GridAssessor:
-    def __init__(self, equation: Equation, discrete: Discrete, tolerance: float, strong_step: bool) -> None:
+    def __init__(
+        self, equation: Equation, discrete: Discrete, tolerance: float, strong_step: bool, asking: Asking
+    ) -> None:
+        self._asking = asking
         self._least_caution, self._most_caution = _CAUTION[strong_step]
         assert isinstance(discrete.operator, GridOperator)
         self._equation, self._discrete, self._tolerance = equation, discrete, tolerance
         self._operator, self._grid = discrete.operator, discrete.operator.grid
-        self._u = discrete.values[:, 0].real
+        self._u = discrete.first
         self._sizes = np.abs(self._u) + 1e-300
         self._masses = self._operator.weights * self._sizes
         self._own = shape_of(self._grid.coordinates, self._operator.weights, self._u)
@@ -72,6 +79,9 @@ class GridAssessor:
     def _central(self) -> Mask:
         central = self._equation.region(_WATCHED).contains(self._operator.nodes)
         radii = np.linalg.norm(self._grid.along_axes("outness"), axis=0)
+        for point in () if self._asking.points is None else self._grid.to_coordinates(self._asking.points).T:
+            steps = np.abs(self._grid.coordinates - point[:, None]) / self._grid.along_axes("weights")
+            central[steps.max(axis=0).argmin()] = True
         return np.asarray(central | (radii == radii.min()))
 
     def _find_rivals(self) -> tuple[list[int], float]:
@@ -105,7 +115,7 @@ class GridAssessor:
         is_spread = any(axis.spacing(np.array(axis.ends)).max() > _SPREAD_OUT * axis.step for axis in self._grid.axes)
         return is_spread and rim.ratio > _POWER_LAW and rim.lost > self._tolerance
 
-    def _tails(self) -> _Tails:
+    def _tails(self, integrals: list[Floats]) -> _Tails:
         """A moment whose tail is a power law gets an error of its own, and is not held to the tolerance."""
         discrete, grid, weights = self._discrete, self._grid, self._operator.weights
         by_power = [self._masses * (1 + self._distances) ** power for power in range(3)]
@@ -122,6 +132,7 @@ class GridAssessor:
             masses = weights * np.abs(discrete.values[:, mode])
             size = self._sensitivity if mode in self._rivals else abs(discrete.eigenvalues[mode] * discrete.factors[0])
             terms.append(size * masses / masses.sum())
+        terms += [part / (part.sum() + 1e-300) for part in integrals]
         parts = np.max(terms, axis=0)
         held = edges.rim(grid, parts, self._tolerance / parts.sum())
         held = held._replace(lost=held.lost * parts.sum(), by_end=held.by_end * parts.sum())
@@ -133,7 +144,7 @@ class GridAssessor:
         chosen = sample_nodes(self._sizes, self._watched)
         values = theirs.function.values(equation, self._operator.nodes[:, chosen])
         self._operator.work.operations(len(chosen) * theirs.operator.size * (equation.kernel.program.cost + 3))
-        here = Sampled(ours.values[chosen].real, ours.eigenvalues)
+        here = Sampled(ours.values[chosen], ours.eigenvalues)
         gap = distance(here, Sampled(values, theirs.eigenvalues), equation.modes)
         if self._rivals and ours.eigenvalues is not None and theirs.eigenvalues is not None:
             moved = np.abs(ours.eigenvalues[[0, *self._rivals], None] - theirs.eigenvalues).min(axis=1).max()
@@ -165,7 +176,7 @@ class GridAssessor:
         return unseen, findings
 
     def _defies_perron(self) -> bool:
-        equation, u = self._equation, self._u / self._u[self._sizes.argmax()]
+        equation, u = self._equation, (self._u / self._u[self._sizes.argmax()]).real
         is_perron = equation.forcing is None and equation.modes == 1 and traits(equation).positive_kernel
         return self._discrete.defies_perron(equation) or (is_perron and u.min() < -_NEGATIVE)
 
@@ -181,12 +192,57 @@ class GridAssessor:
     def _hardest_mode(self) -> Floats:
         """The function that the next grid must resolve: the last mode asked for, or the first beside its rivals."""
         last = np.flatnonzero(self._discrete.factors[: self._equation.modes]).max(initial=0)
-        return np.asarray(
-            self._discrete.values[:, [last, *self._rivals]].real @ (0.7 ** np.arange(1 + len(self._rivals)))
+        return np.asarray(self._discrete.values[:, [last, *self._rivals]] @ (0.7 ** np.arange(1 + len(self._rivals))))
+
+    def _reader(self) -> GridReader | None:
+        """It has read each integral once, so that their tails are known."""
+        equation, quantities = self._equation, self._asking.quantities
+        if quantities is None:
+            return None
+        rules = [self._operator.weights] * 3 * self._decays
+        solution = nodal(
+            equation,
+            self._discrete,
+            Moments(self._own.centre, rules, [np.zeros(()), *np.zeros((2, equation.dimension))]),
         )
+        reader = GridReader(
+            equation,
+            quantities,
+            solution,
+            self._asking.left,
+            is_positive(equation, solution.u),
+            self._operator.subtract,
+        )
+        quantities.graphs(reader.is_complex).values(reader)
+        return reader
+
+    def _integral_tails(self, reader: GridReader | None) -> tuple[list[Floats], set[int]]:
+        """The terms of the integrals whose tails the grid must take in, and the indices of the others."""
+        held, slow = [], set()
+        for index, terms in reader.terms.items() if reader else ():
+            assert reader is not None
+            rim = edges.rim(self._grid, np.abs(terms), self._tolerance)
+            is_growing = (
+                rim.ratio > _UNKNOWN and rim.lost > 1 and (self._is_slow(rim) or self._is_wide or not self._decays)
+            )
+            if is_growing:
+                reader.infinite[index] = "the integral diverges, or converges too slowly to tell."
+            if is_growing or self._is_slow(rim):
+                slow.add(index)
+            else:
+                held.append(np.abs(terms))
+        return held, slow
+
+    @property
+    def _is_wide(self) -> bool:
+        """Whether the grid reaches to where u is lost in rounding."""
+        at_rim = np.linalg.norm(self._grid.along_axes("outness"), axis=0) > _RIM
+        return bool(self._sizes[at_rim].max(initial=0) < _ROUNDING * self._sizes.max())
 
     def assess(self, before: GridAssessment | None) -> GridAssessment:
-        eigenvalues, tails, floor = self._discrete.eigenvalues, self._tails(), self._floor()
+        reader, eigenvalues, floor = self._reader(), self._discrete.eigenvalues, self._floor()
+        integrals, slow = self._integral_tails(reader)
+        tails = self._tails(integrals)
         unseen, findings = self._unseen()
         gap, gaps, caution, foreseen = np.inf, np.full(3, np.inf), np.inf, np.inf
         if before is not None:
@@ -198,13 +254,27 @@ class GridAssessor:
         if self._defies_perron():
             error = max(1.0, error)
         is_truncation = before is None or gap < before.needs.rim.lost + before.needs.unseen.error
+        moments = self._moments(tails, error, self._most_caution * gaps)
+        answers: dict[str, Answer] = {}
+        eigenvalue_errors = None if eigenvalues is None else [error * abs(eigenvalues[0])] * self._equation.modes
+        if reader is not None:
+            reader.solution, reader.eigenvalue_error = (
+                reader.solution._replace(moments=moments),
+                (eigenvalue_errors or [0])[0],
+            )
+            reader.infinite = {index: why for index, why in reader.infinite.items() if index in reader.terms}
+            earlier = before.reader if before is not None and isinstance(before.reader, GridReader) else None
+            answers, held = with_errors(reader, self._grid, Known(error, caution, earlier, slow), self._tolerance)
+            error = max(error, held)
         indicators = aliasing(self._operator, self._hardest_mode(), tails.importance, _GROSS)
         return GridAssessment(
             discrete=self._discrete,
             error=error,
             floor=floor,
-            moments=self._moments(tails, error, self._most_caution * gaps),
-            eigenvalue_errors=None if eigenvalues is None else [error * abs(eigenvalues[0])] * self._equation.modes,
+            moments=moments,
+            reader=reader,
+            answers=answers,
+            eigenvalue_errors=eigenvalue_errors,
             truncated=bool(tails.held.lost > 0.3 * error and self._is_slow(tails.held)),
             findings=findings,
             gap=gap,
@@ -214,4 +284,4 @@ class GridAssessor:
 
 
 def _shape(discrete: Discrete) -> Shape:
-    return shape_of(discrete.operator.nodes, discrete.operator.weights, discrete.values[:, 0].real)
+    return shape_of(discrete.operator.nodes, discrete.operator.weights, discrete.first)

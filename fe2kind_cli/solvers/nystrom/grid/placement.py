@@ -12,7 +12,7 @@ from fe2kind_cli.operators.sampled import GridOperator
 from fe2kind_cli.quadrature.grids import Axis, Grid
 from fe2kind_cli.solvers.nystrom.grid.aliasing import Aliasing
 from fe2kind_cli.solvers.nystrom.grid.edges import Rim, Unseen
-from fe2kind_cli.solvers.nystrom.grid.start import around, axis_between, axis_breaks, reach_in_widths
+from fe2kind_cli.solvers.nystrom.grid.start import around, between_walls, reach_in_widths
 
 GENTLE = 1.1  # the least refinement after which two grids' errors differ enough to be compared
 _SLIGHT = 1.03  # every axis changes, so that a fault that the indicators miss still shows as a gap
@@ -117,8 +117,10 @@ def next_grid(equation: Equation, grid: Grid, needs: Needs, tolerance: float, st
         ):
             spacing, length = _SPREADING * axis.spacing(ends).max(), np.abs(ends - axis.centre).max()
             growth = max(growth, min(_MOST_GROWTH, np.sqrt(spacing**2 - step**2) / length))
-        finer = axis_between(equation, index, axis.centre, step, growth, np.where(axis.walls, [-np.inf, np.inf], ends))
-        axes.append(replace(finer, fewest=tuple(count + 1 for count in axis.counts)))
+        finer = replace(
+            axis, step=step, growth=growth, ends=tuple(ends), fewest=tuple(count + 1 for count in axis.counts)
+        )
+        axes.append(between_walls(equation, index, finer))
     return _around_landings(equation, Grid(tuple(axes), grid.frame), needs.unseen.outside, tolerance)
 
 
@@ -142,7 +144,7 @@ def turned_grid(equation: Equation, operator: GridOperator, u: Floats, tolerance
     """
     grid, domain = operator.grid, equation.domain
     is_line = np.isinf(domain.low) & np.isinf(domain.high)
-    free = [int(index) for index in np.flatnonzero(is_line) if not axis_breaks(equation)[index]]
+    free = [int(index) for index in np.flatnonzero(is_line) if not grid.axes[index].breaks]
     if len(free) < 2:
         return None
     mean, solution, rows = _covariances(operator, u, free)

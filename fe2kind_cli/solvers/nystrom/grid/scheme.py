@@ -1,10 +1,11 @@
 """Choose the grids, and make a Solution of the best."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from fe2kind_cli.context import Context
+from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
@@ -14,12 +15,15 @@ from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.sampled import MOST_DENSE_NODES, GridOperator
 from fe2kind_cli.quadrature.boxes import row_integrals
 from fe2kind_cli.quadrature.grids import Grid
+from fe2kind_cli.solvers.nystrom.grid.answers import finer_rules, from_finer_rules
 from fe2kind_cli.solvers.nystrom.grid.assessment import GridAssessment, GridAssessor
 from fe2kind_cli.solvers.nystrom.grid.marginals import marginals
+from fe2kind_cli.solvers.nystrom.grid.moving import MovableGrid
 from fe2kind_cli.solvers.nystrom.grid.placement import GENTLE, next_grid, strong_ratio, turned_grid
-from fe2kind_cli.solvers.nystrom.grid.start import first_grid
-from fe2kind_cli.solvers.nystrom.refinement import Step, refine
-from fe2kind_cli.solvers.nystrom.report import Extras, report
+from fe2kind_cli.solvers.nystrom.grid.reading import GridReader
+from fe2kind_cli.solvers.nystrom.grid.start import around, first_grid, is_oblique
+from fe2kind_cli.solvers.nystrom.reading import Asking, is_positive
+from fe2kind_cli.solvers.nystrom.refinement import Extras, Step
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.work import Work
 
@@ -32,19 +36,24 @@ _RESIDUAL_PAIRS = 1.5e8  # a residual that would cost more is not measured
 class GridScheme:
     direct = False
 
-    def __init__(self, equation: Equation, tolerance: float, work: Work) -> None:
+    def __init__(self, equation: Equation, tolerance: float, work: Work, asking: Asking) -> None:
+        self._asking = asking
         self.equation, self.tolerance, self._work = equation, tolerance, work
         self._before: GridAssessment | None = None
         self._turns, self._strong_step = 0, True
 
     def first(self) -> GridOperator:
         try:
-            return GridOperator(self.equation, first_grid(self.equation, self.tolerance), self._work, self.tolerance)
+            return GridOperator(
+                self.equation, first_grid(self.equation, self.tolerance, self._asking), self._work, self.tolerance
+            )
         except TooLargeError:
             raise SolveError("even the coarsest grid is too large: the formulas have too many breaks.") from None
 
     def assess(self, discrete: Discrete) -> GridAssessment:
-        assessment = GridAssessor(self.equation, discrete, self.tolerance, self._strong_step).assess(self._before)
+        assessment = GridAssessor(self.equation, discrete, self.tolerance, self._strong_step, self._asking).assess(
+            self._before
+        )
         if discrete.operator.size < _CHEAP_NODES and assessment.error > 10 * assessment.floor:
             assessment = replace(assessment, pursued=100 * assessment.error)
         self._before = assessment
@@ -58,7 +67,7 @@ class GridScheme:
         operator, equation = assessment.discrete.operator, self.equation
         assert isinstance(operator, GridOperator)
         if self._turns < _MOST_TURNS and not assessment.needs.aliasing.gross:
-            turned = turned_grid(equation, operator, assessment.discrete.values[:, 0].real, self.tolerance)
+            turned = turned_grid(equation, operator, assessment.discrete.first, self.tolerance)
             if turned is not None:
                 self._turns += 1
                 return self._step(operator, turned)
@@ -79,7 +88,38 @@ class GridScheme:
         self._strong_step = ratio > GENTLE and not spreads and not assessment.needs.postpones_refinement
         return self._step(operator, finer)
 
+    def extras(self, best: GridAssessment) -> Extras:
+        reader, answers, operator = best.reader, best.answers, best.discrete.operator
+        assert isinstance(operator, GridOperator)
+        if reader is not None and any(is_oblique(one, self.equation) for one in reader.quantities.integrands):
+            positive, left = is_positive(self.equation, reader.solution.u), self._asking.left
+            readers = [
+                GridReader(self.equation, reader.quantities, reader.solution, left, positive, operator.subtract, rule)
+                for rule in finer_rules(operator.grid)
+            ]
+            answers = from_finer_rules(answers, readers, best.error)
+        return Extras(best.discrete.function, answers)
+
+    def completed(self, solution: Solution, best: GridAssessment) -> Solution:
+        assert isinstance(best.discrete.operator, GridOperator)
+        grid, u, arrays = best.discrete.operator.grid, best.discrete.first, solution.arrays
+        if self.equation.dimension > 2:
+            top = np.abs(u).argmax()
+            scale = solution.values(grid.nodes[:, [top]])[0, 0] / u[top]
+            arrays = arrays | marginals(grid, (scale * grid.weights * u).real, solution.window)
+        return replace(solution, residual=_residual(solution, grid), arrays=arrays)
+
+    def error_profile(self, best: GridAssessment) -> Callable[[Floats], Floats]:
+        return lambda x: np.full(x.shape[1], best.error)
+
+    def movable(self, best: GridAssessment) -> MovableGrid:
+        return MovableGrid(self.equation, best.discrete, best.moments, self._asking.quantities)
+
     def _step(self, operator: GridOperator, finer: Grid) -> Step:
+        points = self._asking.points
+        if points is not None and points.size and self._before is not None and not self._before.moments.rules:
+            # A solution that decays is within its error of 0 outside the grid. Any other must be followed there.
+            finer = around(self.equation, finer, finer.to_coordinates(points), np.zeros(points.shape))
         # A sparse matrix keeps the length of its rows when only the reach grows. The operator checks its own cost.
         return Step(finer, (finer.rough_size / operator.grid.rough_size) ** (1.5 if operator.dense else 1.0))
 
@@ -110,17 +150,3 @@ def _residual(solution: Solution, grid: Grid) -> float | None:
         integrals = integrals + here * (row_integrals(equation.kernel, x, domain) - sums)
     defect = here - equation.forcing_at(x) - solution.factor * integrals
     return float(np.linalg.norm(defect) / (np.linalg.norm(here) + 1e-300))
-
-
-def solve(equation: Equation, tolerance: float, context: Context, work: Work) -> Solution:
-    refined = refine(GridScheme(equation, tolerance, work), context)
-    discrete = refined.best.discrete
-    assert isinstance(discrete.operator, GridOperator)
-    grid, u = discrete.operator.grid, discrete.values[:, 0].real
-    solution = report(equation, refined, Extras(discrete.function, None, {}, {}), tolerance)
-    arrays = solution.arrays
-    if equation.dimension > 2:
-        top = np.abs(u).argmax()
-        scale = solution.values(grid.nodes[:, [top]])[0, 0] / u[top]
-        arrays = arrays | marginals(grid, scale * grid.weights * u, solution.window)
-    return replace(solution, residual=_residual(solution, grid), arrays=arrays)

@@ -29,7 +29,8 @@ def shape_of(points: Floats, weights: Floats, u: Floats) -> Shape:
         return float(masses.sum()), mean, (points - mean[:, None]) ** 2 @ masses / masses.sum()
 
     size, centre, variance = moments(weights * np.abs(u) + 1e-300)
-    return Shape(*moments(weights * u), size, centre, np.sqrt(variance) + 1e-150)
+    signed = np.abs(u) if np.iscomplexobj(u) else u  # a complex solution is compared by its modulus
+    return Shape(*moments(weights * signed), size, centre, np.sqrt(variance) + 1e-150)
 
 
 def moment_gaps(ours: Shape, theirs: Shape, either_sign: bool) -> Floats:

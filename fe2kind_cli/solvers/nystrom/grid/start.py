@@ -6,16 +6,19 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation, per_equation
-from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.landmarks import Landmark
 from fe2kind_cli.equation.traits import probes, traits
 from fe2kind_cli.equation.wells import centres_and_widths
-from fe2kind_cli.formula.graph import MIXED, Expr, ordered, substitute, variable
+from fe2kind_cli.formula.cancellation import without_cancellation
+from fe2kind_cli.formula.graph import MIXED, ON_X, Expr, ordered, substitute, variable
 from fe2kind_cli.formula.program import Program
-from fe2kind_cli.formula.switches import Kind
+from fe2kind_cli.formula.switches import Kind, find_switches
 from fe2kind_cli.operators.spectrum import SPARE
 from fe2kind_cli.quadrature.grids import Axis, Grid
 from fe2kind_cli.quadrature.layout import graded
 from fe2kind_cli.quadrature.roots import Switch
+from fe2kind_cli.questions.quantities import Quantities
+from fe2kind_cli.solvers.nystrom.reading import Asking
 
 _MOST_BREAKS = 8  # on one axis
 _STEP = 1.35  # in the kernel's widths: the trapezoid rule is then good to about 1%
@@ -24,45 +27,72 @@ _FIRST_NODES = {
     False: 1500,
     True: 4000,
 }  # at most, and more above three dimensions; a narrow kernel is approached from coarser grids
-_GAUSS_COUNT = {2: 5, 3: 5, 4: 3, 5: 3}  # on a bounded axis, by dimension
+_GAUSS_COUNT = {1: 32, 2: 5, 3: 5, 4: 3, 5: 3}  # on a bounded axis, by dimension
+_TOUCHES = 1e-2  # a switch that comes this near to zero, beside its range, is taken to reach it
 _SEARCHED = 1e6  # widths from the first landmark, for breaks on an infinite axis
 
 
-def _breaking_switches(equation: Equation) -> list[Expr]:
-    parts: list[Kernel] = [part for part in (equation.kernel, equation.forcing) if part is not None]
-    return [node for part in parts for node, kind in part.switches.items() if kind >= Kind.BREAK]
+Breaks = list[tuple[float, ...]]  # for each axis
 
 
-def _variables(node: Expr) -> list[Expr]:
+def integrand_switches(quantities: Quantities | None) -> dict[Expr, Kind]:
+    """Those in x alone."""
+    found: dict[Expr, Kind] = {}
+    for integrand in quantities.integrands if quantities else ():
+        found |= find_switches(without_cancellation(integrand))
+    return {node: kind for node, kind in found.items() if node.depends == ON_X}
+
+
+def _breaking(switches: dict[Expr, Kind]) -> list[Expr]:
+    return [node for node, kind in switches.items() if kind >= Kind.BREAK]
+
+
+def _own_switches(equation: Equation) -> dict[Expr, Kind]:
+    return equation.kernel.switches | (equation.forcing.switches if equation.forcing else {})
+
+
+def variables_of(node: Expr) -> list[Expr]:
     return [part for part in ordered([node]) if part.op in ("x", "y")]
 
 
-@per_equation
-def axis_breaks(equation: Equation) -> list[tuple[float, ...]]:
-    """For each axis, the places inside the domain where a switch of that coordinate alone has a zero."""
+def axis_breaks(equation: Equation, quantities: Quantities | None, near: Landmark) -> Breaks:
+    """The places inside the domain where a switch of one coordinate alone has a zero, in the equation or a quantity."""
     found: list[set[float]] = [set() for _ in range(equation.dimension)]
-    centre, width = equation.landmarks[0]
-    for node in _breaking_switches(equation):
-        if len(variables := _variables(node)) == 1:
+    for node in _breaking(_own_switches(equation) | integrand_switches(quantities)):
+        if len(variables := variables_of(node)) == 1:
             axis = variables[0].value
+            centre, width = near.centre[axis], near.width[axis]
             walls = equation.domain.low[axis], equation.domain.high[axis]
-            low, high = np.clip(centre[axis] + _SEARCHED * width[axis] * np.array([-1, 1]), *walls)
-            search = np.union1d([low, high], graded(centre[axis], width[axis], low, high))
+            low, high = np.clip(centre + _SEARCHED * width * np.array([-1, 1]), *walls)
+            low, high = walls if np.isfinite(walls).all() else (low, high)
             switch = Switch(substitute(node, {variables[0]: variable("y", 0)}), innermost=False)
-            found[axis] |= {float(f"{root:.14g}") for root in switch.roots(np.zeros(1), search)[1] if low < root < high}
+            roots = switch.roots(np.zeros(1), np.union1d([low, high], graded(centre, width, low, high)))[1]
+            found[axis] |= {float(f"{root:.15g}") for root in roots if low < root < high}
     return [tuple(sorted(places)[:_MOST_BREAKS]) for places in found]
+
+
+def _has_oblique_zero(switches: dict[Expr, Kind], equation: Equation) -> bool:
+    x, y = probes(equation)
+    for node in _breaking(switches):
+        if len(variables_of(node)) > 1 and node.depends != MIXED:
+            values = Program([node]).stacked(x, y)[0]
+            if values.min() <= _TOUCHES * values.max() and values.max() >= _TOUCHES * values.min():
+                return True
+    return False
 
 
 @per_equation
 def has_oblique_breaks(equation: Equation) -> bool:
     """Whether a formula may kink or jump along a curve that no grid follows, so that grids converge erratically."""
-    x, y = probes(equation)
-    for node in _breaking_switches(equation):
-        if len(_variables(node)) > 1 and node.depends != MIXED:
-            values = Program([node]).stacked(x, y)[0]
-            if values.min() <= 1e-2 * values.max() and values.max() >= 1e-2 * values.min():
-                return True
-    return any(len(places) == _MOST_BREAKS for places in axis_breaks(equation))
+    is_crowded = any(len(places) == _MOST_BREAKS for places in axis_breaks(equation, None, equation.landmarks[0]))
+    return is_crowded or _has_oblique_zero(_own_switches(equation), equation)
+
+
+def is_oblique(integrand: Expr, equation: Equation) -> bool:
+    """The same of a quantity's integrand. A jump at a level of u is along a curve too."""
+    switches = find_switches(without_cancellation(integrand))
+    in_x = {node: kind for node, kind in switches.items() if node.depends == ON_X}
+    return _has_oblique_zero(in_x, equation) or any(kind == Kind.JUMP for n, kind in switches.items() if n not in in_x)
 
 
 def reach_in_widths(tolerance: float, dimension: int) -> float:
@@ -70,30 +100,23 @@ def reach_in_widths(tolerance: float, dimension: int) -> float:
     return float(np.sqrt(2 * np.log(1 / tolerance) + 3.2 * dimension + 4))
 
 
-def axis_between(equation: Equation, index: int, centre: float, step: float, growth: float, ends: Floats) -> Axis:
-    """An axis that stops at any wall that it reaches. A half line that does is measured from its wall."""
+def between_walls(equation: Equation, index: int, axis: Axis) -> Axis:
+    """The axis, stopped at any wall that it reaches. A half line that does is measured from its wall."""
     low, high = equation.domain.low[index], equation.domain.high[index]
-    walls = bool(ends[0] <= low), bool(ends[1] >= high)
-    if walls[0] != walls[1]:
-        centre = low if walls[0] else high
-    clipped = float(max(ends[0], low)), float(min(ends[1], high))
-    return Axis(float(centre), float(step), float(growth), clipped, walls, axis_breaks(equation)[index])
+    walls = bool(axis.walls[0] or axis.ends[0] <= low), bool(axis.walls[1] or axis.ends[1] >= high)
+    centre = axis.centre if walls[0] == walls[1] else low if walls[0] else high
+    ends = float(low if walls[0] else axis.ends[0]), float(high if walls[1] else axis.ends[1])
+    return replace(axis, centre=float(centre), ends=ends, walls=walls)
 
 
 def around(equation: Equation, grid: Grid, centres: Floats, margins: Floats) -> Grid:
     """The grid, widened as far as the walls allow to hold a margin around each centre, in its own coordinates."""
     offsets = [side * along[:, None] * margins for along in np.eye(len(centres)) for side in (-1, 1)]
     wider = grid.covering(np.hstack([centres + offset for offset in offsets]))
-    axes = []
-    for index, axis in enumerate(wider.axes):
-        ends = np.where(axis.walls, [-np.inf, np.inf], axis.ends)
-        axes.append(
-            replace(axis_between(equation, index, axis.centre, axis.step, axis.growth, ends), fewest=axis.fewest)
-        )
-    return Grid(tuple(axes), grid.frame)
+    return Grid(tuple(between_walls(equation, index, axis) for index, axis in enumerate(wider.axes)), grid.frame)
 
 
-def _first_axes(equation: Equation, reach: float, coarseness: float) -> tuple[Axis, ...]:
+def _first_axes(equation: Equation, breaks: Breaks, reach: float, coarseness: float) -> tuple[Axis, ...]:
     domain, d = equation.domain, equation.dimension
     steps = (domain.high - domain.low) * 1.5 / _GAUSS_COUNT[d]
     is_open = ~np.isfinite(steps)
@@ -104,14 +127,16 @@ def _first_axes(equation: Equation, reach: float, coarseness: float) -> tuple[Ax
         centre = np.where(is_open, mark.centre, centre)
         ends = np.where(is_open, mark.centre + np.outer([-reach, reach], mark.width), ends)
         steps = np.where(is_open, _STEP * np.where(narrowest > 0, narrowest, mark.width), steps)
-    return tuple(axis_between(equation, a, centre[a], coarseness * steps[a], 0, ends[:, a]) for a in range(d))
+    axes = (Axis(centre[a], coarseness * steps[a], 0.0, tuple(ends[:, a]), (False, False), breaks[a]) for a in range(d))
+    return tuple(between_walls(equation, index, axis) for index, axis in enumerate(axes))
 
 
-def first_grid(equation: Equation, tolerance: float) -> Grid:
+def first_grid(equation: Equation, tolerance: float, asking: Asking) -> Grid:
     d, reach = equation.dimension, reach_in_widths(tolerance, equation.dimension)
+    breaks = axis_breaks(equation, asking.quantities, equation.landmarks[0])
 
     def grid(coarseness: float) -> Grid:
-        central = Grid(_first_axes(equation, reach, coarseness), np.eye(d))
+        central = Grid(_first_axes(equation, breaks, reach, coarseness), np.eye(d))
         if equation.domain.bounded or len(equation.wells) < 2:
             return central
         centres, widths = centres_and_widths(equation.wells)

@@ -18,6 +18,8 @@ from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect, Linearisatio
 from fe2kind_cli.solvers.nystrom.line.farfield import FarField
 from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
 from fe2kind_cli.solvers.nystrom.line.moments import BoundedMoments, bound_moments
+from fe2kind_cli.solvers.nystrom.line.reading import BoundedLineReader, Bounds
+from fe2kind_cli.solvers.nystrom.reading import Asking, nodal
 from fe2kind_cli.solvers.nystrom.refinement import Assessment
 
 _BESIDE_A_POLE = 0.01  # in radii: there, and far out, an error is relative to the value itself
@@ -33,7 +35,8 @@ class LineAssessment(Assessment):
     needed: Demand  # for the tolerance
     wanted: Demand  # for the slowly converging moments too
     own_errors: Floats  # (panels,): the relative error of each polynomial by itself
-    node_errors: Floats  # (n,): relative
+    node_errors: Floats  # (n,): of the first mode, relative to the scale
+    scale: Floats  # (n,)
     unseen: Floats  # places where the audit found far more than the nodes showed, the largest first
     audit: Audit | None
 
@@ -51,9 +54,10 @@ class _Mode(NamedTuple):
 class Assessor:
     """Bounds one discrete solution: first from the nodes alone, and then again with an audit's evidence."""
 
-    def __init__(self, equation: Equation, discrete: Discrete, far: FarField, tolerance: float) -> None:
+    def __init__(self, equation: Equation, discrete: Discrete, far: FarField, tolerance: float, asking: Asking) -> None:
         assert isinstance(discrete.operator, PanelOperator)
         self._equation, self._discrete, self._far, self._tolerance = equation, discrete, far, tolerance
+        self._asking = asking
         self._operator, self._panels = discrete.operator, discrete.operator.panels
         self._x = self._operator.nodes[0]
         self._core = far.distance(self._x) <= 1
@@ -143,7 +147,7 @@ class Assessor:
                 effects.append(effect)
         return effects
 
-    def _moments(self, residual: Residual, at_nodes: Effect, audit: Audit | None) -> BoundedMoments:
+    def _functional_bounds(self, residual: Residual, at_nodes: Effect, audit: Audit | None) -> Bounds:
         between = np.repeat(residual.defects, ORDER)
         errors = at_nodes.by_panel.sum(axis=1) + between + at_nodes.floor
         integrator = Integrator(self._equation, self._discrete, self._far, at_nodes.floor, errors)
@@ -154,7 +158,21 @@ class Assessor:
             gain = rows * self._modes[0].gain if self._first is None else rows @ self._first.gain
             return Response(gain).effect(residual)
 
-        return bound_moments(self._equation, self._discrete, integrator, effect_on)
+        return Bounds(effect_on, integrator, 0.0)
+
+    def _read(
+        self, moments: BoundedMoments, functionals: Bounds, error: float, eigenvalue_error: float
+    ) -> BoundedLineReader | None:
+        equation, asking = self._equation, self._asking
+        if asking.quantities is None:
+            return None
+        solution = nodal(equation, self._discrete, moments.moments)
+        rescaling = 0.0 if equation.forcing is not None else moments.rescaling or error
+        reader = BoundedLineReader(
+            equation, asking.quantities, solution, asking.left, self._panels, functionals._replace(rescaling=rescaling)
+        )
+        reader.eigenvalue_error = eigenvalue_error
+        return reader
 
     def assess(self, audit: Audit | None) -> LineAssessment:
         effects, own_errors, eigenvalue_errors = self._well_effects(), [], []
@@ -166,7 +184,7 @@ class Assessor:
             residual = self._audited(index, audit)
             nodes, at_nodes, of_eigenvalue = self._mode_effects(index, residual)
             if index == 0:
-                moments = self._moments(residual, at_nodes, audit)
+                functionals = self._functional_bounds(residual, at_nodes, audit)
                 node_errors = at_nodes.total / mode.scale
             weighted = [at_nodes.scaled(mode.weights[nodes])]
             if self._discrete.eigenvalues is not None:
@@ -179,10 +197,17 @@ class Assessor:
             own = np.maximum(residual.defects, bounds.polynomial_errors(self._panels, self._discrete.values[:, index]))
             own_errors.append(own / by_panel(mode.scale).min(axis=1))
             own_error = max(own_error, float((own * by_panel(mode.weights).max(axis=1)).max()))
+        moments = bound_moments(self._equation, self._discrete, functionals.integrator, functionals.effect_on)
         worst = max(effects, key=lambda effect: np.nan_to_num(effect.total[0], nan=np.inf))
         error = worst.total[0] + min(own_error, ROUGH * self._tolerance) + moments.rescaling
         error = float(np.nan_to_num(max(error, moments.error), nan=np.inf, posinf=np.inf))
-        needed = needed.join(moments.needed)
+        needed, wanted, pursued = needed.join(moments.needed), moments.wanted, moments.pursued
+        reader, answers = self._read(moments, functionals, error, (eigenvalue_errors or [0.0])[0]), {}
+        if reader is not None:
+            answers = reader.answers()
+            aim = reader.aim(answers)
+            error, needed = max(error, aim.error), needed.join(aim.needed)
+            pursued, wanted = max(pursued, aim.pursued), wanted.join(aim.wanted)
         return LineAssessment(
             discrete=self._discrete,
             error=max(error, 1.0) if self._discrete.defies_perron(self._equation) else error,
@@ -192,11 +217,14 @@ class Assessor:
             from_formula=bool(worst.formula[0] > worst.floor[0] / 2),
             unresolved=self._is_unresolved(),
             truncated=bool(needed.cut.max() > 0.1 * error),
-            pursued=moments.pursued,
+            pursued=pursued,
+            reader=reader,
+            answers=answers,
             needed=needed,
-            wanted=needed.join(moments.wanted),
+            wanted=needed.join(wanted),
             own_errors=np.max(own_errors, axis=0),
             node_errors=node_errors,
+            scale=self._modes[0].scale,
             unseen=self._unseen(audit),
             audit=audit,
         )

@@ -12,8 +12,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.operators.collocation import PanelOperator
-from fe2kind_cli.operators.discrete import Discrete
-from fe2kind_cli.operators.linear import Resolvent, envelope
+from fe2kind_cli.operators.discrete import Discrete, as_real_as_it_is, bordered
 from fe2kind_cli.quadrature.panels import ORDER, Panels, tails
 from fe2kind_cli.quadrature.rows import RowIntegrals
 
@@ -195,13 +194,8 @@ def linearise(discrete: Discrete, mode: int, core: Mask) -> Linearisation:
     operator.work.entries(30 * operator.matrix.size)  # for the passes over G that follow
     if discrete.resolvent is not None:
         return Linearisation(discrete.resolvent.inverse())
-    u, factor = discrete.values[:, mode], discrete.factors[mode]
-    if not np.iscomplexobj(operator.matrix) and not factor.imag:
-        u, factor = u.real, factor.real
-    held = operator.weights * u.conj() * (core if np.abs(u[core]).max() > 1e-3 * np.abs(u).max() else 1)
-    held = held / (held @ u)
-    scale = envelope(operator.magnitudes, u, factor)
-    inverse = Resolvent(operator, factor, scale, (u, held), direct=True).inverse()
+    resolvent, u, held = bordered(discrete, mode, core, direct=True)
+    inverse = resolvent.inverse()
     to_eigenvalue = held @ inverse
     inverse -= np.outer(u, to_eigenvalue)
     return Linearisation(inverse, (u, held), to_eigenvalue)
@@ -212,7 +206,7 @@ def polished(discrete: Discrete, linearised: Linearisation) -> Discrete:
     values = discrete.values.copy()
     discrete = replace(discrete, values=values)
     for _ in range(_NEWTON_STEPS):
-        step = linearised.gain @ discrete.leftovers(1)[:, 0]
+        step = linearised.gain @ as_real_as_it_is(discrete.leftovers(1)[:, 0])
         if np.abs(step).max() < _SMALL_STEP * np.abs(values[:, 0]).max():
             values[:, 0] += step if np.iscomplexobj(values) else step.real
     return discrete

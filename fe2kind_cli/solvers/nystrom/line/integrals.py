@@ -7,6 +7,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.operators.discrete import Discrete
+from fe2kind_cli.quadrature.panels import ORDER
 from fe2kind_cli.solvers.nystrom.line.audit import Audit, outflow
 from fe2kind_cli.solvers.nystrom.line.farfield import MOST_SHELLS, FarField
 from fe2kind_cli.solvers.nystrom.line.tails import Shells, State, Tail, sum_tail
@@ -55,12 +56,19 @@ class Integrator:
         """For each open side, the middle of each shell past the last."""
         return {side: places for side, (places, _) in self._beyond.items()}
 
-    def integral(self, row: Floats, far_sizes: dict[int, Floats]) -> Integral:
-        """`row` is the rule for g·u on the nodes, and `far_sizes` is |g| at each side's `far_places`."""
+    def integral(
+        self, row: Floats, far_sizes: dict[int, Floats], parts: tuple[Floats, Floats] | None = None
+    ) -> Integral:
+        """`row` is the rule for g·u on the nodes, and `far_sizes` is |g| at each side's `far_places`.
+
+        `parts` are the integral and that of its absolute value on each panel, for an integrand of another form.
+        """
         multipliers, tails, sizes = np.ones(len(row)), {}, np.abs(self._u)
         for side, shells in self._shells.items():
             counted = (shells > 0) | self._core
-            terms = (row * self._u).real, *(np.abs(row) * part for part in (sizes, self._rounding, self._errors))
+            terms = [(row * self._u).real, *(np.abs(row) * part for part in (sizes, self._rounding, self._errors))]
+            if parts is not None:
+                terms[:2] = (np.repeat(part.real / ORDER, ORDER) for part in parts)
             signed, absolute, rounding, errors = (np.bincount(shells[counted], part[counted]) for part in terms)
             beyond = np.nan_to_num(self._beyond[side][1] * far_sizes[side], posinf=1e300)
             tail = sum_tail(Shells(signed, absolute, rounding, errors, beyond))

@@ -14,6 +14,8 @@ from fe2kind_cli.solvers.nystrom.line.integrals import Integral, Integrator
 from fe2kind_cli.solvers.nystrom.line.tails import State
 from fe2kind_cli.solvers.nystrom.moments import ZERO_MASS, Moments, weighted_median
 
+_CANCELLED = 0.5  # of ∫|u|: a smaller mass makes the scale of an eigenfunction a matter of convention
+
 
 class BoundedMoments(NamedTuple):
     """The tolerance holds for a moment that converges quickly. Any other is only pursued."""
@@ -45,7 +47,7 @@ def bound_moments(
     equation: Equation, discrete: Discrete, integrator: Integrator, effect_on: Callable[[Floats], Effect]
 ) -> BoundedMoments:
     """`effect_on` gives the errors of sums of the nodes' values, one for each of its rows."""
-    weights, u = discrete.operator.weights, discrete.values[:, 0]
+    weights, u = discrete.operator.weights, discrete.first
     centre = weighted_median(discrete.operator.nodes, weights * np.abs(u))
     offsets = discrete.operator.nodes[0] - centre
     integrals: list[Integral] = []
@@ -66,9 +68,10 @@ def bound_moments(
 
     rules = [weights * integral.multipliers for integral in integrals]
     rows = np.array([rule * offsets**power for power, rule in enumerate(rules)])
-    sums, sizes = (rows @ u).real, np.abs(rows) @ np.abs(u)
+    sums, sizes = rows @ u, np.abs(rows) @ np.abs(u)
     has_density = abs(sums[0]) > ZERO_MASS * sizes[0]
-    count = len(rules) if has_density else 1
+    count = len(rules) if has_density and not np.iscomplexobj(u) else 1
+    sums, sizes = sums[:count], sizes[:count]
     slopes = _combinations(sums) if has_density else np.ones((1, 1))
     scales = _scales(sums, sizes) if has_density else sizes[:1]
     effect = effect_on(slopes @ rows[:count]).scaled(1 / scales)
@@ -91,7 +94,7 @@ def bound_moments(
             pursued, wanted = max(pursued, reducible), wanted.join(demand)
     rescaling = 0.0
     if equation.forcing is None and equation.normalize == "mass" and has_density:
-        rescaling = float(errors[0]) if sums[0] ** 2 > sizes[0] ** 2 / 4 else 0.0
+        rescaling = float(errors[0]) * sizes[0] / abs(sums[0]) if abs(sums[0]) > _CANCELLED * sizes[0] else 0.0
         needed = needed.join(Demand(effect.by_panel[0], needed.modes, effect.cut[0] + tail[0], needed.reach))
     stated = [errors[0], *(np.array([part]) for part in (errors * scales)[1:]), *[np.zeros(1)] * (len(rules) - count)]
     return BoundedMoments(Moments(centre, rules, stated, diverges), error, needed, pursued, wanted, rescaling)

@@ -1,11 +1,11 @@
 """Choose the panels: the first ones, and from each assessment the next."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
-from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.operators.collocation import PanelOperator
 from fe2kind_cli.operators.discrete import Discrete
@@ -14,10 +14,12 @@ from fe2kind_cli.quadrature.layout import first_panels
 from fe2kind_cli.quadrature.panels import ORDER, Panels, panel_of
 from fe2kind_cli.solvers.nystrom.line.assessment import ROUGH, Assessor, LineAssessment
 from fe2kind_cli.solvers.nystrom.line.audit import audit
-from fe2kind_cli.solvers.nystrom.line.bounds import Demand
+from fe2kind_cli.solvers.nystrom.line.bounds import Demand, by_panel, polynomial_errors
 from fe2kind_cli.solvers.nystrom.line.farfield import FarField
-from fe2kind_cli.solvers.nystrom.refinement import Step, refine
-from fe2kind_cli.solvers.nystrom.report import Extras, report
+from fe2kind_cli.solvers.nystrom.line.moving import MovablePanels
+from fe2kind_cli.solvers.nystrom.line.reading import LineReader
+from fe2kind_cli.solvers.nystrom.reading import Asking
+from fe2kind_cli.solvers.nystrom.refinement import Extras, Step
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 from fe2kind_cli.work import Work
@@ -38,12 +40,15 @@ _UNTRUSTED = 1e-6  # `eval` warns of points where the relative error may be abov
 class LineScheme:
     direct = True
 
-    def __init__(self, equation: Equation, tolerance: float, work: Work) -> None:
+    def __init__(self, equation: Equation, tolerance: float, work: Work, asking: Asking) -> None:
+        self._asking = asking
         self.equation, self.tolerance, self._work = equation, tolerance, work
         self.far = FarField.around(equation, first_panels(equation).edges)
 
     def first(self) -> PanelOperator:
-        panels = self.far.extended(first_panels(self.equation), [1, 1])
+        points = np.empty(0) if self._asking.points is None else self._asking.points[0]
+        shells = [1 + int(self.far.shells(points, side).max(initial=0)) for side in (0, 1)]
+        panels = self.far.extended(first_panels(self.equation), shells)
         wanted = _NODES_PER_MODE * (self.equation.modes + SPARE) if self.equation.forcing is None else 0
         parts = -(-wanted // (ORDER * panels.count))
         if parts > 1:
@@ -53,7 +58,7 @@ class LineScheme:
         return PanelOperator(self.equation.kernel, panels, self._work)
 
     def assess(self, discrete: Discrete) -> LineAssessment:
-        assessor = Assessor(self.equation, discrete, self.far, self.tolerance)
+        assessor = Assessor(self.equation, discrete, self.far, self.tolerance, self._asking)
         assessment = assessor.assess(None)
         if not assessment.error <= max(self.tolerance, 2 * assessment.floor):
             return assessment
@@ -75,7 +80,7 @@ class LineScheme:
         if demand.by_panel[worst] > demand.cut.max() and not panels.divisible[worst]:
             return f"near x = {panels.edges[worst]:.6g} the solution is rougher than floating point can resolve"
         marked = self._marked(panels, demand)
-        series = panels.coefficients(assessment.discrete.values.real)[np.arange(panels.count), :, demand.modes]
+        series = panels.coefficients(assessment.discrete.values).real[np.arange(panels.count), :, demand.modes]
         finer = panels.refined(marked, series)
         finer = self.far.extended(finer, self._more_shells(assessment.discrete, demand))
         finer = self._around_bumps(finer, assessment.unseen[marked[panel_of(panels.edges, assessment.unseen)]])
@@ -116,6 +121,30 @@ class LineScheme:
             points = centres
         return panels
 
+    def extras(self, best: LineAssessment) -> Extras:
+        discrete = best.discrete
+        assert isinstance(discrete.operator, PanelOperator)
+        # Rows that could not be integrated here would be no better, and no cheaper, in a table or a figure.
+        rough = (best.own_errors > ROUGH * self.tolerance) & (best.error <= self.tolerance or not best.unresolved)
+        function = discrete.operator.function(discrete.values, discrete.factors, rough)
+        residual = (best.audit or audit(self.equation, discrete, self.far)).residual
+        return Extras(function, best.answers, residual, _trusted(best, self.far))
+
+    def completed(self, solution: Solution, best: LineAssessment) -> Solution:
+        return solution
+
+    def error_profile(self, best: LineAssessment) -> Callable[[Floats], Floats]:
+        operator, u = best.discrete.operator, best.discrete.first
+        assert isinstance(operator, PanelOperator)
+        panels = operator.panels
+        own = np.minimum(polynomial_errors(panels, u), ROUGH * self.tolerance * by_panel(best.scale).max(axis=1))
+        errors = (by_panel(best.node_errors * best.scale).max(axis=1) + own) / np.abs(u).max()
+        return lambda x: errors[panel_of(panels.edges, x[0])]
+
+    def movable(self, best: LineAssessment) -> MovablePanels:
+        assert best.reader is None or isinstance(best.reader, LineReader)
+        return MovablePanels(self.equation, best.discrete, best.moments, best.reader)
+
 
 def _trusted(assessment: LineAssessment, far: FarField) -> dict[str, list[float | None]]:
     """The interval outside which the error is no longer held, if there is one."""
@@ -125,16 +154,3 @@ def _trusted(assessment: LineAssessment, far: FarField) -> dict[str, list[float 
         return {}
     limits = wrong[wrong < far.centre].max(initial=-np.inf), wrong[wrong > far.centre].min(initial=np.inf)
     return {"trusted": [float(limit) if np.isfinite(limit) else None for limit in limits]}
-
-
-def solve(equation: Equation, tolerance: float, context: Context, work: Work) -> Solution:
-    scheme = LineScheme(equation, tolerance, work)
-    refined = refine(scheme, context)
-    best = refined.best
-    discrete = best.discrete
-    assert isinstance(discrete.operator, PanelOperator)
-    # Rows that could not be integrated here would be no better, and no cheaper, at the points of a table or a figure.
-    rough = (best.own_errors > ROUGH * tolerance) & (best.error <= tolerance or not best.unresolved)
-    function = discrete.operator.function(discrete.values.real, discrete.factors.real, rough)
-    residual = (best.audit or audit(equation, discrete, scheme.far)).residual
-    return report(equation, refined, Extras(function, residual, _trusted(best, scheme.far), {}), tolerance)

@@ -1,0 +1,52 @@
+"""Put parameters in an order in which each comes after those that it uses."""
+
+import re
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from fe2kind_cli.errors import InputError, KeyPath
+from fe2kind_cli.formula.scope import CONSTANTS
+from fe2kind_cli.formula.syntax import Tree, parse
+
+
+def _names_in_tree(tree: Tree) -> Iterator[str]:
+    if tree.kind == "name":
+        yield tree.text
+    for child in tree.children:
+        yield from _names_in_tree(child)
+
+
+def names_in(source: Any) -> list[str]:
+    """The names that a number, a formula or nested lists of these use. A faulty formula is reported elsewhere."""
+    if isinstance(source, list | tuple):
+        return [name for item in source for name in names_in(item)]
+    try:
+        return list(_names_in_tree(parse(source))) if isinstance(source, str) else []
+    except InputError:
+        return []
+
+
+def split_element(name: str) -> tuple[str, tuple[int, ...]]:
+    """'A[0, 1]' as ('A', (0, 1))."""
+    name, _, index = name.partition("[")
+    return name.strip(), tuple(map(int, re.findall(r"\d+", index)))
+
+
+def key_of(name: str) -> KeyPath:
+    return ("lambda",) if name == "lambda" else ("parameters", name)
+
+
+def in_order(sources: dict[str, Any]) -> list[str]:
+    """A parameter that is named like a constant, as `e` may be, replaces it only in the parameters below itself."""
+    uses: dict[str, list[str]] = {}
+    for name, source in sources.items():
+        uses[name] = [used for used in names_in(source) if used in (uses if used in CONSTANTS else sources)]
+    for place, name in enumerate(sources):
+        if name in CONSTANTS:
+            uses[name] += [above for above in list(sources)[:place] if name in names_in(sources[above])]
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        raise InputError(f"these are defined in a circle: {' uses '.join(circle)}.", key_of(circle[0])) from None

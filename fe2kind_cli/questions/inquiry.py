@@ -1,0 +1,88 @@
+"""A problem together with what is asked of it, at its own parameters or at others."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.errors import InputError, KeyPath, suggest
+from fe2kind_cli.problems.base import Problem
+from fe2kind_cli.problems.parameters import split_element
+from fe2kind_cli.questions.asked import Asked
+from fe2kind_cli.questions.quantities import SIDES, Quantities
+
+Build = Callable[[Any], Equation]  # from the problem; a caller with Python functions in it has its own way
+
+
+def _own_equation(problem: Problem) -> Equation:
+    return problem.equation()
+
+
+class Inquiry:
+    def __init__(
+        self, problem: Problem, asked: Asked, equation: Equation | None = None, build: Build = _own_equation
+    ) -> None:
+        self.problem, self.asked, self._build = problem, asked, build
+        self.equation = equation or build(problem)
+        sides = dict(zip(SIDES, asked.find.sides, strict=True)) if asked.find else {}
+        self.quantities = Quantities((asked.report or {}) | sides, problem.names(), self.equation)
+
+    def at(self, name: str, value: float, asked: Asked | None = None) -> "Inquiry":
+        """With one parameter changed. Raises InputError if the problem cannot have that value."""
+        return Inquiry(self.problem.varied(name, value), asked or self.asked, build=self._build)
+
+    def _named(self, name: str, key: KeyPath) -> dict[str, float]:
+        """The parameter, or all the elements of a vector or a matrix."""
+        numbers = self.problem.numbers(derived=True)
+        whole, index = split_element("lambda" if name == "λ" else name)
+        found = {
+            k: v for k, v in numbers.items() if split_element(k)[0] == whole and index in ((), split_element(k)[1])
+        }
+        if found:
+            return found
+        if whole == "lambda" and self.equation.forcing is None:
+            raise InputError("'lambda' plays no part in an eigenproblem.", key)
+        if whole in self.problem.names() and not index:
+            raise InputError(f"'{name}' is not a real number that can be varied.", key)
+        choices = suggest(name, numbers) or "Give the numbers in the formulas names, under 'parameters'."
+        raise InputError(f"the problem has no parameter '{name}'. {choices}", key)
+
+    @property
+    def wants_all(self) -> bool:
+        return isinstance(self.asked.sensitivity, str) and self.asked.sensitivity.lower() == "all"
+
+    @cached_property
+    def sensitivity(self) -> dict[str, float]:
+        """The parameters to take derivatives by, with their values."""
+        if self.wants_all:
+            return self.problem.numbers()
+        names = self.asked.sensitivity or []
+        listed = [self._named(name, ("sensitivity",)) for name in ([names] if isinstance(names, str) else names)]
+        return {name: value for found in listed for name, value in found.items()}
+
+    @cached_property
+    def sought(self) -> str:
+        """The parameter that `find` varies, as `Problem.numbers` spells it."""
+        assert self.asked.find is not None
+        found = self._named(self.asked.find.parameter, ("find", "parameter"))
+        if len(found) > 1:
+            raise InputError(f"choose one element, as in {next(iter(found))}.", ("find", "parameter"))
+        return next(iter(found))
+
+    def check(self) -> None:
+        """Raises InputError for any fault that shows before solving."""
+        if self.asked.sensitivity and not self.sensitivity:
+            raise InputError("there is no number under 'parameters' to take a derivative by.", ("sensitivity",))
+        if self.sensitivity and self.equation.forcing is not None and not self.asked.report:
+            raise InputError(
+                "name a quantity under 'report' to take the derivative of, such as u(0).", ("sensitivity",)
+            )
+        if self.asked.find is None:
+            self.quantities.check()
+            return
+        sought = self.sought
+        for end in self.asked.find.between:
+            try:
+                self.at(sought, end).quantities.check()
+            except InputError as error:
+                raise InputError(f"at {sought} = {end:.10g}: {error}", ("find", "between")) from None

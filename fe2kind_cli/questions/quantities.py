@@ -1,0 +1,199 @@
+"""Named quantities, evaluated from what a solver reads off its solution, with their errors."""
+
+import re
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.traits import place_text
+from fe2kind_cli.errors import InputError, KeyPath
+from fe2kind_cli.formula.functions import Tensor
+from fe2kind_cli.formula.graph import ON_Y, Expr, constant, ordered, substitute
+from fe2kind_cli.formula.program import Program
+from fe2kind_cli.formula.syntax import NAME
+from fe2kind_cli.questions.scope import FIELDS, FIRST_SLOT, LEFT, Kind, Primitive, QuantityScope, stand_in, uses
+
+SIDES = ("so_that, left", "so_that, right")  # the quantities that `find` compares; no user's name has a comma
+_STEP = 1e-6  # of a primitive's size, for the slope of a quantity by it
+_ON_THE_WALL = 1e-12  # a point this near to the domain is the rounding of one on its wall
+_FAR = np.array([1e12, 1e15])  # where an integrand without u must have faded
+
+
+class Reading(NamedTuple):
+    value: Scalar
+    error: float = 0.0
+    size: float = 0.0  # what the value would be if nothing in it cancelled
+
+
+class Answer(NamedTuple):
+    value: Scalar
+    error: float
+    size: float
+    slopes: Floats  # |∂value/∂primitive|, for each primitive
+
+    def as_record(self) -> dict[str, Any]:
+        """Strict JSON: what is not finite is null."""
+        parts = {"value": np.real(self.value), "error": self.error} | (
+            {"imag": self.value.imag} if self.value.imag else {}
+        )
+        return {key: float(part) if np.isfinite(part) else None for key, part in parts.items()}
+
+
+Read = Callable[[int, Primitive], Reading]  # the primitive has numbers in place of those before it
+
+
+def key_of(name: str) -> KeyPath:
+    return ("find", "so_that") if name in SIDES else ("report", name)
+
+
+def shown_name(name: str) -> str:
+    return "so_that" if name in SIDES else name
+
+
+def point_of(primitive: Primitive) -> Floats:
+    """(d, 1), of a value at a point."""
+    return np.array([[argument.value] for argument in primitive.arguments])
+
+
+class Graphs:
+    def __init__(self, scope: QuantityScope) -> None:
+        self.primitives, self.outputs = scope.primitives, scope.quantities
+        self._program = Program(self.outputs.values())
+
+    def is_fixed(self, index: int) -> bool:
+        """Whether a primitive uses none before it."""
+        nodes = ordered(self.primitives[index].arguments)
+        return not any(node.op == "y" and node not in FIELDS for node in nodes)
+
+    def user_of(self, index: int) -> str:
+        """The first quantity that needs a primitive."""
+        needed = set(stand_in(FIRST_SLOT + index))
+        for later in range(index + 1, len(self.primitives)):
+            if not needed.isdisjoint(ordered(self.primitives[later].arguments)):
+                needed.update(stand_in(FIRST_SLOT + later))
+        return next(
+            (name for name, node in self.outputs.items() if uses(node, tuple(needed))), next(iter(self.outputs))
+        )
+
+    def _readings(self, read: Read, shifted: tuple[int, Scalar] = (-1, 0)) -> list[Reading]:
+        known: dict[Expr, Expr] = {}
+        readings = []
+        for index, primitive in enumerate(self.primitives):
+            arguments = tuple(substitute(node, known) if node.depends & ON_Y else node for node in primitive.arguments)
+            is_defined = all(np.isfinite(known[node].value) for node in ordered(primitive.arguments) if node in known)
+            reading = read(index, primitive._replace(arguments=arguments)) if is_defined else Reading(np.nan, np.inf)
+            value = complex(reading.value + (shifted[1] if index == shifted[0] else 0))
+            known |= zip(stand_in(FIRST_SLOT + index), (constant(value.real), constant(value.imag)), strict=True)
+            readings.append(reading._replace(value=value))
+        return readings
+
+    def _values(self, readings: list[Reading]) -> Floats:
+        y = [0.0] * len(FIELDS) + [part for one in readings for part in (one.value.real, one.value.imag)]
+        return np.array(self._program((), np.array(y)), dtype=complex)
+
+    def values(self, read: Read) -> dict[str, complex]:
+        return dict(zip(self.outputs, self._values(self._readings(read)), strict=True))
+
+    def answers(self, read: Read) -> dict[str, Answer]:
+        """An error is the sum of each primitive's, times the slope of the quantity by it."""
+        remembered: dict[tuple[int, Primitive], Reading] = {}
+
+        def read_once(index: int, primitive: Primitive) -> Reading:
+            if (index, primitive) not in remembered:
+                remembered[index, primitive] = read(index, primitive)
+            return remembered[index, primitive]
+
+        readings = self._readings(read_once)
+        values, slopes = self._values(readings), np.zeros((len(self.outputs), len(readings)))
+        is_complex = any(reading.value.imag for reading in readings)
+        for index, reading in enumerate(readings):
+            step = _STEP * (max(abs(reading.value), reading.size) or 1)
+            for direction in (1, 1j) if is_complex else (1,):
+                moved = self._values(self._readings(read_once, (index, direction * step)))
+                slopes[:, index] = np.hypot(slopes[:, index], np.nan_to_num(np.abs(moved - values) / step, nan=0))
+        errors, sizes = (
+            np.where(slopes > 0, slopes * np.array(column, dtype=float), 0).sum(axis=1)
+            for column in ([one.error for one in readings], [max(one.size, abs(one.value)) for one in readings])
+        )
+        return {
+            name: Answer(value if value.imag else value.real, error + 4e-16 * abs(value), max(size, abs(value)), row)
+            for name, value, error, size, row in zip(self.outputs, values, errors, sizes, slopes, strict=True)
+        }
+
+
+class Quantities:
+    """The formulas of `report`, and the two sides of `find`. Raises InputError for any fault in them."""
+
+    def __init__(self, formulas: dict[str, str | float], parameters: dict[str, Tensor], equation: Equation) -> None:
+        self._formulas, self._parameters, self._equation = formulas, parameters, equation
+        self._graphs: dict[bool, Graphs] = {}
+        self.usual = self.graphs(equation.is_complex)
+
+    def __bool__(self) -> bool:
+        return bool(self._formulas)
+
+    def graphs(self, is_complex: bool) -> Graphs:
+        """A real kernel's first eigenfunction can turn out complex, and then needs graphs of its own."""
+        if is_complex not in self._graphs:
+            scope = QuantityScope(self._equation, self._parameters, is_complex)
+            for name, formula in self._formulas.items():
+                try:
+                    if name not in SIDES and (not re.fullmatch(NAME, name) or name in ("x", "y")):
+                        raise InputError("a quantity's name has letters, digits and '_', and is not x or y.")
+                    scope.quantities[name] = scope.quantity(formula)
+                    scope.names[name] = np.empty(0)  # so that a misspelling of it is recognised
+                except InputError as error:
+                    raise InputError(str(error), key_of(name)) from None
+            self._graphs[is_complex] = Graphs(scope)
+        return self._graphs[is_complex]
+
+    def _of_kind(self, *kinds: Kind) -> list[tuple[int, Primitive]]:
+        return [(index, one) for index, one in enumerate(self.usual.primitives) if one.kind in kinds]
+
+    @property
+    def fixed(self) -> list[tuple[int, Primitive]]:
+        """The primitives that are known in full before solving."""
+        return [(index, one) for index, one in enumerate(self.usual.primitives) if self.usual.is_fixed(index)]
+
+    @cached_property
+    def points(self) -> Floats:
+        """(d, n): the places, known before solving, at which u or its left eigenfunction is asked for."""
+        fixed = [one for _, one in self.fixed if one.kind in (Kind.VALUE, Kind.LEFT_VALUE)]
+        return np.hstack([np.empty((self._equation.dimension, 0)), *map(point_of, fixed)])
+
+    @property
+    def integrands(self) -> list[Expr]:
+        return [primitive.arguments[0] for _, primitive in self._of_kind(Kind.INTEGRAL)]
+
+    @property
+    def uses_left(self) -> bool:
+        return bool(self._of_kind(Kind.LEFT_VALUE)) or any(uses(integrand, LEFT) for integrand in self.integrands)
+
+    def fault(self, index: int, sentence: str) -> InputError:
+        return InputError(sentence, key_of(self.usual.user_of(index)))
+
+    def require_inside(self, index: int, point: Floats) -> None:
+        domain = self._equation.domain
+        slack = _ON_THE_WALL * np.abs(point)
+        if not (np.isfinite(point).all() and (np.abs(domain.clip(point) - point) <= slack).all()):
+            raise self.fault(index, f"the point {place_text(point[:, 0])} lies outside the domain {domain}.")
+
+    def check(self) -> None:
+        """Refuse what can be seen to fail before solving: a point outside the domain, an integrand that never fades."""
+        for index, primitive in self._of_kind(Kind.VALUE, Kind.LEFT_VALUE):
+            if self.usual.is_fixed(index):
+                self.require_inside(index, point_of(primitive))
+        domain, d = self._equation.domain, self._equation.dimension
+        for index, primitive in self._of_kind(Kind.INTEGRAL):
+            if domain.bounded or not self.usual.is_fixed(index):
+                continue
+            centre = self._equation.landmarks[0].centre[:, None, None]
+            rays = np.hstack([np.eye(d)[:, np.isinf(domain.high)], -np.eye(d)[:, np.isinf(domain.low)]])
+            program = Program(primitive.arguments)
+            sizes = np.abs(program.stacked(centre + rays[:, :, None] * _FAR, np.zeros((len(FIELDS), 1, 1)))[0]) * _FAR
+            if ((sizes[:, 1] >= sizes[:, 0]) & (sizes[:, 1] > 0)).any():
+                raise self.fault(index, "the integral diverges: the part of it that has no u does not fade far out.")

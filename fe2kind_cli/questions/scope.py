@@ -1,0 +1,129 @@
+"""Formulas for quantities: those of an equation, and what can be read from its solution.
+
+Each thing that is read, a *primitive*, stands in the graph as a coordinate of y, which a quantity has no other use for.
+"""
+
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.functions import Tensor
+from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr, apply, ordered, substitute, variable
+from fe2kind_cli.formula.scope import Scope
+
+
+class Kind(Enum):
+    VALUE = "u"
+    LEFT_VALUE = "left_u"
+    INTEGRAL = "integral"
+    MASS = "mass"
+    MEAN = "mean"
+    VARIANCE = "variance"
+    EIGENVALUE = "eigenvalue"
+
+
+class Primitive(NamedTuple):
+    kind: Kind
+    arguments: tuple[Expr, ...] = ()  # a point's coordinates, or the integrand
+    axis: int = 0
+
+
+def stand_in(slot: int) -> tuple[Expr, Expr]:
+    """The real and the imaginary part."""
+    return variable("y", 2 * slot), variable("y", 2 * slot + 1)
+
+
+U, LEFT = stand_in(0), stand_in(1)  # u(x) and left_u(x), inside an integral
+FIELDS = (*U, *LEFT)
+FIRST_SLOT = 2
+_READ = ("mass", "mean", "variance", "eigenvalue")
+
+
+def uses(expression: Expr, variables: tuple[Expr, ...]) -> bool:
+    return not set(variables).isdisjoint(ordered([expression]))
+
+
+def varies_with_x(expression: Expr) -> bool:
+    return bool(expression.depends & ON_X) or uses(expression, FIELDS)
+
+
+class QuantityScope(Scope):
+    """With `is_complex`, u and the eigenvalue have imaginary parts."""
+
+    def __init__(self, equation: Equation, parameters: dict[str, Tensor], is_complex: bool) -> None:
+        super().__init__(equation.dimension)
+        del self.names["y"]
+        self._equation, self._parameters, self._is_complex = equation, parameters, is_complex
+        self.primitives: list[Primitive] = []
+        self.quantities: dict[str, Expr] = {}
+        self.names |= parameters | dict.fromkeys(set(_READ) - parameters.keys(), np.empty(0))
+
+    def _number(self, parts: tuple[Expr, Expr], is_complex: bool) -> Expr:
+        return apply("complex", *parts) if is_complex else parts[0]
+
+    def _read(self, primitive: Primitive, is_complex: bool) -> Expr:
+        if primitive not in self.primitives:
+            self.primitives.append(primitive)
+        return self._number(stand_in(FIRST_SLOT + self.primitives.index(primitive)), is_complex)
+
+    def _need_eigenproblem(self, name: str) -> None:
+        if self._equation.forcing is not None:
+            raise InputError(f"'{name}' belongs to an eigenproblem, and this equation has a forcing.")
+
+    def _parameter(self, name: str) -> Tensor:
+        """One in y alone, such as a survival rate, is a function of the variable of integration, which here is x."""
+        value = self._parameters[name]
+        if any(entry.depends == MIXED for entry in value.flat):
+            raise InputError(f"'{name}' depends on both x and y, so it cannot stand in a quantity.")
+        to_x = {variable("y", axis): variable("x", axis) for axis in range(self._equation.dimension)}
+        return np.asarray(np.frompyfunc(lambda e: substitute(e, to_x) if e.depends == ON_Y else e, 1, 1)(value), object)
+
+    def _look_up(self, name: str) -> Tensor:
+        if name in self.quantities:
+            return np.asarray(self.quantities[name], dtype=object)
+        if name in self._parameters:
+            return self._parameter(name)
+        if name == "eigenvalue":
+            self._need_eigenproblem(name)
+        if name in ("mass", "eigenvalue"):
+            return np.asarray(self._read(Primitive(Kind(name)), self._is_complex), dtype=object)
+        if name in _READ:
+            axes = range(self._equation.dimension)
+            return np.squeeze([self._read(Primitive(Kind(name), axis=axis), self._is_complex) for axis in axes])
+        if name in ("u", "left_u"):
+            raise InputError(f"write {name}(x) inside an integral, or {name}(0) for its value at a point.")
+        if name == "y":
+            raise InputError("in a quantity the variable of integration is x.")
+        return super()._look_up(name)
+
+    def _function(self, kind: Kind, values: list[Tensor]) -> Expr:
+        point, x = tuple(entry for value in values for entry in value.flat), tuple(self.names["x"].flat)
+        if len(point) != len(x):
+            raise InputError(f"a point has {len(x)} coordinate(s), and this has {len(point)}.")
+        if point == x:
+            return self._number(U if kind is Kind.VALUE else LEFT, self._is_complex)
+        if any(map(varies_with_x, point)):
+            raise InputError(f"{kind.value} takes x itself or a fixed point, and no other function of x.")
+        if any(entry.op == "complex" for entry in point):
+            raise InputError("a point's coordinates are real.")
+        return self._read(Primitive(kind, point), self._is_complex)
+
+    def _call(self, name: str, values: list[Tensor]) -> Any:
+        if name == "left_u":
+            self._need_eigenproblem(name)
+        if name in ("u", "left_u"):
+            return self._function(Kind(name), values)
+        if name != "integral":
+            return super()._call(name, values)
+        if len(values) != 1:
+            raise InputError("write integral(f), which is over the whole domain. For a part, multiply by (x > 2).")
+        return self._each(lambda f: self._read(Primitive(Kind.INTEGRAL, (f,)), f.op == "complex"), values[0])
+
+    def quantity(self, source: str | float) -> Expr:
+        expression = self.scalar(source)
+        if varies_with_x(expression):
+            raise InputError("this is a function of x, not a number. Take integral(...) of it, or use a point.")
+        return expression

@@ -1,0 +1,213 @@
+"""Read values and integrals off a solution on panels, each with its own bound."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.callables import from_callable
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.complexes import parts
+from fe2kind_cli.formula.graph import Expr, substitute, variable
+from fe2kind_cli.quadrature.panels import ORDER, Panels, interpolate, panel_of
+from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows
+from fe2kind_cli.questions.integrands import Integrand
+from fe2kind_cli.questions.quantities import Answer, Quantities, Reading
+from fe2kind_cli.questions.scope import LEFT, U
+from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect, by_panel, polynomial_errors
+from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
+from fe2kind_cli.solvers.nystrom.line.tails import State
+from fe2kind_cli.solvers.nystrom.reading import NORMALISER, Left, Nodal, Reader, is_positive
+
+_NEARBY = 1e-3  # of the panel's largest value: the error of a value near a zero of u is measured against this
+_SMOOTH = 1e-11  # of the value: a polynomial with a larger error is replaced by the equation itself
+
+
+class LineReader(Reader):
+    """Values alone. For a derivative it is given the choices that a bounded reader made, so that they do not jump."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        quantities: Quantities,
+        solution: Nodal,
+        left: Left | None,
+        panels: Panels,
+        positive: bool,
+    ) -> None:
+        super().__init__(equation, quantities, solution, left, positive)
+        self.panels, self._series = panels, panels.coefficients(solution.u)
+        self.through_equation: dict[int, bool] = {}
+        self.multipliers: dict[int, Floats] = {}  # (panels,): they sum a tail
+
+    def polynomial(self, x: Floats) -> Floats:
+        return interpolate(self.panels.edges, self._series, x.ravel())[:, 0].reshape(x.shape)
+
+    def u_at(self, x: Floats) -> Floats:
+        return self.polynomial(x[0])
+
+    def _on_nodes(self, rows: RowIntegrals) -> Floats:
+        return np.ravel(np.einsum("pm,pmn->pn", rows.moments[0], self.panels.transforms))
+
+    def _interpolating_row(self, x: float) -> Floats:
+        edges, row = self.panels.edges, np.zeros((self.panels.count, ORDER))
+        panel = int(panel_of(edges, np.array(x)))
+        local = np.clip(2 * (x - edges[panel]) / self.panels.widths[panel] - 1, -1, 1)
+        row[panel] = legendre.legvander(local, ORDER - 1) @ self.panels.transforms[panel]
+        return row.ravel()
+
+    def _row_for(self, index: int, point: Floats) -> tuple[Floats, Reading]:
+        """u at the point as a row times the nodes' values, plus a reading that does not depend on them."""
+        if not self.through_equation.get(index):
+            return self._interpolating_row(point[0, 0]), Reading(0.0)
+        rows, factor = integrate_rows(self.equation.kernel, point[0], self.panels.edges), self.solution.factor
+        error = abs(factor) * sum(part[0] for part in rows[1:]) @ by_panel(np.abs(self.solution.u)).max(axis=1)
+        return factor * self._on_nodes(rows), Reading(self.equation.forcing_at(point)[0], float(error))
+
+    def value_at(self, index: int, point: Floats) -> Reading:
+        row, rest = self._row_for(index, point)
+        return Reading(row @ self.solution.u + rest.value)
+
+    def _integrated(self, expression: Expr, integrand: Integrand) -> RowIntegrals:
+        """Over each panel, as one row of a kernel in y, so that the integrand's own jumps and poles are cut at."""
+        sample = self.panels.middles[:1]
+        u = from_callable(
+            self.polynomial if integrand.is_linear else lambda x: self.admissible(self.polynomial(x)), "y", sample
+        )
+        replacements = {variable("x", 0): variable("y", 0)} | dict(zip(U, parts(u), strict=True))
+        if integrand.uses_left:
+            left = from_callable(lambda x: self.left_at(x.reshape(1, -1)).reshape(x.shape), "y", sample)
+            replacements |= zip(LEFT, parts(left), strict=True)
+        return integrate_rows(Kernel(substitute(expression, replacements), 1), np.zeros(1), self.panels.edges)
+
+    def integral(self, index: int, integrand: Integrand) -> Reading:
+        by_part = self._integrated(integrand.expression, integrand).moments[0, :, 0]
+        return Reading(by_part @ self.multipliers.get(index, np.ones(len(by_part))))
+
+
+class Bounds(NamedTuple):
+    """What an assessment lends to a reader. Effects are those on the eigensolver's vector, before it is scaled."""
+
+    effect_on: Callable[[Floats], Effect]
+    integrator: Integrator
+    rescaling: float  # the relative error of an eigenfunction's scale
+
+
+class _Need(NamedTuple):
+    """One primitive's absolute errors, by what would reduce them."""
+
+    demand: Demand
+    reducible: float
+    state: State
+
+
+class Aim(NamedTuple):
+    """As in BoundedMoments."""
+
+    error: float
+    needed: Demand
+    pursued: float
+    wanted: Demand
+
+
+class BoundedLineReader(LineReader):
+    def __init__(
+        self,
+        equation: Equation,
+        quantities: Quantities,
+        solution: Nodal,
+        left: Left | None,
+        panels: Panels,
+        bounds: Bounds,
+    ) -> None:
+        super().__init__(equation, quantities, solution, left, panels, is_positive(equation, solution.u))
+        self._bounds = bounds
+        self._needs: dict[int, _Need] = {}
+
+    def _bounded(self, index: int, rows: Floats, tail: Floats, reach: Floats, state: State) -> float:
+        """The error that the solution's own makes in a sum with these rows. `tail` is added at each end."""
+        effect = self._bounds.effect_on(rows * self.solution.gain)
+        demand = Demand(
+            effect.by_panel.sum(axis=0), np.zeros(self.panels.count, int), effect.cut.sum(axis=0) + tail, reach
+        )
+        reducible = float(demand.by_panel.sum() + demand.cut.sum())
+        floor = float(effect.floor.sum())
+        self._needs.setdefault(index, _Need(demand, reducible if reducible > floor else 0.0, state))
+        return reducible + floor + self._bounds.rescaling * float(np.abs(rows @ self.solution.u).sum())
+
+    def value_at(self, index: int, point: Floats) -> Reading:
+        u, edges = self.solution.u, self.panels.edges
+        panel = int(panel_of(edges, point[0])[0])
+        if not edges[0] <= point[0, 0] <= edges[-1]:
+            self._needs[index] = _Need(
+                Demand.none(self.panels.count)._replace(cut=np.full(2, np.inf)), np.inf, State.QUICK
+            )
+            return Reading(0.0, np.inf, 1.0)
+        is_rough = polynomial_errors(self.panels, u)[panel] > _SMOOTH * abs(self.polynomial(point[0])[0])
+        self.through_equation.setdefault(index, bool(is_rough))
+        try:
+            row, rest = self._row_for(index, point)
+        except InputError:  # the kernel has no value at the very point, as at a wall, though u has a limit
+            self.through_equation[index] = False
+            row, rest = self._row_for(index, point)
+        if not np.isfinite(rest.value):
+            self.infinite[index] = "u is infinite at that point."
+        error = self._bounded(index, row[None], np.zeros(2), np.zeros(2), State.QUICK) + rest.error
+        return Reading(
+            row @ u + rest.value, error + 4e-16 * abs(rest.value), _NEARBY * float(np.abs(by_panel(u)[panel]).max())
+        )
+
+    def _left_error(self, integrand: Integrand) -> float:
+        x, u = self.solution.nodes, self.admissible(self.solution.u)
+        slopes = sum(np.abs(integrand.at(x, u, self.left_at(x), slope)) for slope in integrand.slopes(LEFT))
+        return float(self.solution.weights @ np.nan_to_num(slopes * self.left_errors(x)))
+
+    def integral(self, index: int, integrand: Integrand) -> Reading:
+        integrator, u = self._bounds.integrator, self.solution.u
+        found = self._integrated(integrand.expression, integrand)
+        rows = np.array([self._on_nodes(self._integrated(slope, integrand)) for slope in integrand.slopes(U)])
+        by_part = found.moments[0, :, 0]
+        sizes = by_panel(np.abs(rows[0] * u)).sum(axis=1) if integrand.is_linear else np.abs(by_part)
+        far_sizes = {}
+        for side, places in integrator.far_places.items():
+            zeros = np.zeros(len(places))
+            far_sizes[side] = np.abs(integrand.at(places[None], zeros, zeros, integrand.slopes(U)[0]))
+            far_sizes[side] = np.nan_to_num(far_sizes[side], posinf=1e300) * integrand.is_linear
+        summed = integrator.integral(rows[0] * self.solution.gain, far_sizes, (by_part, sizes))
+        if summed.state in (State.DIVERGES, State.UNDECIDED):
+            certain = summed.state is State.DIVERGES
+            self.infinite[index] = "the integral diverges" + ("." if certain else ", or converges too slowly to tell.")
+        multipliers = self.multipliers.setdefault(index, summed.multipliers[::ORDER])
+        tail, unseen = summed.by_side("error"), summed.by_side("unseen")
+        reach = np.where(unseen > 0, summed.by_side("reach"), 0)
+        error = self._bounded(index, rows * np.repeat(multipliers, ORDER), tail + unseen, reach, summed.state)
+        error += float(sum(part[0] for part in found[1:]) @ np.abs(multipliers))
+        error += self._left_error(integrand) if integrand.uses_left else 0
+        return Reading(by_part @ multipliers, error, float(sizes @ multipliers))
+
+    def aim(self, answers: dict[str, Answer]) -> Aim:
+        """Each primitive's errors, as shares of the quantity that is most sensitive to it."""
+        none = Demand.none(self.panels.count)
+        error, needed, pursued, wanted = 0.0, none, 0.0, none
+        weights = np.max([answer.slopes / (answer.size + 1e-300) for answer in answers.values()], axis=0)
+        for index, need in self._needs.items():
+            if need.state is State.DIVERGES:
+                continue
+            scale = self._normaliser().size if index == NORMALISER else 0.0
+            weight = 1 / (scale + 1e-300) if index == NORMALISER else float(np.nan_to_num(weights[index]))
+            weight = 1.0 if need.state is State.UNDECIDED else weight
+            if not weight:
+                continue
+            # Under a steep weight such as exp(x), what a wide last panel shows is its own error: it is split first.
+            cut = np.where(need.demand.cut > need.demand.by_panel.sum(), need.demand.cut, 0)
+            demand = need.demand._replace(by_panel=weight * need.demand.by_panel, cut=np.minimum(weight * cut, 1))
+            if need.state is State.QUICK:
+                error, needed = max(error, weight * need.reducible), needed.join(demand)
+            else:
+                demand = demand._replace(by_panel=none.by_panel) if need.state is State.UNDECIDED else demand
+                pursued, wanted = max(pursued, weight * need.reducible), wanted.join(demand)
+        return Aim(error, needed, pursued, wanted)

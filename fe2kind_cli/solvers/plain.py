@@ -1,0 +1,104 @@
+"""Read quantities off any solution, knowing nothing of how it was made."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.points import Rule, composite_gauss
+from fe2kind_cli.operators.discrete import as_real_as_it_is
+from fe2kind_cli.operators.functions import KernelSum
+from fe2kind_cli.quadrature.layout import reaching_edges
+from fe2kind_cli.quadrature.rules import window_edges, window_rule
+from fe2kind_cli.questions.integrands import Integrand
+from fe2kind_cli.questions.quantities import Answer, Quantities, Reading, point_of
+from fe2kind_cli.questions.scope import Kind, Primitive
+from fe2kind_cli.solvers.solution import Estimates, Solution
+
+_PANELS = (96, 61)  # of two rules on a line, which share no edge, so that they meet a jump differently
+_PLANE_NODES = (44, 31)
+_PARTS = 7  # of a quasi-random rule; a power of two would pick out its structure
+
+
+class PlainReader:
+    """Called with a primitive, it gives the reading. Its error is that of the rule, and `relative` of its size."""
+
+    def __init__(
+        self,
+        solution: Solution,
+        quantities: Quantities,
+        relative: float,
+        u_at: Callable[[Floats], Floats] | None = None,
+    ) -> None:
+        self.solution, self._quantities, self._relative = solution, quantities, relative
+        self._u_at = u_at or (lambda x: as_real_as_it_is(solution.values(x)[:, 0]))
+
+    @cached_property
+    def _rules(self) -> list[Rule]:
+        """One to integrate with, and in one or two dimensions another to check it by."""
+        solution, equation = self.solution, self.solution.equation
+        if equation.dimension == 1:
+            edges = [reaching_edges(equation.domain, window_edges(equation, solution.window, n)) for n in _PANELS]
+            return [(x[None], weights) for x, weights in (composite_gauss(one, 8) for one in edges)]
+        if equation.dimension == 2:
+            return [Box(*solution.window).rule(count) for count in _PLANE_NODES]
+        return [window_rule(equation, solution.window, solution.mean, solution.covariance)]
+
+    @cached_property
+    def _on_rules(self) -> list[Floats]:
+        return [self._u_at(nodes) for nodes, _ in self._rules]
+
+    def _by_rule(self, integrand: Integrand) -> Reading:
+        terms = [
+            np.where(u == 0, np.nan_to_num(values), values) * weights  # 0·log 0, where u has underflowed
+            for (nodes, weights), u in zip(self._rules, self._on_rules, strict=True)
+            for values in [integrand.at(nodes, u)]
+        ]
+        if len(terms) > 1:
+            error = 2 * abs(terms[0].sum() - terms[1].sum())
+        else:
+            error = np.sqrt(_PARTS) * np.std([terms[0][part::_PARTS].sum() for part in range(_PARTS)], ddof=1)
+        return Reading(terms[0].sum(), error, np.abs(terms[0]).sum())
+
+    def integral(self, index: int, integrand: Integrand) -> Reading:
+        function, factor = self.solution.function, self.solution.factor
+        if integrand.is_linear and isinstance(function, KernelSum) and len(function.nodes) > 1 and factor:
+            terms = integrand.at(function.nodes, function.weights[:, 0] / factor)
+            return Reading(terms.sum(), size=np.abs(terms).sum())
+        return self._by_rule(integrand)
+
+    def value_at(self, index: int, point: Floats) -> Reading:
+        return Reading(self._u_at(point)[0])
+
+    def _estimate(self, index: int, primitive: Primitive) -> Reading:
+        name = "eigenvalues" if primitive.kind is Kind.EIGENVALUE else primitive.kind.value
+        if getattr(self.solution, name) is None:
+            raise self._quantities.fault(index, f"the solution has no {name}.")
+        stated = getattr(self.solution.stderr or self.solution.errors or Estimates(), name)
+        values = self.solution.all_eigenvalues if name == "eigenvalues" else np.ravel(getattr(self.solution, name))
+        value: Scalar = values[primitive.axis]
+        size = abs(value) + (np.sqrt(np.abs(self.solution.variance or [0])).max() if name == "mean" else 0)
+        return Reading(value, self._relative * size if stated is None else np.ravel(stated)[primitive.axis], size)
+
+    def __call__(self, index: int, primitive: Primitive) -> Reading:
+        if primitive.kind is Kind.VALUE:
+            self._quantities.require_inside(index, point_of(primitive))
+            reading = self.value_at(index, self.solution.equation.domain.clip(point_of(primitive)))
+        elif primitive.kind is Kind.INTEGRAL:
+            reading = self.integral(index, Integrand(primitive.arguments[0], self.solution.equation.dimension))
+        else:
+            return self._estimate(index, primitive)
+        return reading._replace(error=reading.error + self._relative * max(reading.size, abs(reading.value)))
+
+
+def plain_answers(solution: Solution, quantities: Quantities) -> dict[str, Answer]:
+    """Their errors follow from the solution's own. If it states none, theirs are not known either."""
+    reader = PlainReader(solution, quantities, np.inf if solution.error is None else solution.error)
+    return quantities.graphs(solution.is_complex).answers(reader)
+
+
+def with_answers(solution: Solution, answers: dict[str, Answer]) -> Solution:
+    return replace(solution, report={name: answer.as_record() for name, answer in answers.items()})
