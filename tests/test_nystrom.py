@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from fe2kind_cli import InputError, SolveError, solve, solve_problem
+from fe2kind_cli import InputError, solve, solve_problem
 
 MU = 1.1493104326728651
 
@@ -160,5 +160,8 @@ def test_a_singular_callable_is_integrated():
 def test_what_has_no_answer_is_refused():
     with pytest.raises(InputError, match="not integrable"):
         solve("1/abs(x - y)", [0, 1], forcing=1)
-    with pytest.raises(SolveError, match="complex"):
-        solve("sin(x - y)", [0, "2*pi"])
+
+
+def test_a_real_kernel_can_have_imaginary_eigenvalues():
+    solution = solve("sin(x - y)", [0, "2*pi"], modes=2)
+    np.testing.assert_allclose(solution.all_eigenvalues, [np.pi * 1j, -np.pi * 1j], atol=1e-12)

@@ -10,3 +10,6 @@ problem:
     recruits: 0.007 * flowers * exp(1 + 2.2*y) * normal_pdf(x, -0.08, 0.76)
   kernel: grows + recruits
   domain: [-2.65, 4.5]
+report:
+  growth_rate: eigenvalue
+  share_flowering: integral(flowers*u(x))

@@ -8,3 +8,6 @@ problem:
   lambda: 3
   domain: [0, 10]
   exact: (24*exp(-x) + exp(-6*x))/35
+report:
+  ruin_with_1: u(1)
+  ruin_with_5: u(5)

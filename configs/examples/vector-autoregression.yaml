@@ -11,4 +11,6 @@ problem:
     Q: diag(scale) @ R @ diag(scale)
   kernel: mvnormal_pdf(x, A @ y, Q)
   domain: [-inf, inf]
+report:
+  correlation_0_1: integral(x[0]*x[1]*u(x)) / sqrt(variance[0]*variance[1])
 seed: 1

@@ -12,9 +12,9 @@ from fe2kind_cli.solvers.solution import Solution
 
 _NEAR_ENOUGH = 0.25  # of a gap's own error: a smaller gap says nothing more about the root
 _MET = 4.0  # errors, within which the target counts as met
-_ROUNDING = 1e-9  # of the sides, for a solver that states a smaller error or none
-_UNSTATED = 0.02  # the same, for a random solver that states none
+_UNSTATED = 0.02  # of the value: the error of a random solver that states none
 _NARROWEST = {False: 1e-14, True: 1e-4}  # of the interval, for a solver that is not random and for one that is
+_LEFT_OVER = {False: 1e-9, True: 3e-3}  # of the sides: the gap that so narrow a bracket may leave without a jump
 _BLOWN_UP = 30.0  # times the larger gap at the ends, on both sides of a narrow bracket: that is a pole
 _NARROW = 0.01  # of the interval
 _CLEAR = 10.0  # errors between two gaps, for the slope between them to be believed
@@ -123,7 +123,7 @@ class Search:
             brentq(self._compressed_gap, low.at, high.at, xtol=narrowest, maxiter=_MOST_TRIALS, disp=False)
         best = min(self._trials.values(), key=lambda trial: (not self._is_settled(trial), abs(trial.gap)))
         size = max(abs(best.left), abs(best.right), min(abs(low.gap), abs(high.gap)))
-        if abs(best.gap) > _MET * best.error + _ROUNDING * size:
+        if abs(best.gap) > _MET * best.error + _LEFT_OVER[self._is_random] * size:
             raise self._no_root()
         return Root(best.at, self._error(best), best.solution)
 

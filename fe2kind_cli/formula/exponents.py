@@ -22,6 +22,8 @@ class Term(NamedTuple):
 
 def join(terms: list[Term], shift: Expr = ZERO) -> Expr:
     """The sum of the terms, divided by exp(shift)."""
+    if len(terms) == 1 and terms[0].exponent is shift:
+        return terms[0].amplitude
     return total(amplitude * apply("exp", exponent - shift) for amplitude, exponent in terms)
 
 

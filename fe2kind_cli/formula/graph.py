@@ -203,7 +203,7 @@ def ordered(roots: Iterable[Expr], descend: Callable[[Expr], bool] = lambda _: T
 
 def rebuild(node: Expr, args: Sequence[Expr]) -> Expr:
     """The same operation on other arguments."""
-    if not args:
+    if tuple(args) == node.args:
         return node
     return call(node.value, *args) if node.op == "call" else apply(node.op, *args)
 

@@ -24,6 +24,7 @@ from fe2kind_cli.solvers.nystrom.line.tails import State
 from fe2kind_cli.solvers.nystrom.reading import NORMALISER, Left, Nodal, Reader, is_positive
 
 _NEARBY = 1e-3  # of the panel's largest value: the error of a value near a zero of u is measured against this
+_UNRESOLVED = 1e-3  # of an integral: with a larger error from the panels, its tail cannot be judged yet
 _SMOOTH = 1e-11  # of the value: a polynomial with a larger error is replaced by the equation itself
 
 
@@ -127,6 +128,7 @@ class BoundedLineReader(LineReader):
         super().__init__(equation, quantities, solution, left, panels, is_positive(equation, solution.u))
         self._bounds = bounds
         self._needs: dict[int, _Need] = {}
+        self.is_steep = False  # whether an integrand overflows far out
 
     def _bounded(self, index: int, rows: Floats, tail: Floats, reach: Floats, state: State) -> float:
         """The error that the solution's own makes in a sum with these rows. `tail` is added at each end."""
@@ -134,8 +136,17 @@ class BoundedLineReader(LineReader):
         demand = Demand(
             effect.by_panel.sum(axis=0), np.zeros(self.panels.count, int), effect.cut.sum(axis=0) + tail, reach
         )
-        reducible = float(demand.by_panel.sum() + demand.cut.sum())
         floor = float(effect.floor.sum())
+        if self.is_steep:  # a panel's largest value is rounded, and meets the largest weight: splitting it helps
+            smear = by_panel(np.abs(rows).sum(axis=0)).max(axis=1) * by_panel(np.abs(self.solution.u)).max(axis=1)
+            demand = demand._replace(by_panel=demand.by_panel + 2 * floor * smear / (smear.sum() + 1e-300))
+        reducible = float(demand.by_panel.sum() + demand.cut.sum())
+        # Under a steep weight such as exp(x), what a wide last panel shows is its own error, so it is split first.
+        if self.is_steep and demand.by_panel.sum() > _UNRESOLVED * float(np.abs(rows * self.solution.u).sum()):
+            demand, state = demand._replace(cut=np.zeros(2)), State.QUICK
+            self.infinite.pop(index, None)
+        elif self.is_steep and demand.by_panel.sum() > demand.cut.sum():
+            demand = demand._replace(cut=np.zeros(2))
         self._needs.setdefault(index, _Need(demand, reducible if reducible > floor else 0.0, state))
         return reducible + floor + self._bounds.rescaling * float(np.abs(rows @ self.solution.u).sum())
 
@@ -176,6 +187,7 @@ class BoundedLineReader(LineReader):
         for side, places in integrator.far_places.items():
             zeros = np.zeros(len(places))
             far_sizes[side] = np.abs(integrand.at(places[None], zeros, zeros, integrand.slopes(U)[0]))
+            self.is_steep |= bool(np.isinf(far_sizes[side]).any())
             far_sizes[side] = np.nan_to_num(far_sizes[side], posinf=1e300) * integrand.is_linear
         summed = integrator.integral(rows[0] * self.solution.gain, far_sizes, (by_part, sizes))
         if summed.state in (State.DIVERGES, State.UNDECIDED):
@@ -202,9 +214,9 @@ class BoundedLineReader(LineReader):
             weight = 1.0 if need.state is State.UNDECIDED else weight
             if not weight:
                 continue
-            # Under a steep weight such as exp(x), what a wide last panel shows is its own error: it is split first.
-            cut = np.where(need.demand.cut > need.demand.by_panel.sum(), need.demand.cut, 0)
-            demand = need.demand._replace(by_panel=weight * need.demand.by_panel, cut=np.minimum(weight * cut, 1))
+            demand = need.demand._replace(
+                by_panel=weight * need.demand.by_panel, cut=np.minimum(weight * need.demand.cut, 1)
+            )
             if need.state is State.QUICK:
                 error, needed = max(error, weight * need.reducible), needed.join(demand)
             else:

@@ -17,7 +17,7 @@ from fe2kind_cli.solvers.nystrom.line.audit import audit
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand, by_panel, polynomial_errors
 from fe2kind_cli.solvers.nystrom.line.farfield import FarField
 from fe2kind_cli.solvers.nystrom.line.moving import MovablePanels
-from fe2kind_cli.solvers.nystrom.line.reading import LineReader
+from fe2kind_cli.solvers.nystrom.line.reading import BoundedLineReader, LineReader
 from fe2kind_cli.solvers.nystrom.reading import Asking
 from fe2kind_cli.solvers.nystrom.refinement import Extras, Step
 from fe2kind_cli.solvers.solution import Solution
@@ -82,7 +82,7 @@ class LineScheme:
         marked = self._marked(panels, demand)
         series = panels.coefficients(assessment.discrete.values).real[np.arange(panels.count), :, demand.modes]
         finer = panels.refined(marked, series)
-        finer = self.far.extended(finer, self._more_shells(assessment.discrete, demand))
+        finer = self.far.extended(finer, self._more_shells(assessment, demand))
         finer = self._around_bumps(finer, assessment.unseen[marked[panel_of(panels.edges, assessment.unseen)]])
         if finer.count == panels.count or finer.count * ORDER > _MOST_NODES:
             return Step(finer, np.inf)
@@ -97,10 +97,12 @@ class LineScheme:
             marked &= demand.by_panel > fair_share
         return np.asarray(marked)
 
-    def _more_shells(self, discrete: Discrete, demand: Demand) -> list[int]:
+    def _more_shells(self, assessment: LineAssessment, demand: Demand) -> list[int]:
+        discrete, reader = assessment.discrete, assessment.reader
+        is_steep = isinstance(reader, BoundedLineReader) and reader.is_steep
         sizes, distances = np.abs(discrete.values[:, 0]), self.far.distance(discrete.operator.nodes[0])
         step = _SHELLS_FAR if distances.max() > _FAR else _SHELLS_NEAR
-        if sizes.max() > _GROWING * sizes[distances <= 1].max():
+        if is_steep or sizes.max() > _GROWING * sizes[distances <= 1].max():
             step = 1
         return [int(max(step, demand.reach[side])) if demand.cut[side] > self.tolerance / 8 else 0 for side in (0, 1)]
 
