@@ -87,7 +87,7 @@ class Settings(BaseModel):
     def _respell_choice(cls, value: Any, info: ValidationInfo) -> Any:
         annotation = cls.model_fields[info.field_name or ""].annotation
         options = [kind for kind in (annotation, *get_args(annotation)) if get_origin(kind) is Literal]
-        if not options or not isinstance(value, str):
+        if not options or not isinstance(value, str) or float in get_args(annotation):
             return value
         choices = {fold(choice): choice for choice in get_args(options[0])}
         if fold(value) not in choices:

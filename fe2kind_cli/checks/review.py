@@ -17,9 +17,9 @@ def _perron(solution: Solution) -> list[Finding]:
 
 
 def _residual(solution: Solution) -> list[Finding]:
-    """A solver that states its own error has counted its residual in it."""
+    """A solver that states its own error has counted its residual in it. In the plane the rule is too coarse."""
     dimension, residual = solution.equation.dimension, solution.residual or 0
-    if dimension > 1 or residual < _GROSS_RESIDUAL or (solution.error or 0) > _GROSS_RESIDUAL:
+    if dimension == 2 or residual < _GROSS_RESIDUAL or (solution.error or 0) > _GROSS_RESIDUAL:
         return []
     sentence = (
         f"The result misses the equation by {residual:.0%}. Leave the solver's settings out{or_nystrom(dimension)}"

@@ -20,6 +20,7 @@ from fe2kind_cli.results import draws, store
 from fe2kind_cli.solvers.solution import Solution
 
 _CHUNK = 1 << 16
+_NOISY = 0.1
 
 
 def solution_in(folder: Path, run: int | None) -> Solution:
@@ -78,10 +79,16 @@ def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] |
     domain, warned = solution.equation.domain, set()
     low, high = solution.details.get("trusted", (None, None))
     solution(np.empty((0, domain.dimension)), mode)  # refuse a wrong mode before waiting for points
-    header = ",".join([*store.axis_names(domain.dimension), "u", *["u_imag"] * solution.is_complex]) + "\n"
+    has_errors = solution.with_errors(np.empty((0, domain.dimension)))[1] is not None
+    header = (
+        ",".join([*store.axis_names(domain.dimension), "u", *["u_imag"] * solution.is_complex])
+        + ",stderr" * has_errors
+        + "\n"
+    )
     for points in _piped_points(domain.dimension, columns) if at is None else [_listed_points(at, domain.dimension)]:
         with np.errstate(all="ignore"):
-            values = solution(points, mode).ravel()
+            values, errors = solution.with_errors(points) if has_errors else (solution(points, mode), None)
+        values, errors = values.ravel(), np.zeros(0) if errors is None else errors.ravel()
         doubts = {
             f"Some points lie outside the domain {domain}; u there is φ + λKu.": ~domain.contains(points.T),
             "Some points lie so far out that u was not resolved there; do not trust their values.": (
@@ -89,11 +96,14 @@ def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] |
                 | (points[:, 0] >= (np.inf if high is None else high))
             ),
             "u is infinite or undefined at some points.": ~np.isfinite(values),
+            f"At some points the standard error is above {_NOISY:.0%} of u, and may be too small itself.": (
+                errors >= _NOISY * np.abs(values[: len(errors)])
+            ),
         }
         for doubt in (doubt for doubt, where in doubts.items() if where.any() and doubt not in warned):
             terminal.warn(doubt)
             warned.add(doubt)
-        parts = [values.real, values.imag] if solution.is_complex else [values]
+        parts = [values.real, values.imag] if solution.is_complex else [values, *[errors] * has_errors]
         terminal.emit(header + _csv(np.column_stack([points, *parts])))
         header = ""
 

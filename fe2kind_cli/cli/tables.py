@@ -113,10 +113,11 @@ def _solver_line(row: Row) -> str:
     facts = row["settings"] | row["details"]
     parts = [
         f"{facts[name]:,} {name}"
-        for name in ("nodes", "particles", "steps", "paths")
+        for name in ("nodes", "particles", "steps", "paths", "walks")
         if isinstance(facts.get(name), int)
     ]
-    parts += [f"{facts[name]} {word}" for name, word in (("scheme", "scheme"), ("summation", "sums")) if name in facts]
+    words = {"scheme": "scheme"} | ({"draws": "draws"} if "draws" in facts else {"summation": "sums"})
+    parts += [f"{facts[name]} {word}" for name, word in words.items() if name in facts]
     return f"{row['label']} ({', '.join(parts)})" if parts else str(row["label"])
 
 

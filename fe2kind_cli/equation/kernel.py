@@ -9,6 +9,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.formula.branches import branches
 from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.cancellation import without_cancellation
+from fe2kind_cli.formula.distributions import Density
 from fe2kind_cli.formula.exponents import exponential_terms, join
 from fe2kind_cli.formula.graph import MIXED, ON_Y, Expr, apply, ordered, substitute, variable
 from fe2kind_cli.formula.program import Coordinates, Program
@@ -21,11 +22,18 @@ BLOCK = 1 << 15  # pairs per NumPy call, so that temporaries stay in cache
 class Kernel:
     """k(x, y). Arguments are sequences of d coordinate arrays that broadcast against each other.
 
-    `hints` are expressions whose zeros the user has marked as breakpoints.
+    `hints` are expressions whose zeros the user has marked as breakpoints. `densities` are the parts of the
+    expression that were written as named densities.
     """
 
-    def __init__(self, expression: Expr, dimension: int, hints: tuple[Expr, ...] = ()) -> None:
-        self.dimension, self.hints = dimension, hints
+    def __init__(
+        self,
+        expression: Expr,
+        dimension: int,
+        hints: tuple[Expr, ...] = (),
+        densities: dict[Expr, Density] | None = None,
+    ) -> None:
+        self.dimension, self.hints, self.densities = dimension, hints, densities or {}
         self.source = expression
         self.terms = exponential_terms(without_cancellation(expression))
         self.expression = join(self.terms)
@@ -119,7 +127,12 @@ class Kernel:
     @cached_property
     def transposed(self) -> "Kernel":
         swap = dict(zip(self.x + self.y, self.y + self.x, strict=True))
-        return Kernel(substitute(self.source, swap), self.dimension, tuple(substitute(h, swap) for h in self.hints))
+        densities = {
+            substitute(node, swap): density._replace(arguments=tuple(substitute(a, swap) for a in density.arguments))
+            for node, density in self.densities.items()
+        }
+        hints = tuple(substitute(hint, swap) for hint in self.hints)
+        return Kernel(substitute(self.source, swap), self.dimension, hints, densities)
 
     @cached_property
     def branches(self) -> list["Kernel"]:

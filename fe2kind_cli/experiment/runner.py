@@ -4,10 +4,11 @@ import secrets
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fe2kind_cli.config.blocks import solver_of
 from fe2kind_cli.config.plan import Plan, Run
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.experiment.executors import run_locally, run_on_cluster
@@ -72,6 +73,28 @@ def find_work(plan: Plan, force: bool) -> Work:
     return work
 
 
+def _as_begun(work: Work, notify: Callable[[str], None]) -> list[Run]:
+    """The pending runs. If the stored ones are of an earlier default, these keep to it, so that none are mixed."""
+    stored = {
+        run.case.label: (run, work.done[run.key])
+        for run in work.runs
+        if run.key in work.done and not work.done[run.key].failed
+    }
+    kept = {
+        label: solver_of(run.case.solver).as_begun(outcome.record["settings"])
+        for label, (run, outcome) in stored.items()
+    }
+    for label, settings in kept.items():
+        if settings:
+            notify(
+                f"This folder keeps to the earlier default of {label} that began it: {settings}. --force starts anew."
+            )
+    return [
+        run._replace(case=replace(run.case, solver=run.case.solver | kept.get(run.case.label, {})))
+        for run in work.pending
+    ]
+
+
 def row_of(run: Run, output: Path, outcome: Outcome) -> Row:
     case = run.case
     names = (
@@ -117,7 +140,7 @@ def _single(plan: Plan, work: Work, folder: Folder, options: Options) -> Stored:
 
 
 def _experiment(plan: Plan, work: Work, folder: Folder, options: Options) -> Stored:
-    config, pending, done = plan.config | {"seed": work.seed}, work.pending, work.done
+    config, pending, done = plan.config | {"seed": work.seed}, _as_begun(work, options.notify), work.done
     options.notify(f"{len(work.runs):,} runs: {len(pending):,} to solve, {len(done):,} already stored.")
     started = bool(done)  # a finished experiment stays readable while it grows
     journal, solved = Journal(folder), 0

@@ -187,6 +187,10 @@ def draw_solutions(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) 
     chosen = {label: runs[0] for label, runs in grouped(rows, lambda row: row["label"]).items()}
     chosen |= {row["label"]: row for row in reversed(rows) if row["sweep"] == rows[-1]["sweep"]}
     solved = {label: row.outcome.solution() for label, row in list(chosen.items())[:_MOST_SERIES]}
+    for label in [label for label, solution in solved.items() if solution.is_pointwise]:
+        solutions.draw_points(axes, solved.pop(label), palette.line(label))
+    if not solved:
+        return
     first = next(iter(solved.values()))
     solved = {label: s for label, s in solved.items() if (s.equation.dimension == 1) == (first.equation.dimension == 1)}
     if first.equation.dimension > 1:

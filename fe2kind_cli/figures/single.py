@@ -17,6 +17,8 @@ Painter = Callable[[Axes], None]
 # A solver's trace: the arrays along and up the axes, their labels, and whether the scales are logarithmic.
 _TRACES = (
     ("trace_step", "trace_objective", "step", "objective (estimated KL divergence)", False),
+    ("trace_step", "trace_spread", "step", "standard deviation of the particles", False),
+    ("trace_walks", "trace_estimate", "walks", "running mean at the first point", False),
     ("trace_paths", "trace_length", "paths drawn", "mean path length", False),
     ("trace_nodes", "trace_error", "nodes", "estimated relative error", True),
 )
@@ -48,7 +50,13 @@ def painters(row: Row, palette: Palette) -> list[Painter]:
         solutions.draw_exact(axes, exact_for(row, solution), x)
 
     found: list[Painter]
-    if dimension == 1:
+    if solution.is_pointwise:
+        found = [
+            partial(
+                solutions.draw_points, solution=solution, style=palette.line(f"{row['label']} (± 2 standard errors)")
+            )
+        ]
+    elif dimension == 1:
         found = [curve if solution.modes == 1 else partial(solutions.draw_modes, solution=solution, palette=palette)]
     elif dimension == 2:
         found = [

@@ -12,7 +12,8 @@ from fe2kind_cli.figures.style import Palette, band
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.quadrature.rules import window_edges
-from fe2kind_cli.solvers.clouds import batch_values
+from fe2kind_cli.sampling.walks import WalkSum
+from fe2kind_cli.solvers.clouds import value_errors
 from fe2kind_cli.solvers.solution import Solution
 
 MOST_CURVES, MOST_MAPS = 6, 5
@@ -40,11 +41,20 @@ def draw_curve(axes: Axes, solution: Solution, x: Floats, style: dict[str, Any],
         axes.set_title("real part (solid) and imaginary part (dotted)")
     axes.plot(x[0], values.real, **style)
     if solution.stderr is not None and "batch" in solution.arrays and solution.mass:
-        batches = batch_values(solution, x)
-        scale = (values - solution.equation.forcing_at(x)) * (solution.stderr.mass or 0) / solution.mass
-        error = np.hypot(batches.std(axis=1) / np.sqrt(max(1, batches.shape[1] - 1)), scale)
+        error = value_errors(solution, x)
         band(axes, x[0], values - 2 * error, values + 2 * error, str(style["color"]))
     axes.set(xlabel="x", ylabel="u(x)")
+
+
+def draw_points(axes: Axes, solution: Solution, style: dict[str, Any]) -> None:
+    """The values that walks gave, with two standard errors."""
+    function = solution.function
+    assert isinstance(function, WalkSum)
+    x = function.nodes[0] if len(function.nodes) == 1 else np.arange(1.0, 1 + len(function.estimates))
+    axes.errorbar(x, function.estimates, 2 * function.errors, **style | {"linestyle": "", "marker": "o"}, capsize=3)  # type: ignore[arg-type]
+    axes.set(xlabel="x" if len(function.nodes) == 1 else "point", ylabel="u(x)")
+    if len(function.nodes) > 1:
+        axes.set_xticks(x)
 
 
 def draw_exact(axes: Axes, exact: Exact | None, x: Floats) -> None:

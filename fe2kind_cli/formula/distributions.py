@@ -17,6 +17,14 @@ class Distribution(NamedTuple):
     cdf: Callable[..., Expr]
 
 
+class Density(NamedTuple):
+    """A call of a density in a formula. It equals `coefficient` times the node that it is filed under."""
+
+    name: str
+    arguments: tuple[Expr, ...]
+    coefficient: float
+
+
 def _exp(a: Operand) -> Expr:
     return apply("exp", a)
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ import numpy as np
 from fe2kind_cli import limits
 from fe2kind_cli.errors import InputError, suggest
 from fe2kind_cli.formula import complexes
+from fe2kind_cli.formula.distributions import Density
 from fe2kind_cli.formula.foreign import advice_on
 from fe2kind_cli.formula.functions import FUNCTIONS, Tensor, tensor
-from fe2kind_cli.formula.graph import Expr, apply, variable
+from fe2kind_cli.formula.graph import Expr, apply, split_coefficient, variable
 from fe2kind_cli.formula.syntax import COMPARISONS, NAME, Tree, formula_error, parse
 
 
@@ -58,6 +59,7 @@ class Scope:
             axes = np.array([variable(side, axis) for axis in range(dimension)], dtype=object)
             self.names[side] = axes.reshape(()) if dimension == 1 else axes
         self._operations = 0
+        self.densities: dict[Expr, Density] = {}
 
     def define(self, name: str, value: Any) -> None:
         if not re.fullmatch(NAME, name):
@@ -191,10 +193,20 @@ class Scope:
             values = [*values, tensor(0), tensor(1)]
         if len(values) != function.arguments.count(",") + 1:
             raise InputError(f"write {name}({function.arguments}); it was given {len(values)} argument(s).")
+        if name.endswith("_pdf") and function.elementwise:
+            return self._each(partial(self._density, name), *values, cost=10)
         if function.elementwise:
             return self._each(function.build, *values, cost=10 if name.endswith("df") else 1)
         self._spend(sum(value.size for value in values) ** (2 if name == "diag" else 1))
         return function.build(*values)
+
+    def _density(self, name: str, *arguments: Expr) -> Expr:
+        """It is noted, so that particles can draw from it."""
+        value: Expr = FUNCTIONS[name].build(*arguments)
+        coefficient, node = split_coefficient(value)
+        if node.depends:
+            self.densities[node] = Density(name.removesuffix("_pdf"), arguments, coefficient)
+        return value
 
     def _matrix_product(self, left: Tensor, right: Tensor) -> Tensor:
         left, right = np.atleast_1d(left, right)

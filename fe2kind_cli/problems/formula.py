@@ -130,7 +130,7 @@ class FormulaProblem(Problem):
         lam = scope.constant("lambda")
         if not np.isfinite(lam):
             raise InputError("it must be finite.", ("lambda",))
-        kernel = Kernel(self._expression("kernel", functions), len(sides), self._hints())
+        kernel = Kernel(self._expression("kernel", functions), len(sides), self._hints(), dict(scope.densities))
         normalize = self.normalize or ("l2" if self.modes > 1 else "mass")
         if self.forcing is None:
             return Equation(kernel, domain, lam=lam, modes=self.modes, normalize=normalize)

@@ -11,8 +11,7 @@ from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.functions import KernelSum, PanelSeries
 from fe2kind_cli.quadrature.layout import reaching_edges
 from fe2kind_cli.quadrature.rules import window_edges
-from fe2kind_cli.sampling.proposals import resample
-from fe2kind_cli.sampling.renewal import Renewal
+from fe2kind_cli.sampling.defect import Image
 from fe2kind_cli.solvers.solution import Solution
 
 Sampler = Callable[[int], Floats]  # a count → that many rows
@@ -39,6 +38,8 @@ def path_sampler(solution: Solution, per_axis: int, rng: np.random.Generator) ->
 
 def density_sampler(solution: Solution, rng: np.random.Generator) -> Sampler:
     """Draws from u/∫u."""
+    if solution.is_pointwise:
+        raise InputError("this result holds values at points only. Solve without 'report' for a density to sample.")
     if solution.is_complex:
         raise InputError("the solution is complex, so it is not a density and cannot be sampled.")
     if not solution.mass:
@@ -74,15 +75,8 @@ def _by_renewal(solution: Solution, rng: np.random.Generator) -> Sampler:
         raise InputError(f"{negative}; in several dimensions only a positive equation can be sampled.")
     masses = function.weights[:, 0] / solution.mass
     _refuse_negative(masses)
-    renewal = Renewal(equation)
-    renewal.share = 0 if renewal.source is None else renewal.source.mass / solution.mass
-
-    def parents(count: int) -> Floats:
-        return function.nodes[:, resample(masses.clip(0), count, rng)]
-
-    for _ in range(12):
-        renewal.brood(parents(2000), rng, learn=True)
+    image = Image(equation, function, rng)
     # Many more candidates than draws keep repeats rare where the kernel is importance sampled.
     return lambda count: rng.permutation(
-        renewal.renew(renewal.brood(parents(4 * max(count, 4096)), rng), count, rng).points.T
+        image.draw(count, rng.permutation(image.parents(4 * max(count, 4096)), axis=1))[0].T
     )

@@ -7,12 +7,14 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.points import Rule, composite_gauss
 from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.quadrature.layout import first_panels, reaching_edges
 from fe2kind_cli.quadrature.panels import Panels
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.quadrature.rules import window_edges, window_rule
 from fe2kind_cli.results.outcome import ERRORS
+from fe2kind_cli.sampling.defect import weak_residual
 from fe2kind_cli.solvers.clouds import smooth
 from fe2kind_cli.solvers.solution import Solution
 
@@ -22,8 +24,10 @@ def _finite(value: float) -> float | None:
 
 
 def residual(solution: Solution) -> float | None:
-    """‖u - φ - λKu‖/‖u‖ in L2 over the solution's window. None where no quadrature could measure it."""
-    equation = solution.equation
+    """‖u - φ - λKu‖/‖u‖ in L2 over the solution's window, or a weak form of it for particles where no rule will do."""
+    equation, function = solution.equation, solution.function
+    if solution.is_pointwise:
+        return None
     if equation.dimension == 1:
         panels = Panels(window_edges(equation, solution.window, 12), first_panels(equation).poles)
         line, weights = composite_gauss(panels.edges, 3)
@@ -34,6 +38,10 @@ def residual(solution: Solution) -> float | None:
         x, weights = window_rule(equation, solution.window, None, None)
         values = solution.values(x)[:, 0]
         integrals = equation.kernel.apply(x, x, weights * values)
+    elif (
+        solution.error is None and isinstance(function, KernelSum) and not traits(equation).negative and solution.factor
+    ):
+        return _finite(weak_residual(equation, function, solution.factor.real))
     else:
         return None
     defect = values - equation.forcing_at(x) - solution.factor * integrals
@@ -96,7 +104,7 @@ def measure(solution: Solution, exact: Exact | None) -> dict[str, float | None]:
 
     If the solution has snapshots, it gains the array `snapshot_w1`.
     """
-    if exact is None:
+    if exact is None or solution.is_pointwise:
         return dict.fromkeys(ERRORS)
 
     def gap(got: float | list[float] | None, want: float | list[float] | None) -> float | None:

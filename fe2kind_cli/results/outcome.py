@@ -9,9 +9,8 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.config.blocks import Block, problem_at
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.operators.functions import FORMS
 from fe2kind_cli.problems.base import Problem
-from fe2kind_cli.solvers.solution import Estimates, Solution
+from fe2kind_cli.solvers.solution import ALL_FORMS, Estimates, Solution
 from fe2kind_cli.solvers.verdict import Code
 
 Record = dict[str, Any]
@@ -47,7 +46,7 @@ class Outcome:
         }
         record |= {name: (errors := getattr(solution, name)) and asdict(errors) for name in ("stderr", "errors")}
         record |= {"warning_codes": solution.warning_codes, **more}
-        record["form"] = next(name for name, form in FORMS.items() if isinstance(function, form))
+        record["form"] = next(name for name, form in ALL_FORMS.items() if isinstance(function, form))
         arrays = {f"u_{name}": value for name, value in vars(function).items() if value is not None}
         arrays |= {"window": solution.window, **solution.arrays}
         return cls(
@@ -70,7 +69,7 @@ class Outcome:
     def solution(self) -> Solution:
         if self.failed:
             raise InputError(f"this run failed, so it has no solution. {self.record['warnings'][0]}")
-        record, form = self.record, FORMS[self.record["form"]]
+        record, form = self.record, ALL_FORMS[self.record["form"]]
         arrays = {
             name: np.ascontiguousarray(value.T) if name in _POINT_LISTS else value
             for name, value in self.arrays.items()

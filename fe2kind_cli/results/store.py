@@ -12,11 +12,13 @@ from fe2kind_cli.errors import InputError
 from fe2kind_cli.results import formats
 from fe2kind_cli.results.folder import PARTS, SUMMARY, Folder, damaged
 from fe2kind_cli.results.outcome import Outcome, Row
+from fe2kind_cli.sampling.walks import WalkSum
 from fe2kind_cli.solvers.solution import Solution
 
 SINGLE_FILES = ("config.yaml", SUMMARY, "solution.npz", "solution.csv", "solution.png")
 EXPERIMENT_FILES = ("config.yaml", SUMMARY, "runs.npz", "runs.csv", "figure.png")
 IDENTITY = ("problem", "solver", "label", "replicate", "seed", "output", "study", "sweep")
+_ALL_AXES, _SOME_AXES = 20, 5  # in more dimensions each value of u costs much and says little
 _STORE_KEYS = ("written_by", "format_version", "kind", "fingerprint", "files", "provenance", "config")
 
 
@@ -36,11 +38,16 @@ def axis_names(dimension: int) -> list[str]:
 def display_points(solution: Solution) -> Floats:
     """A grid over the window in one or two dimensions; above that, a line along each axis through the centre."""
     d, (low, high) = solution.equation.dimension, solution.window
+    if isinstance(solution.function, WalkSum):
+        return solution.function.nodes
     if d <= 2:
         return grid_points([np.linspace(a, b, 401 if d == 1 else 41) for a, b in zip(low, high, strict=True)])
     centre = np.array(solution.mean or (low + high) / 2)
     return np.hstack(
-        [np.where(np.arange(d)[:, None] == k, np.linspace(low[k], high[k], 21), centre[:, None]) for k in range(d)]
+        [
+            np.where(np.arange(d)[:, None] == k, np.linspace(low[k], high[k], 21), centre[:, None])
+            for k in range(d if d <= _ALL_AXES else _SOME_AXES)
+        ]
     )
 
 

@@ -32,6 +32,11 @@ class Brood(NamedTuple):
 class Offspring(Protocol):
     def brood(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> Brood: ...
 
+    def draw(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """An x for each y, and a weight such that E[weight·f(x)] = ∫f(x) k(x, y) dx."""
+
+
+class SlopedOffspring(Offspring, Protocol):
     def mass_slope(self, y: Floats, rng: np.random.Generator) -> Floats:
         """∇c at each point, or an unbiased estimate of it."""
 
@@ -49,6 +54,9 @@ class GaussianOffspring:
 
         return Brood(float(masses.mean()), take)
 
+    def draw(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        return self._form.draw(y, rng), self._form.mass(y)
+
     def mass_slope(self, y: Floats, rng: np.random.Generator) -> Floats:
         steps = np.diag(1e-4 * y.std(axis=1) + 1e-12 * np.abs(y).max(axis=1) + 1e-300)
         mass = self._form.mass
@@ -64,6 +72,10 @@ class SampledOffspring:
         x = self._proposal.draw(y, rng)
         log_weights = self._function.log(x, y) - self._proposal.log_density(x, y)
         return x, np.where(self._domain.contains(x) & (log_weights < np.inf), log_weights, -np.inf)
+
+    def draw(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        x, log_weights = self.weighted(y, rng)
+        return x, np.exp(log_weights)
 
     def brood(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> Brood:
         def candidates() -> tuple[Floats, Floats]:
@@ -120,7 +132,7 @@ def guards(equation: Equation, freedom: float) -> list[Component]:
     return [*found, Component.over(equation.domain)] if equation.domain.bounded else found
 
 
-def kernel_offspring(equation: Equation) -> Offspring:
+def kernel_offspring(equation: Equation) -> SlopedOffspring:
     if (closed_form := gaussian_form(equation)) is not None:
         return GaussianOffspring(closed_form)
     walk, start = kernel_reach(equation), equation.landmarks[0].centre

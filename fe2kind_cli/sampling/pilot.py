@@ -11,7 +11,7 @@ from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.sampling.averages import Average, Averager
 from fe2kind_cli.sampling.forcing import forcing_source
-from fe2kind_cli.sampling.offspring import gaussian_form, guards, mass_table
+from fe2kind_cli.sampling.offspring import Offspring, gaussian_form, guards, mass_table
 from fe2kind_cli.sampling.proposals import NORMAL, Component, Mixture
 from fe2kind_cli.sampling.renewal import Renewal
 
@@ -47,6 +47,10 @@ def why_not_positive(equation: Equation) -> str | None:
     return None
 
 
+def runaway() -> SolveError:
+    return SolveError("the particles spread without end, so no solution has a finite mass. Is the chain stable?")
+
+
 def first_guess(equation: Equation, count: int, rng: np.random.Generator) -> Floats:
     """Points around every landmark, inside the domain."""
     return equation.domain.reflect(Mixture(guards(equation, NORMAL)).draw(np.zeros((equation.dimension, count)), rng))[
@@ -64,9 +68,11 @@ def _settled(history: Floats) -> bool:
     return bool((np.abs(before.mean(axis=0) - after.mean(axis=0)) < 0.02 * scale + 2 * noise).all())
 
 
-def run_pilot(equation: Equation, rng: np.random.Generator, measure: int = 16) -> Pilot:
+def run_pilot(
+    equation: Equation, rng: np.random.Generator, measure: int = 16, offspring: Offspring | None = None
+) -> Pilot:
     """Renew until the cloud has settled, then average `measure` more generations."""
-    renewal, d = Renewal(equation), equation.dimension
+    renewal, d = Renewal(equation, offspring), equation.dimension
     points = first_guess(equation, POINTS, rng) if renewal.source is None else renewal.source.draw(POINTS, rng)
     ages, history, check_at = np.ones(POINTS), [], _FEWEST
     averager, step = Averager(d, measure), Component(np.zeros(d), np.zeros((d, d)), 8.0 + 2 * d, np.zeros((d, d)))
@@ -85,7 +91,7 @@ def run_pilot(equation: Equation, rng: np.random.Generator, measure: int = 16) -
         points, renewal.mean_age = children, float(ages.mean())
         history.append(np.concatenate([[np.log(scalar)], points.mean(axis=1), np.log(points.var(axis=1) + 1e-300)]))
         if len(history) > 4 and not (history[-1] - history[3])[1 + d :].max() < _RUNAWAY:
-            raise SolveError("the particles spread without end, so no solution has a finite mass. Is the chain stable?")
+            raise runaway()
         if end is None and len(history) == check_at:
             starving = 0 < renewal.share < 1e-9
             if check_at >= _MOST or (_settled(np.array(history)) and not starving):

@@ -9,7 +9,7 @@ from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.sampling.forcing import forcing_source
-from fe2kind_cli.sampling.offspring import Brood, kernel_offspring
+from fe2kind_cli.sampling.offspring import Brood, Offspring, kernel_offspring
 
 _LEAST_SHARE = 1e-12
 
@@ -22,8 +22,8 @@ class Generation(NamedTuple):
 class Renewal:
     """`share` is s∫φ = ∫φ/∫u, the forcing's part of ν. At the solution share + λπ[c] = 1."""
 
-    def __init__(self, equation: Equation) -> None:
-        self.offspring = kernel_offspring(equation)
+    def __init__(self, equation: Equation, offspring: Offspring | None = None) -> None:
+        self.offspring = offspring or kernel_offspring(equation)
         self.source = None if equation.forcing is None else forcing_source(equation)
         self.lam, self._dimension = equation.lam, equation.dimension
         self.share = 0.0 if self.source is None else 1.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from fe2kind_cli.advice import use_nystrom
 from fe2kind_cli.context import Context as Context
@@ -34,6 +34,10 @@ class Solver(Settings):
 
     def objection(self, equation: Equation, inquiry: Inquiry | None) -> str | None:
         return self.decline(equation) or (self.decline_questions(inquiry) if inquiry else None)
+
+    def as_begun(self, stored: dict[str, Any]) -> dict[str, Any]:
+        """The settings to add, so that new runs match a stored one that was made when these had other defaults."""
+        return {}
 
     def resolve(self, equation: Equation) -> Solver:
         """These settings with the choices that depend on the equation alone filled in. Checks them against it."""

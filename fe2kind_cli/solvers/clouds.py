@@ -16,6 +16,7 @@ from fe2kind_cli.solvers.solution import Estimates, Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 
 BATCHES = 8
+STUDENT = 1.18  # the standard deviation of Student's t for eight batches
 _PARTS = 7  # of a quasi-random rule; a power of two would pick out its structure
 _FEWEST_SAMPLES, _ENOUGH_SAMPLES = 5, 12  # effective ones: for an error bar to mean anything, and to be believed
 _DRIFTING = 6.0  # standard errors between the two halves of a run
@@ -114,6 +115,17 @@ def batch_values(solution: Solution, x: Floats) -> Floats:
     """û at the points from each batch of the run alone: (n, batches)."""
     assert isinstance(solution.function, KernelSum)
     return _by_batch(solution.function, solution.arrays["batch"]).values(solution.equation, x)
+
+
+def value_errors(solution: Solution, x: Floats) -> Floats:
+    """The standard errors of û at the points: from the batches, and from the scale that they share."""
+    assert solution.stderr is not None and solution.mass
+    batches = batch_values(solution, x)
+    relative = (solution.stderr.mass or 0) / solution.mass
+    if solution.eigenvalues and solution.stderr.eigenvalues:
+        relative += solution.stderr.eigenvalues[0] / solution.eigenvalues[0]
+    scale = (batches.mean(axis=1) - solution.equation.forcing_at(x)) * relative
+    return np.asarray(np.hypot(STUDENT * batches.std(axis=1) / np.sqrt(max(1, batches.shape[1] - 1)), scale))
 
 
 def averaged_solution(

@@ -15,12 +15,11 @@ from fe2kind_cli.questions.integrands import Integrand
 from fe2kind_cli.questions.quantities import Answer, Reading, point_of, shown_name
 from fe2kind_cli.questions.scope import Kind
 from fe2kind_cli.sampling.averages import Averager, Stretch
-from fe2kind_cli.solvers.clouds import BATCHES, batch_values
+from fe2kind_cli.solvers.clouds import BATCHES, STUDENT, batch_values
 from fe2kind_cli.solvers.plain import PlainReader, with_answers
 from fe2kind_cli.solvers.solution import Estimates, Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 
-_STUDENT = 1.18  # the standard deviation of Student's t for eight batches
 _FEWEST_HITS = 100  # effective points in an average: with fewer, its spread is that of a few rare ones
 _UNKNOWN = 0.1  # a relative standard error past which a quantity is not `ok`
 _FAR_SHORT = 4.0  # times the precision aimed at
@@ -120,7 +119,7 @@ def _beyond_the_run(solution: Solution, seen: float) -> tuple[Estimates, float]:
     return Estimates(mass * solution.mass, none, none, [eigenvalue * solution.eigenvalues[0]]), mass + eigenvalue
 
 
-def _findings(name: str, answer: Answer, hits: float, target: float | None, advice: str) -> list[Finding]:
+def findings_on(name: str, answer: Answer, hits: float, target: float | None, advice: str) -> list[Finding]:
     if hits < _FEWEST_HITS:
         sentence = (
             f"'{name}' rests on about {hits:.0f} point(s), so neither its value nor its error holds: "
@@ -157,11 +156,11 @@ def answered(
     findings, advice = [], f"Raise '{setting}'{or_nystrom(solution.equation.dimension)}"
     for name, answer in answers.items():
         values = np.array([one[name] for one in others])
-        spread = _STUDENT * np.sqrt(len(values) - 1) * values.std()
+        spread = STUDENT * np.sqrt(len(values) - 1) * values.std()
         curvature = (len(values) - 1) * abs(values.mean() - answer.value)  # the bias of a nonlinear function of noise
         answers[name] = answer._replace(error=float(np.linalg.norm([spread, curvature, answer.error])))
         hits = min((count for index, count in reader.hits.items() if answer.slopes[index] > 0), default=np.inf)
-        findings += _findings(shown_name(name), answers[name], hits, target, advice)
+        findings += findings_on(shown_name(name), answers[name], hits, target, advice)
         if hits < 1:
             answers[name] = answer._replace(error=np.inf)
     return judge(with_answers(solution, answers), findings)

@@ -11,7 +11,10 @@ from fe2kind_cli.arrays import Floats, Scalar
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import as_points
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.operators.functions import Function
+from fe2kind_cli.operators.functions import FORMS, Function
+from fe2kind_cli.sampling.walks import WalkSum
+
+ALL_FORMS: dict[str, type[Function | WalkSum]] = {**FORMS, "walks": WalkSum}
 
 
 @dataclass
@@ -29,7 +32,7 @@ class Solution(Estimates):
     """A solution u that can be called at any point, with its estimates and how far to trust them."""
 
     equation: Equation
-    function: Function
+    function: Function | WalkSum
     window: Floats
     """(2, d): the corners of a finite box that holds what there is to see."""
     covariance: list[list[float]] | None = None
@@ -109,6 +112,23 @@ class Solution(Estimates):
     def values(self, points: Floats) -> Floats:
         """Every mode at points of shape (d, n): (n, modes)."""
         return self.function.values(self.equation, points)
+
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether each new value of u takes new walks, so that nothing should ask for many."""
+        return isinstance(self.function, WalkSum)
+
+    def with_errors(self, x: ArrayLike) -> tuple[Floats, Floats | None]:
+        """u at points, as a call gives it, and for a Monte Carlo solution its standard errors."""
+        from fe2kind_cli.solvers.clouds import value_errors
+
+        shape = np.shape(x) if self.equation.dimension == 1 else np.shape(x)[:-1]
+        if isinstance(self.function, WalkSum):
+            values, errors = self.function.with_errors(self.equation, as_points(x, self.equation.dimension))
+            return values.reshape(shape), errors.reshape(shape)
+        if self.stderr is None or "batch" not in self.arrays:
+            return self(x), None
+        return self(x), value_errors(self, as_points(x, self.equation.dimension)).reshape(shape)
 
     def doubt(self, warning: str) -> None:
         """Mark the solution as not converged, and say why. This is for plug-ins: built-in solvers report findings."""

@@ -58,7 +58,7 @@ def _aligned_zeros(size: int) -> Floats:
 
 
 @cache
-def _pool(threads: int) -> ThreadPoolExecutor:
+def thread_pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="fe2kind")
 
 
@@ -123,7 +123,7 @@ class PairLoop:
             )
             return pull
 
-        pull = reduce(np.add, (_pool(threads).map if threads > 1 < blocks else map)(run, range(blocks)))
+        pull = reduce(np.add, (thread_pool(threads).map if threads > 1 < blocks else map)(run, range(blocks)))
         gradient = self._x.gradient(targets, out[1:])
         if offset is None:
             return out[0], gradient, None

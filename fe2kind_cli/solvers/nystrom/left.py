@@ -21,6 +21,7 @@ def _masses(solution: Solution, left: Solution) -> Rule:
     function = solution.function
     if isinstance(function, KernelSum):
         return function.nodes, function.weights[:, 0] / solution.factor
+    assert isinstance(function, PanelSeries)
     edges = function.edges
     if isinstance(left.function, PanelSeries):
         edges = np.union1d(edges, left.function.edges.clip(edges[0], edges[-1]))
@@ -46,6 +47,7 @@ def left_solution(solution: Solution, tolerance: float | None = None, effort: fl
         terms = masses * left.values(points)[:, 0]
     if not abs(terms.sum()) > _ORTHOGONAL * np.abs(terms).sum():
         raise SolveError("the first eigenvalue is repeated, so it has no one left eigenfunction.")
+    assert isinstance(left.function, KernelSum | PanelSeries)
     function = left.function.combined(np.array([[1 / terms.sum()]]))
     warnings = [] if left.converged else left.warnings[:1]
     return replace(left, function=function, mass=None, mean=None, variance=None, covariance=None, warnings=warnings)

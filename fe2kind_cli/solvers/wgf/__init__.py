@@ -2,37 +2,50 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from fe2kind_cli import limits
 from fe2kind_cli.advice import use_nystrom
 from fe2kind_cli.equation.distributions import Distribution
-from fe2kind_cli.settings import Count, Natural, NonNegative, Positive, invalid
+from fe2kind_cli.settings import Count, Natural, NonNegative, Positive, fold, invalid, to_number
 from fe2kind_cli.solvers.base import Context, Solver
 
 if TYPE_CHECKING:
     from fe2kind_cli.equation.equation import Equation
+    from fe2kind_cli.questions.inquiry import Inquiry
     from fe2kind_cli.solvers.solution import Solution
+
+
+_COMPILE_FROM = 1e8  # operations over the whole run: a fraction of a second of NumPy
+
+
+def _weight_or_auto(value: Any) -> float | str:
+    if isinstance(value, str) and fold(value) == "auto":
+        return "auto"
+    if not 0 <= (weight := to_number(value)) < math.inf:
+        raise invalid(f"it should be a finite number from 0, or 'auto', not {weight:g}.")
+    return weight
 
 
 class Wgf(Solver):
     """Interacting particles for a positive equation, with standard errors: the choice in many dimensions."""
 
-    scheme: Literal["auto", "paper", "balanced", "fixed-point"] = "auto"
-    """The drift. `paper` is Algorithm 1 to the letter."""
+    scheme: Literal["auto", "paper", "balanced", "fixed-point", "linear"] = "auto"
+    """`paper` is Algorithm 1 to the letter. `linear`, the default, renews the particles with no sums over pairs."""
     renew: bool | None = None
     """Redraw the particles from ν before each step, and accept or reject the step, so that neither leaves a bias.
     Left out: yes, unless scheme, step_size, alpha, eta or init is given."""
     particles: Annotated[Count, Field(ge=2)] | None = None
-    """Left out: 2,000, or 1,000 without renewal, and more if the pilot run shows that a few carry the mass."""
+    """Left out: 1,000 to 8,000, by the kernel, and more if the pilot run shows that a few carry the mass."""
     steps: Count | None = None
     """Left out, the run stops when the objective has levelled off and the standard errors are small."""
     step_size: Positive | None = None
     """γ, in the equation's own units. Left out, the flow is preconditioned and the step chosen."""
-    alpha: NonNegative = 0.0
-    """The weight of the penalty towards the reference measure."""
+    alpha: Annotated[float | Literal["auto"], PlainValidator(_weight_or_auto, float | str)] = 0.0
+    """The weight of the penalty towards the reference measure. `auto` picks it by the residual."""
     eta: NonNegative = 0.0
     """Added to the drift's denominators."""
     reference: Distribution = Distribution(name="flat")
@@ -52,6 +65,9 @@ class Wgf(Solver):
             raise invalid("particles cannot be drawn from 'flat': use normal or uniform.", "init")
         if self.renew and (self.scheme in ("paper", "balanced") or self.alpha or self.eta):
             raise invalid("renewal goes with the fixed-point scheme, and with alpha and eta at 0.", "renew")
+        needs_sums = self.alpha or self.eta or self.step_size or self.summation != "auto" or self.renew is False
+        if self.scheme == "linear" and needs_sums:
+            raise invalid("it always renews, and takes no alpha, eta, step_size or summation.", "scheme")
         if self.snapshots and self.steps is None:
             raise invalid("snapshots need a fixed number of 'steps'.", "snapshots")
         return self
@@ -59,14 +75,46 @@ class Wgf(Solver):
     @property
     def _renews(self) -> bool:
         untouched = self.scheme == "auto" and not (self.step_size or self.alpha or self.eta or self.init)
-        return untouched if self.renew is None else self.renew
+        return self.scheme == "linear" or (untouched if self.renew is None else self.renew)
+
+    @property
+    def _is_linear(self) -> bool:
+        is_default = self.scheme == "auto" and self._renews and self.summation == "auto" and not self.step_size
+        return is_default or self.scheme == "linear"
+
+    @property
+    def penalty(self) -> float:
+        """α, once it has been chosen."""
+        assert self.alpha != "auto"
+        return self.alpha
+
+    def is_worth_compiling(self, particles: int, operations: int) -> bool:
+        return self.steps is None or self.steps * particles * (operations + 10) > _COMPILE_FROM
+
+    def as_begun(self, stored: dict[str, Any]) -> dict[str, Any]:
+        """Release 0.1's default was the fixed-point scheme with renewal."""
+        is_earlier = self.scheme == "auto" and self._is_linear and stored.get("scheme") == "fixed-point"
+        return {"scheme": "fixed-point", "renew": True} if is_earlier else {}
+
+    def _walks(self, equation: Equation, inquiry: Inquiry | None) -> bool:
+        from fe2kind_cli.solvers.wgf import pointwise
+
+        has_cloud_settings = self.steps or self.init or self.snapshots
+        return self._is_linear and not has_cloud_settings and pointwise.suits(equation, inquiry)
+
+    def objection(self, equation: Equation, inquiry: Inquiry | None) -> str | None:
+        if inquiry is not None and self._walks(equation, inquiry):
+            return self.decline_questions(inquiry)
+        return super().objection(equation, inquiry)
 
     def decline(self, equation: Equation) -> str | None:
         from fe2kind_cli.equation.traits import jumps, traits
         from fe2kind_cli.sampling.pilot import why_not_positive
 
-        if traits(equation).negative is None and jumps(equation.kernel, equation):
-            return "the kernel jumps, and the flow's gradient cannot see a jump." + use_nystrom(equation.dimension)
+        if not self._is_linear and traits(equation).negative is None and jumps(equation.kernel, equation):
+            return "the kernel jumps, and the flow's gradient cannot see a jump. The default scheme can." + use_nystrom(
+                equation.dimension
+            )
         if not self._renews and equation.forcing is not None and jumps(equation.forcing, equation):
             return "the forcing jumps, and without renewal the flow's gradient cannot see that." + use_nystrom(
                 equation.dimension
@@ -82,7 +130,7 @@ class Wgf(Solver):
                 distribution.parameters(d)
         chosen: dict[str, Any] = {
             "renew": self._renews,
-            "scheme": "fixed-point" if self.scheme == "auto" else self.scheme,
+            "scheme": "linear" if self._is_linear else "fixed-point" if self.scheme == "auto" else self.scheme,
         }
         if self.scheme == "paper":
             chosen |= {
@@ -96,7 +144,11 @@ class Wgf(Solver):
         return self.model_copy(update=chosen)
 
     def solve(self, equation: Equation, context: Context) -> Solution:
-        from fe2kind_cli.solvers.wgf import averaged, paper
+        from fe2kind_cli.solvers.wgf import averaged, linear, paper, penalty, pointwise
 
-        method = paper.solve if self.scheme == "paper" else averaged.solve
+        if self.alpha == "auto":
+            return penalty.solve(equation, self, context)
+        if self._walks(equation, context.inquiry):
+            return pointwise.solve(equation, self, context)
+        method = {"paper": paper.solve, "linear": linear.solve}.get(self.scheme, averaged.solve)
         return method(equation, self, context)

@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fe2kind_cli.advice import or_nystrom
+from fe2kind_cli.arrays import Floats
 from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.averages import Average, Averager
+from fe2kind_cli.sampling.forcing import Source
 from fe2kind_cli.sampling.pilot import POINTS, Pilot, run_pilot
 from fe2kind_cli.solvers.clouds import averaged_solution, settling
 from fe2kind_cli.solvers.jackknife import Watch, answered
@@ -49,6 +52,44 @@ def _enough_particles(equation: Equation, settings: Wgf, pilot: Pilot, context: 
     return min(wanted, 2 * usual)
 
 
+def start_of(equation: Equation, settings: Wgf, pilot: Pilot, count: int, rng: np.random.Generator) -> Floats:
+    if settings.init is None:
+        return pilot.renewal.renew(pilot.renewal.brood(pilot.points, rng), count, rng).points
+    return equation.domain.reflect(settings.init.draw(equation.dimension, count, rng))[0]
+
+
+class Finished(NamedTuple):
+    averager: Averager
+    watch: Watch
+    burn_in: float
+    scalars: list[float]  # each step's
+    particles: int
+    target: float | None
+    arrays: dict[str, Floats]
+    details: dict[str, Any]
+
+
+def conclude(equation: Equation, run: Finished, source: Source | None, findings: list[Finding]) -> Solution:
+    """The solution that a run of interacting particles stands for."""
+    average = run.averager.average(run.burn_in)
+    scalar, error = float(average.values[0]), float(average.errors[0] / average.values[0])
+    # The mass and the eigenvalue feed back into the cloud, which biases them by about one step's relative variance.
+    feedback = float(np.var(run.scalars[int(run.burn_in * len(run.scalars)) :])) / scalar**2
+    error = math.hypot(error, feedback)
+    if source is not None:
+        scalar, error = source.mass / scalar, math.hypot(error, source.relative_error)
+    solution = averaged_solution(equation, average, run.averager.pools(run.burn_in), scalar, error)
+    findings = settling(average, run.target, "steps") + findings
+    if feedback > _LARGE_FEEDBACK:
+        sentence = "A few particles carry most of the kernel's mass, which biases the result. Raise 'particles'"
+        findings.append(Finding(Code.FEW_CARRY_THE_MASS, sentence + or_nystrom(equation.dimension)))
+    solution = judge(replace(solution, arrays=solution.arrays | run.arrays, details=run.details), findings)
+    power, bias = 1 if source is None else -1, math.hypot(1 / run.particles, average.bias)
+    return answered(
+        solution, run.watch, run.averager, run.burn_in, power=power, bias=bias, target=run.target, setting="steps"
+    )
+
+
 def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     rng, d = context.rng, equation.dimension
     context.progress("finding the solution's place", None)
@@ -59,12 +100,9 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     if sums.name == "mesh":
         sums(pilot.points, pilot.points)  # it gives way now if it must, before the steps are budgeted
     fewest, most = (settings.steps, settings.steps) if settings.steps else _step_range(settings, sums.name, count, d)
-    drift = Drift(equation, sums, balanced, settings.eta, settings.alpha, settings.reference)
+    drift = Drift(equation, sums, balanced, settings.eta, settings.penalty, settings.reference)
     stepper = (Renewing if settings.renew else Flowing)(equation, settings, pilot, drift)
-    if settings.init is None:
-        points = pilot.renewal.renew(pilot.renewal.brood(pilot.points, rng), count, rng).points
-    else:
-        points = equation.domain.reflect(settings.init.draw(d, count, rng))[0]
+    points = start_of(equation, settings, pilot, count, rng)
     burn_in = 0.25 if settings.init is None else 0.5
     # The bias of finite N is about 1/N, so a smaller standard error would only mislead.
     target = None if settings.steps else max(settings.precision, 3 / count) * (1 if settings.renew else 2)
@@ -89,29 +127,17 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
             if check_at <= step + 1:
                 break
 
-    average, source = averager.average(burn_in), pilot.renewal.source
-    scalar, error = float(average.values[0]), float(average.errors[0] / average.values[0])
-    # The mass and the eigenvalue feed back into the cloud, which biases them by about one step's relative variance.
-    feedback = float(np.var(scalars[int(burn_in * len(scalars)) :])) / scalar**2
-    error = math.hypot(error, feedback)
-    if source is not None:
-        scalar, error = source.mass / scalar, math.hypot(error, source.relative_error)
-    solution = averaged_solution(equation, average, averager.pools(burn_in), scalar, error)
     details = {"steps": step + 1, "step_size": stepper.gamma, "summation": sums.name, "pilot_steps": pilot.generations}
     if stepper.acceptance:
         details["acceptance"] = float(np.mean(stepper.acceptance))
-    findings = settling(average, target, "steps")
+    findings = []
     if settings.summation == "mesh" and sums.name != "mesh":
         sentence = "The mesh could not hold its accuracy of 1e-6, so the sums were computed directly."
-        findings.insert(0, Finding(Code.MESH_GAVE_WAY, sentence))
-    if feedback > _LARGE_FEEDBACK:
-        sentence = "A few particles carry most of the kernel's mass, which biases the result. Raise 'particles'"
-        findings.append(Finding(Code.FEW_CARRY_THE_MASS, sentence + or_nystrom(d)))
+        findings.append(Finding(Code.MESH_GAVE_WAY, sentence))
     if not settings.renew:
-        findings += _against_pilot(settings, average, pilot)
-    solution = judge(replace(solution, arrays=solution.arrays | trace.arrays(points), details=details), findings)
-    power = 1 if source is None else -1
-    return answered(solution, watch, averager, burn_in, power=power, bias=1 / count, target=target, setting="steps")
+        findings += _against_pilot(settings, averager.average(burn_in), pilot)
+    run = Finished(averager, watch, burn_in, scalars, count, target, trace.arrays(points), details)
+    return conclude(equation, run, pilot.renewal.source, findings)
 
 
 def _against_pilot(settings: Wgf, average: Average, pilot: Pilot) -> list[Finding]:
@@ -124,7 +150,7 @@ def _against_pilot(settings: Wgf, average: Average, pilot: Pilot) -> list[Findin
     if bias < 2 / POINTS:
         return []
     found = f"The result is about {bias:.1%} from that of a pilot run, which is more than the error bars allow"
-    if settings.alpha or settings.eta:
+    if settings.penalty or settings.eta:
         return [Finding(Code.BIAS, f"{found}: 'alpha' and 'eta' change the solution that the flow tends to.")]
     if bias < _LARGE_BIAS:
         return [Finding(Code.BIAS, f"{found}: the step size or the number of particles leaves a bias.")]

@@ -26,9 +26,9 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     count, steps, gamma, rng = settings.particles, settings.steps, settings.step_size, context.rng
     assert count and steps and gamma
     sums = build(settings.summation, equation, count, steps, True, context)
-    drift = Drift(equation, sums, True, settings.eta, settings.alpha, settings.reference)
+    drift = Drift(equation, sums, True, settings.eta, settings.penalty, settings.reference)
     points = settings.init.draw(equation.dimension, count, rng) if settings.init else first_guess(equation, count, rng)
-    trace, noise = Trace(equation, settings, points), math.sqrt(2 * gamma * (1 + settings.alpha))
+    trace, noise = Trace(equation, settings, points), math.sqrt(2 * gamma * (1 + settings.penalty))
     haste: list[Floats] = []
     for step in range(steps):
         field = drift(points, points, 1.0, equation.lam)
@@ -36,7 +36,7 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
             trace.record(step, drift.objective(points, field.log_density))
             context.progress("particles", step / steps)
             if step >= 0.75 * steps or not haste:
-                haste.append(_haste(points, field.drift, gamma, settings.alpha))
+                haste.append(_haste(points, field.drift, gamma, settings.penalty))
         points = points + gamma * field.drift + noise * rng.standard_normal(points.shape)
         trace.watch(step + 1, points)
 
@@ -52,7 +52,7 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
         if abs(mass - 1) > _UNIT_MASS:
             sentence = f"The paper's scheme assumes ∫u = 1, but its estimate has mass {mass:.3g}. Leave out 'scheme'."
             findings.append(Finding(Code.MASS_NOT_ONE, sentence))
-    noise_in_haste = 8 * (1 + settings.alpha) / math.sqrt(count)
+    noise_in_haste = 8 * (1 + settings.penalty) / math.sqrt(count)
     if np.abs(np.mean(haste[1:] or haste, axis=0)).max() > _HASTY + noise_in_haste:
         sentence = "The run has not settled: the particles were still on their way at the last step. Raise 'steps'."
         findings.append(Finding(Code.NOT_SETTLED, sentence))

@@ -14,7 +14,7 @@ _KEPT_PARTICLES = 100_000
 
 class Trace:
     def __init__(self, equation: Equation, settings: Wgf, start: Floats) -> None:
-        self._settings = settings
+        self._settings, self._measure = settings, "trace_objective"
         self._gap = max(1, min(settings.steps or 0, 200) // 40)
         self._rows: list[tuple[int, float]] = []
         wanted = np.linspace(0, settings.steps or 0, settings.snapshots + 1).round() if settings.snapshots else ()
@@ -27,10 +27,14 @@ class Trace:
         )
         self.watch(0, start)
 
-    def watch(self, step: int, points: Floats) -> None:
-        """Keep a snapshot if one is wanted. Raises SolveError if the particles have diverged."""
+    def keep(self, step: int, points: Floats) -> None:
+        """A snapshot, if one is wanted."""
         if step in self._wanted:
             self._snapshots[step] = points.copy()
+
+    def watch(self, step: int, points: Floats) -> None:
+        """Also raises SolveError if the particles have diverged."""
+        self.keep(step, points)
         distances = np.abs(points - self._centre) / self._limit
         farthest = distances.max()
         if not farthest < 1 and (
@@ -42,7 +46,7 @@ class Trace:
                 if size
                 else "Set a small 'step_size'" + or_nystrom(len(points))
             )
-            penalty = " A narrow reference measure needs step_size·alpha/sd² below 2." if self._settings.alpha else ""
+            penalty = " A narrow reference measure needs step_size·alpha/sd² below 2." if self._settings.penalty else ""
             raise SolveError(f"the particles diverged at step {step}. {advice}{penalty}")
 
     def due(self, step: int) -> bool:
@@ -51,6 +55,12 @@ class Trace:
 
     def record(self, step: int, objective: float) -> None:
         self._rows.append((step, objective))
+
+    def record_spread(self, step: int, variances: Floats) -> None:
+        """In place of the objective, which needs sums over all pairs."""
+        self._measure = "trace_spread"
+        if self.due(step):
+            self.record(step, float(np.sqrt(variances.mean())))
 
     def levelled(self, burn_in: float) -> bool:
         """Whether the objective has stopped falling since the burn-in, as far as its noise can tell."""
@@ -65,7 +75,7 @@ class Trace:
         steps, values = np.transpose(self._rows)
         arrays = {
             "trace_step": steps,
-            "trace_objective": values,
+            self._measure: values,
             "particles": last[:, :: -(-last.shape[1] // _KEPT_PARTICLES)],
         }
         if self._snapshots:

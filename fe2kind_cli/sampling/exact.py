@@ -1,0 +1,82 @@
+"""Offspring by exact draws from a kernel's law."""
+
+import numpy as np
+
+from fe2kind_cli.advice import use_nystrom
+from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.errors import SolveError
+from fe2kind_cli.formula.graph import ON_X, ONE
+from fe2kind_cli.formula.program import Program
+from fe2kind_cli.sampling.laws import Law, law_of
+from fe2kind_cli.sampling.mover import Mover
+from fe2kind_cli.sampling.offspring import Brood, Offspring, kernel_offspring
+
+_TRIED = 2048  # draws, to see whether a law's weights are even enough
+_EVEN_ENOUGH = 0.1  # the share of the draws that count; with less, a proposal that learns does better
+
+
+def systematic(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Indices in proportion to the weights, each within one of its expected number."""
+    cumulative = np.cumsum(weights)
+    ends = np.minimum(cumulative * (count / cumulative[-1]) + rng.random(), count).astype(np.int64)
+    return np.repeat(np.arange(len(weights)), np.diff(ends, prepend=0))
+
+
+class ExactOffspring:
+    def __init__(self, law: Law, threads: int = 1) -> None:
+        self.law, self._threads = law, threads
+        self.mover, self._mass = Mover(law, [law.weight]), Program([law.mass])
+
+    def mass(self, y: Floats) -> Floats:
+        """Before the weights. Where the formula is undefined it is read as 0."""
+        return np.asarray(np.fmax(self._mass.stacked((), y)[0], 0))
+
+    def _moved(self, points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        points = np.ascontiguousarray(points)
+        weights = self.mover.move(points, 1, rng, self._threads, np.empty(0), by_point=True)[0]
+        return points, np.where(np.isfinite(points.sum(axis=0)), np.fmax(weights, 0), 0)
+
+    def draw(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """An x for each y, and its weight."""
+        x, weights = self._moved(y.copy(), rng)
+        return x, self.mass(y) * weights
+
+    def brood(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> Brood:
+        masses = self.mass(y)
+        if not 0 < masses.mean() < np.inf:
+            return Brood(float(masses.mean()), lambda count: (y[:, :count], np.arange(count)))
+        if self.law.weight is ONE:
+
+            def draw(count: int) -> tuple[Floats, Ints]:
+                chosen = systematic(masses, count, rng)
+                return self._moved(y.take(chosen, axis=1), rng)[0], chosen
+
+            return Brood(float(masses.mean()), draw)
+        parents = systematic(masses, y.shape[1], rng)
+        x, weights = self._moved(y.take(parents, axis=1), rng)
+
+        def take(count: int) -> tuple[Floats, Ints]:
+            if not weights.any():
+                raise SolveError("every particle was lost in one step. Raise 'particles'." + use_nystrom(len(y)))
+            chosen = systematic(weights, count, rng)
+            return x.take(chosen, axis=1), parents[chosen]
+
+        return Brood(float(masses.mean() * weights.mean()), take)
+
+    def suits(self, y: Floats) -> bool:
+        """Whether the law holds at these points, and its weights are even enough there."""
+        rng, y = np.random.default_rng(0), y[:, np.arange(_TRIED) % y.shape[1]]
+        known = [mass for mass in (*self.law.branch_masses, self.law.mass) if not mass.depends & ON_X]
+        masses = Program(known).stacked((), y)
+        if not (np.isfinite(masses) & (masses >= 0)).all() or not masses[-1].any():
+            return False
+        x, weights = self._moved(y.take(systematic(masses[-1], _TRIED, rng), axis=1), rng)
+        return bool(np.isfinite(x).all() and weights.sum() ** 2 > _EVEN_ENOUGH * _TRIED * (weights @ weights))
+
+
+def best_offspring(equation: Equation, y: Floats, threads: int = 1) -> Offspring:
+    """Exact draws if the formula allows them near the points y, and else importance sampling."""
+    law = law_of(equation)
+    exact = law and ExactOffspring(law, threads)
+    return exact if exact and exact.suits(y) else kernel_offspring(equation)
