@@ -1,4 +1,4 @@
-"""The default scheme against Algorithm 1 and the plain flows: mean ISE over 6 seeds, in about the same time."""
+"""Renewal with direct sums against Algorithm 1 and the plain flows: mean ISE over 6 seeds, in about the same time."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ _SIZE = {"name": "wgf", "particles": 500, "summation": "compiled"}
 
 def main() -> None:
     schemes = {"paper": {"step_size": 0.01}, "balanced": {}, "fixed-point": {}}
-    print_row(["problem", "default", *(f"`{scheme}`" for scheme in schemes)], header=True)
+    print_row(["problem", "renewal", *(f"`{scheme}`" for scheme in schemes)], header=True)
     for title, problem in _PROBLEMS.items():
         groups = [[record(problem, _SIZE | {"steps": 512}, seed) for seed in _SEEDS]]
         budget = np.median([run["seconds"] for run in groups[0]])

@@ -169,7 +169,7 @@ def test_init_check_list_and_schema(cli):
     assert cli("init", "run-length").status == 2
     assert Path("run-length.yaml").read_text().endswith("# mine\n")
     understood = cli("check", "run-length.yaml").out
-    assert "normal_pdf(y, (1 - r) * x, r)" in understood and "[-1.154700538, 1.154700538]" in understood
+    assert "normal_pdf(y, ((1 - r) * x) + (r * shift), r)" in understood and "[-1.154700538, 1.154700538]" in understood
     assert all(name in cli("list").out for name in ("gp-ssm", "rjmcmc", "spatial-kl"))
     assert "problem" in json.loads(cli("schema").out)["properties"]
     assert cli("--version").out.startswith("fe2kind 0.")

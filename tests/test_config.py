@@ -66,7 +66,7 @@ def test_configs_as_people_write_them(variant):
         (FORMULA.replace("forcing: 1", "forcing: 0"), 3, "eigenproblem"),
         (FORMULA.replace("[0, 1]", "[1, 0]"), 4, "low < high"),
         (FORMULA.replace("[0, 1]", "[0,5, 1,5]"), 4, "decimal comma"),
-        (FORMULA + "  parameters:\n    a: b\n    b: 1\n", 6, "unknown name 'b'"),
+        (FORMULA + "  parameters:\n    a: b\n    b: a\n", 6, "in a circle: a uses b uses a"),
         (FORMULA + "  parameters: {x: 1}\n", 5, "another name"),
         (FORMULA + "seed: !!python/object/apply:os.getpid []\n", 5, "data only"),
         (FORMULA + "solvers:\n  - wgf\n  - {name: wgf, stpes: 1}\n", 7, "Did you mean 'steps'"),

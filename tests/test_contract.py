@@ -16,6 +16,9 @@ def quick(name):
     return {"name": name} | QUICK.get(name, {})
 
 
+FLOW = {"name": "wgf", "scheme": "balanced"}
+
+
 @pytest.mark.parametrize("solver", SOLVERS.names())
 @pytest.mark.parametrize("problem", [name for name in PROBLEMS.names() if name != "formula"])
 def test_a_solver_declines_with_a_reason_or_solves_repeatably(problem, solver):
@@ -52,8 +55,8 @@ def test_callables_stand_in_for_formulas(solver, dimension):
             ({"kernel": "normal_pdf(x, y/2, 1)", "forcing": 1, "lambda": 0.5, "domain": LINE}, "not a density"),
         ]],
         ("wgf", {"name": "karhunen-loeve-exp", "modes": 2}, "first mode"),
-        ("wgf", {"kernel": "where(y < x, 1, 0.5)", "forcing": 1, "domain": [0, 1]}, "jumps"),
-        ("wgf", {"kernel": "1 + (norm(x - y) < 0.5)", "domain": [0, 1], "dimension": 3}, "jumps"),
+        (FLOW, {"kernel": "where(y < x, 1, 0.5)", "forcing": 1, "domain": [0, 1]}, "jumps"),
+        (FLOW, {"kernel": "1 + (norm(x - y) < 0.5)", "domain": [0, 1], "dimension": 3}, "jumps"),
     ],
 )  # fmt: skip
 def test_monte_carlo_declines_and_names_nystrom(solver, problem, words):

@@ -118,3 +118,16 @@ def test_results_of_format_1_open_whole(cli, name):
         assert solution.mass == runs[0]["mass"] == json.loads(Path("old/summary.json").read_text())["mass"]
     assert cli("plot", "old").status == cli("compare", "old").status == 0
     assert cli("run", "old/config.yaml", "--out", "old", "--dry-run").status == 0
+
+
+@pytest.mark.parametrize("name", ["design", "complex", "walks"])
+def test_results_of_format_2_open_whole(cli, name):
+    """These are never regenerated either."""
+    shutil.copytree(DATA / "format-2" / name, "old")
+    runs = load_runs("old")
+    for index, run in enumerate(runs, 1):
+        solution, answer = load("old", index), run["report"]["middle"]
+        assert solution(0.0) == pytest.approx(complex(answer["value"], answer.get("imag", 0)), rel=1e-9)
+        assert (solution.found, solution.sensitivity) == (run["found"], run["sensitivity"])
+    assert cli("plot", "old").status == cli("compare", "old").status == 0
+    assert cli("run", "old/config.yaml", "--out", "old", "--dry-run").status == 0

@@ -51,8 +51,12 @@ def _is_infinite(end: Expr) -> bool:
     return end.op == "const" and math.isinf(end.value)
 
 
+def _log_normal_pdf(x: Expr, mean: Expr, sd: Expr) -> Expr:
+    return -0.5 * ((x - mean) / _spread(sd)) ** 2 - (_log(sd) + LOG_ROOT_TWO_PI)
+
+
 def normal_pdf(x: Expr, mean: Expr, sd: Expr) -> Expr:
-    return _exp(-0.5 * ((x - mean) / _spread(sd)) ** 2 - (_log(sd) + LOG_ROOT_TWO_PI))
+    return _exp(_log_normal_pdf(x, mean, sd))
 
 
 def _normal_cdf(x: Expr, mean: Expr, sd: Expr) -> Expr:
@@ -66,7 +70,7 @@ def _log_normal_mass(mean: Expr, sd: Expr, low: Expr, high: Expr) -> Expr:
 
 
 def _truncated_normal_pdf(x: Expr, mean: Expr, sd: Expr, low: Expr, high: Expr) -> Expr:
-    density = normal_pdf(x, mean, sd) * _exp(-_log_normal_mass(mean, sd, low, high))
+    density = _exp(_log_normal_pdf(x, mean, sd) - _log_normal_mass(mean, sd, low, high))
     for end, room in ((low, x - low), (high, high - x)):
         density = density if _is_infinite(end) else apply("where", apply("nonnegative", room), density, 0.0)
     return density

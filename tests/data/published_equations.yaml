@@ -19,6 +19,7 @@
 - id: gp-ssm  # Crucinio and Johansen, section 5.3; the data is the recipe's, rounded to six decimals
   problem: {name: gp-ssm, data: training.csv}
   expect: {eigenvalues: [1.0], mean: [0.0787936854255], variance: [5.26618637346]}
+  truth: 1.0e-08  # the values are those of the data before it was rounded
   solvers: {nystrom: 1.0e-07, wgf: 0.1}
 
 - id: ewma-run-length  # R package spc, help page xewma.arl (26.45)

@@ -57,7 +57,7 @@ def variables_of(node: Expr) -> list[Expr]:
 
 def axis_breaks(equation: Equation, quantities: Quantities | None, near: Landmark) -> Breaks:
     """The places inside the domain where a switch of one coordinate alone has a zero, in the equation or a quantity."""
-    found: list[set[float]] = [set() for _ in range(equation.dimension)]
+    found: list[dict[str, float]] = [{} for _ in range(equation.dimension)]
     for node in _breaking(_own_switches(equation) | integrand_switches(quantities)):
         if len(variables := variables_of(node)) == 1:
             axis = variables[0].value
@@ -67,8 +67,8 @@ def axis_breaks(equation: Equation, quantities: Quantities | None, near: Landmar
             low, high = walls if np.isfinite(walls).all() else (low, high)
             switch = Switch(substitute(node, {variables[0]: variable("y", 0)}), innermost=False)
             roots = switch.roots(np.zeros(1), np.union1d([low, high], graded(centre, width, low, high)))[1]
-            found[axis] |= {float(f"{root:.15g}") for root in roots if low < root < high}
-    return [tuple(sorted(places)[:_MOST_BREAKS]) for places in found]
+            found[axis] |= {f"{root:.15g}": float(root) for root in roots if low < root < high}  # alike ones are one
+    return [tuple(sorted(places.values())[:_MOST_BREAKS]) for places in found]
 
 
 def _has_oblique_zero(switches: dict[Expr, Kind], equation: Equation) -> bool:
