@@ -45,7 +45,7 @@ _MARKOV = [
     _linear(0.99, 1.5e-3),
     _linear(0.9, 5e-4, "laplace"),
     Chain("0.9*abs(y)", lambda xp, y: 0.9 * xp.abs(y), "normal", 0.5, 4e-4),
-    Chain("0.6*y + y/(1 + y^2)", lambda xp, y: 0.6 * y + y / (1 + y * y), "laplace", 0.5, 4e-4),
+    Chain("0.6*y + y/(1 + y^2)", lambda xp, y: 0.6 * y + y / (1 + y * y), "laplace", 0.5, 6e-4),
 ]
 
 
