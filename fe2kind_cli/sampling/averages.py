@@ -11,7 +11,7 @@ from fe2kind_cli.sampling.controls import corrections
 _SLOTS = 512  # when they are full, neighbours merge
 _POOL = 1 << 16  # points kept in all
 _POOL_COORDINATES = 20 * _POOL  # so fewer above 20 dimensions
-_CORRELATION_WORK = 2_000_000  # products in one step
+_CORRELATED = 1024  # points of one step, from which its correlations are taken
 _ROUNDING = 1e-11  # no standard error is reported below this share of its value
 
 
@@ -77,7 +77,7 @@ def _nothing(points: Floats) -> Floats:
 
 def _products(points: Floats, marginals: Marginals) -> Floats:
     """The second moments (d, d), with the correlations from some of the points, so that the cost is linear in d."""
-    sample = points[:, :: -(-points.size * len(points) // _CORRELATION_WORK)]
+    sample = points[:, :: -(-points.shape[1] // _CORRELATED)]
     sample = sample - sample.mean(axis=1, keepdims=True)
     products = sample @ sample.T
     scale = np.sqrt(np.maximum(marginals.second - marginals.first**2, 0) / (np.diag(products) + 1e-300))

@@ -6,7 +6,7 @@ from fe2kind_cli.advice import use_nystrom
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import SolveError
-from fe2kind_cli.formula.graph import ON_X, ONE
+from fe2kind_cli.formula.graph import ON_X, ONE, substitute, variable
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.sampling.laws import Law, law_of
 from fe2kind_cli.sampling.mover import Mover
@@ -19,48 +19,56 @@ _EVEN_ENOUGH = 0.1  # the share of the draws that count; with less, a proposal t
 def systematic(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
     """Indices in proportion to the weights, each within one of its expected number."""
     cumulative = np.cumsum(weights)
-    ends = np.minimum(cumulative * (count / cumulative[-1]) + rng.random(), count).astype(np.int64)
-    return np.repeat(np.arange(len(weights)), np.diff(ends, prepend=0))
+    ends = (cumulative * (count / cumulative[-1]) + rng.random()).astype(np.int64)
+    return np.cumsum(np.bincount(ends[:-1], minlength=count)[:count])
 
 
 class ExactOffspring:
     def __init__(self, law: Law, threads: int = 1) -> None:
         self.law, self._threads = law, threads
-        self.mover, self._mass = Mover(law, [law.weight]), Program([law.mass])
+        arrived = {variable("y", axis): variate.value for axis, variate in enumerate(law.variates)}
+        self.mover, self._mass = Mover(law, [law.weight, substitute(law.mass, arrived)]), Program([law.mass])
+        self._latest: tuple[Floats, Floats] | None = None  # the points that were last given out, and their masses
 
     def mass(self, y: Floats) -> Floats:
         """Before the weights. Where the formula is undefined it is read as 0."""
-        return np.asarray(np.fmax(self._mass.stacked((), y)[0], 0))
+        is_known = self._latest is not None and self._latest[0] is y
+        return np.asarray(np.fmax(self._latest[1] if self._latest and is_known else self._mass.stacked((), y)[0], 0))
 
     def _moved(self, points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        points = np.ascontiguousarray(points)
-        weights = self.mover.move(points, 1, rng, self._threads, np.empty(0), by_point=True)[0]
-        return points, np.where(np.isfinite(points.sum(axis=0)), np.fmax(weights, 0), 0)
+        """The points must be contiguous and the caller's own. Gives them, moved, and their weights."""
+        weights, masses = self.mover.move(points, 1, rng, self._threads, np.empty(0), by_point=True)
+        self._latest = points, masses
+        return points, np.fmax(weights, 0)
 
     def draw(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """An x for each y, and its weight."""
+        masses = self.mass(y)
         x, weights = self._moved(y.copy(), rng)
-        return x, self.mass(y) * weights
+        return x, masses * weights
 
     def brood(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> Brood:
         masses = self.mass(y)
         if not 0 < masses.mean() < np.inf:
             return Brood(float(masses.mean()), lambda count: (y[:, :count], np.arange(count)))
+
+        def children(count: int) -> tuple[Floats, Floats, Ints]:
+            if count == len(masses) and not self.law.mass.depends:
+                return *self._moved(y.copy(), rng), np.arange(count)
+            parents = systematic(masses, count, rng)
+            return *self._moved(np.ascontiguousarray(y.take(parents, axis=1)), rng), parents
+
         if self.law.weight is ONE:
-
-            def draw(count: int) -> tuple[Floats, Ints]:
-                chosen = systematic(masses, count, rng)
-                return self._moved(y.take(chosen, axis=1), rng)[0], chosen
-
-            return Brood(float(masses.mean()), draw)
-        parents = systematic(masses, y.shape[1], rng)
-        x, weights = self._moved(y.take(parents, axis=1), rng)
+            return Brood(float(masses.mean()), lambda count: children(count)[::2])
+        x, weights, parents = children(len(masses))
+        next_masses = self.mass(x)
 
         def take(count: int) -> tuple[Floats, Ints]:
             if not weights.any():
                 raise SolveError("every particle was lost in one step. Raise 'particles'." + use_nystrom(len(y)))
             chosen = systematic(weights, count, rng)
-            return x.take(chosen, axis=1), parents[chosen]
+            self._latest = x.take(chosen, axis=1), next_masses[chosen]
+            return self._latest[0], parents[chosen]
 
         return Brood(float(masses.mean() * weights.mean()), take)
 
@@ -71,7 +79,7 @@ class ExactOffspring:
         masses = Program(known).stacked((), y)
         if not (np.isfinite(masses) & (masses >= 0)).all() or not masses[-1].any():
             return False
-        x, weights = self._moved(y.take(systematic(masses[-1], _TRIED, rng), axis=1), rng)
+        x, weights = self._moved(y[:, systematic(masses[-1], _TRIED, rng)].copy(), rng)
         return bool(np.isfinite(x).all() and weights.sum() ** 2 > _EVEN_ENOUGH * _TRIED * (weights @ weights))
 
 

@@ -38,12 +38,15 @@ def _step_cost(equation: Equation, offspring: Offspring, count: int) -> float:
     if isinstance(offspring, SampledOffspring):
         return 1e6 + count * (300 * (1 + d) + (8 + 8 * BATCH) * length)
     is_compiled = isinstance(offspring, ExactOffspring) and offspring.mover.is_compiled
-    return 3e5 + count * (30 + 8 * d + length * (0.5 if is_compiled else 3))
+    return 3e5 + count * (30 + 6 * d + length * (0.5 if is_compiled else 3))
 
 
 def _marginals(points: Floats, origin: Floats) -> Marginals:
-    centred = points - origin[:, None]
-    return Marginals(centred.mean(axis=1), np.einsum("dn,dn->d", centred, centred) / points.shape[1])
+    count, sums = points.shape[1], np.zeros((2, len(points)))
+    for axis, row in enumerate(points):  # one at a time, each stays in the cache
+        centred = row - origin[axis]
+        sums[:, axis] = centred.sum(), centred @ centred
+    return Marginals(*sums / count)
 
 
 def _as_chains(equation: Equation, settings: Wgf, offspring: Offspring, context: Context) -> Solution | None:
