@@ -2,6 +2,7 @@
 
 import math
 
+from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.averages import Average
 
 USUAL_PRECISION = 0.005
@@ -17,6 +18,11 @@ def affordable(precision: float, nanoseconds: float) -> int:
     """How many pieces of work of this cost. A tighter precision has the larger budget that it needs."""
     seconds = min(_MOST_SECONDS, _USUAL_SECONDS * max(1.0, (USUAL_PRECISION / precision) ** 2))
     return int(1e9 * seconds / nanoseconds)
+
+
+def can_mix(equation: Equation, steps: int) -> bool:
+    """Whether a particle would cross between the kernel's wells even once in so many steps."""
+    return len(equation.wells) < 2 or steps * sum(well.leak for well in equation.wells) > 1
 
 
 def next_check(done: int, most: int, average: Average, target: float, is_mixed: bool = True) -> int:
