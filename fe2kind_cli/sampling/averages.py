@@ -144,7 +144,8 @@ class Averager:
         self._sums.append(row)
         self._filled = 1
         if self._rng is not None:
-            self._pools.append(self._thinned(points, self._rng))
+            gap = 1 if marginals is None else -(-points.shape[1] // _POOL)  # so that sorting stays within a linear cost
+            self._pools.append(self._thinned(points[:, ::gap], self._rng))
 
     def _thinned(self, points: Floats, rng: np.random.Generator) -> Floats:
         """An evenly spaced sample, which in one dimension is taken in order and so is stratified."""
