@@ -12,7 +12,7 @@ _LOVE = {"kernel": "1/(1 + (x - y)^2)", "forcing": 1, "lambda": "1/pi", "domain"
 _LINE = ["-inf", "inf"]
 _AXES = {  # of products in several dimensions, whose truth comes from one axis
     "ρ = 0.99, 10 dimensions": ("normal_pdf(x, 0.99*y, sqrt(1 - 0.99^2))", _LINE, 10),
-    "a nonlinear chain as slow, 3 dimensions": ("normal_pdf(x, 0.99*y - 0.01*abs(y), sqrt(1 - 0.99^2))", _LINE, 3),
+    "nonlinear, 4 dimensions": ("normal_pdf(x, 0.9*abs(y), 0.5)", _LINE, 4),
     "killed, 6 dimensions": ("normal_pdf(x, 0.95*y, 1)", [-6, 6], 6),
 }
 _CASES: list[tuple[str, dict[str, Any], str]] = [
