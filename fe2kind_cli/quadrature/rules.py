@@ -9,6 +9,7 @@ from fe2kind_cli.equation.points import Rule, composite_gauss
 from fe2kind_cli.quadrature.layout import first_panels
 
 POINTS_PER_PANEL = 8
+PARTS = 7  # of a quasi-random rule; a power of two would pick out its structure
 _PLANE_NODES = 32  # on each axis, in two dimensions
 _SCATTERED = 1024  # points, above two dimensions
 _SCALES = np.array([0.5, 0.5, 0.65, 0.9])  # of the covariance: u² has half of u's, and an error's square has more

@@ -5,10 +5,9 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.operators.functions import KernelSum
-from fe2kind_cli.sampling.exact import ExactOffspring, best_offspring, systematic
+from fe2kind_cli.sampling.exact import LESSONS, PUPILS, ExactOffspring, best_offspring, systematic
 from fe2kind_cli.sampling.renewal import Renewal
 
-_LESSONS, _PUPILS = 12, 2000  # for an importance sampler
 _DRAWS = 1 << 14  # the residuals' own noise is then about 1%
 
 
@@ -17,12 +16,12 @@ class Image:
 
     def __init__(self, equation: Equation, function: KernelSum, rng: np.random.Generator) -> None:
         self._nodes, self._weights, self._rng = function.nodes, function.weights[:, 0].real.clip(0), rng
-        offspring = best_offspring(equation, self.parents(_PUPILS))
+        offspring = best_offspring(equation, self.parents(PUPILS))
         self._renewal = Renewal(equation, offspring)
         self._renewal.lam = self._weights.sum()
         self._renewal.share = 0 if self._renewal.source is None else self._renewal.source.mass
-        for _ in range(0 if isinstance(offspring, ExactOffspring) else _LESSONS):
-            self._renewal.brood(self.parents(_PUPILS), rng, learn=True)
+        for _ in range(0 if isinstance(offspring, ExactOffspring) else LESSONS):
+            self._renewal.brood(self.parents(PUPILS), rng, learn=True)
 
     def parents(self, count: int) -> Floats:
         return self._nodes[:, systematic(self._weights, count, self._rng)]

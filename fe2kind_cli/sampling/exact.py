@@ -12,6 +12,7 @@ from fe2kind_cli.sampling.laws import Law, law_of
 from fe2kind_cli.sampling.mover import Mover
 from fe2kind_cli.sampling.offspring import Brood, Offspring, kernel_offspring
 
+LESSONS, PUPILS = 12, 2000  # the steps and the points on which an importance sampler learns
 _TRIED = 2048  # draws, to see whether a law's weights are even enough
 _EVEN_ENOUGH = 0.1  # the share of the draws that count; with less, a proposal that learns does better
 

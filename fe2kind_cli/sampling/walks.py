@@ -11,13 +11,11 @@ from fe2kind_cli.advice import use_nystrom
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.errors import SolveError
-from fe2kind_cli.sampling.exact import ExactOffspring, best_offspring
+from fe2kind_cli.sampling.exact import LESSONS, PUPILS, ExactOffspring, best_offspring
 
 _LIGHT, _HEAVY = 0.25, 2.0  # a lighter walker plays Russian roulette, and a heavier one splits
 _CROWD = 30  # times the walks that began: a crowd that has grown so much will never die out
 _LONGEST = 200_000  # steps
-_LESSONS = 12  # steps on which an importance sampler learns
-_PUPILS = 2000
 
 
 @per_equation
@@ -31,11 +29,11 @@ class Walker:
         self._equation = equation
         self.offspring = best_offspring(backward(equation), starts, threads)
         self.steps = 0  # of all walkers so far
-        rng, points = np.random.default_rng(0), starts[:, np.arange(_PUPILS) % starts.shape[1]]
+        rng, points = np.random.default_rng(0), starts[:, np.arange(PUPILS) % starts.shape[1]]
         self._starts = points
-        for _ in range(0 if isinstance(self.offspring, ExactOffspring) else _LESSONS):
+        for _ in range(0 if isinstance(self.offspring, ExactOffspring) else LESSONS):
             brood = self.offspring.brood(points, rng, learn=True)
-            points = brood.take(_PUPILS)[0] if 0 < brood.mass < np.inf else points
+            points = brood.take(PUPILS)[0] if 0 < brood.mass < np.inf else points
 
     def first_mass(self) -> float:
         """∫k(x, y) dy at the starting points, on average."""

@@ -9,7 +9,7 @@ from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import Rule
 from fe2kind_cli.operators.functions import KernelSum
-from fe2kind_cli.quadrature.rules import window_rule
+from fe2kind_cli.quadrature.rules import PARTS, window_rule
 from fe2kind_cli.sampling.averages import Average
 from fe2kind_cli.sampling.offspring import kernel_reach
 from fe2kind_cli.solvers.solution import Estimates, Solution
@@ -17,7 +17,6 @@ from fe2kind_cli.solvers.verdict import Code, Finding
 
 BATCHES = 8
 STUDENT = 1.18  # the standard deviation of Student's t for eight batches
-_PARTS = 7  # of a quasi-random rule; a power of two would pick out its structure
 _FEWEST_SAMPLES, _ENOUGH_SAMPLES = 5, 12  # effective ones: for an error bar to mean anything, and to be believed
 _DRIFTING = 6.0  # standard errors between the two halves of a run
 _FAR_SHORT = 4.0  # times the precision aimed at
@@ -75,8 +74,8 @@ def _l2_norm(equation: Equation, function: KernelSum, rule: Rule, batch: Ints | 
     square, by_batch = crossed.sum() / count, crossed.sum(axis=0)
     error = by_batch.std(ddof=1) / np.sqrt(count)
     if equation.dimension > 2:  # the rule is quasi-random, and interleaved parts of it show its own error
-        parts = [_PARTS * crossed[part::_PARTS].sum() / count for part in range(_PARTS)]
-        error = np.hypot(error, np.std(parts, ddof=1) / np.sqrt(_PARTS) / 2)
+        parts = [PARTS * crossed[part::PARTS].sum() / count for part in range(PARTS)]
+        error = np.hypot(error, np.std(parts, ddof=1) / np.sqrt(PARTS) / 2)
     return float(np.sqrt(square)), float(error / square)
 
 

@@ -12,7 +12,7 @@ from fe2kind_cli.equation.points import Rule, composite_gauss
 from fe2kind_cli.operators.discrete import as_real_as_it_is
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.quadrature.layout import reaching_edges
-from fe2kind_cli.quadrature.rules import window_edges, window_rule
+from fe2kind_cli.quadrature.rules import PARTS, window_edges, window_rule
 from fe2kind_cli.questions.integrands import Integrand
 from fe2kind_cli.questions.quantities import Answer, Quantities, Reading, point_of
 from fe2kind_cli.questions.scope import Kind, Primitive
@@ -20,7 +20,6 @@ from fe2kind_cli.solvers.solution import Estimates, Solution
 
 _PANELS = (96, 61)  # of two rules on a line, which share no edge, so that they meet a jump differently
 _PLANE_NODES = (44, 31)
-_PARTS = 7  # of a quasi-random rule; a power of two would pick out its structure
 
 
 class PlainReader:
@@ -60,7 +59,7 @@ class PlainReader:
         if len(terms) > 1:
             error = 2 * abs(terms[0].sum() - terms[1].sum())
         else:
-            error = np.sqrt(_PARTS) * np.std([terms[0][part::_PARTS].sum() for part in range(_PARTS)], ddof=1)
+            error = np.sqrt(PARTS) * np.std([terms[0][part::PARTS].sum() for part in range(PARTS)], ddof=1)
         return Reading(terms[0].sum(), error, np.abs(terms[0]).sum())
 
     def integral(self, index: int, integrand: Integrand) -> Reading:

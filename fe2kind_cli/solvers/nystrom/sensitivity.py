@@ -34,8 +34,10 @@ Table = dict[str, dict[str, float | None]]
 class Moved(Protocol):
     """The nodes of a solution, carried over to a slightly changed equation."""
 
-    def residual(self) -> Floats:
-        """φ + factor·Ku - u, with the changed kernel and forcing and the old values."""
+    product: Floats  # Ku, with the changed kernel and the old values
+
+    @property
+    def nodes(self) -> Floats: ...
 
     def reader(self, u: Floats, factor: Scalar, quantities: Quantities, left: Left | None) -> Reader: ...
 
@@ -63,7 +65,9 @@ class _Linearised:
     def solved(self, moved: Moved, equation: Equation) -> tuple[Floats, Scalar]:
         """The change of u, and the new factor."""
         assert self._resolvent is not None
-        change = self._resolvent.solve(moved.residual())
+        factor = self.factor if equation.forcing is None else equation.lam
+        residual = equation.forcing_at(moved.nodes) + factor * moved.product - self.movable.discrete.first
+        change = self._resolvent.solve(residual)
         if self._held is None:
             return change, equation.lam
         growth = self._held @ change

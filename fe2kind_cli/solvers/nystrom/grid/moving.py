@@ -10,7 +10,7 @@ from fe2kind_cli.equation.points import Rule
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.formula.switches import Kind
-from fe2kind_cli.operators.discrete import Discrete, as_real_as_it_is
+from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.sampled import GridOperator
 from fe2kind_cli.quadrature.boxes import row_integrals
 from fe2kind_cli.questions.quantities import Quantities
@@ -97,10 +97,9 @@ class MovedGrid:
     rule: Rule
     product: Floats  # Ku
 
-    def residual(self) -> Floats:
-        discrete, equation = self.base.discrete, self.equation
-        factor = as_real_as_it_is(discrete.factors[:1])[0] if equation.forcing is None else equation.lam
-        return np.asarray(equation.forcing_at(self.rule[0]) + factor * self.product - discrete.first)
+    @property
+    def nodes(self) -> Floats:
+        return self.rule[0]
 
     def reader(self, u: Floats, factor: Scalar, quantities: Quantities, left: Left | None) -> GridReader:
         base = self.base

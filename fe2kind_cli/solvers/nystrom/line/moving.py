@@ -10,7 +10,7 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import composite_gauss
 from fe2kind_cli.formula.switches import Kind
 from fe2kind_cli.operators.collocation import PanelOperator
-from fe2kind_cli.operators.discrete import Discrete, as_real_as_it_is
+from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.functions import PanelSeries
 from fe2kind_cli.quadrature.layout import breaks
 from fe2kind_cli.quadrature.panels import Panels, interpolate
@@ -118,17 +118,14 @@ class MovedPanels:
     panels: Panels
     product: Floats  # Ku
 
-    def residual(self) -> Floats:
-        discrete, equation = self.base.discrete, self.equation
-        factor = as_real_as_it_is(discrete.factors[:1])[0] if equation.forcing is None else equation.lam
-        return np.asarray(
-            equation.forcing_at(self.panels.nodes.reshape(1, -1)) + factor * self.product - discrete.first
-        )
+    @property
+    def nodes(self) -> Floats:
+        return self.panels.nodes.reshape(1, -1)
 
     def reader(self, u: Floats, factor: Scalar, quantities: Quantities, left: Left | None) -> LineReader:
         base, panels = self.base, self.panels
         function = PanelSeries(panels.edges, panels.coefficients(u), np.zeros(panels.count, bool), np.array([factor]))
-        rule = panels.nodes.reshape(1, -1), panels.weights.ravel()
+        rule = self.nodes, panels.weights.ravel()
         solution = renormalised(base.equation, base.discrete, base.moments, function, rule, u, factor)
         reader = LineReader(self.equation, quantities, solution, left, panels, is_positive(base.equation, solution.u))
         if base.choices is not None:
