@@ -52,10 +52,10 @@ def _solve(
 
 
 def solve(
-    kernel: Formula,
-    domain: Any,
+    kernel: Formula | Mapping[str, Formula],
+    domain: Any = None,
     *,
-    forcing: Formula | None = None,
+    forcing: Formula | Mapping[str, Formula] | None = None,
     lam: str | float = 1.0,
     solver: Named | None = None,
     seed: int | None = None,
@@ -68,12 +68,22 @@ def solve(
 
     The kernel and the forcing are formulas, or vectorised callables `kernel(x, y)` and `forcing(x)`; in several
     dimensions their arguments' last axis holds the coordinates. `settings` are the other keys of the formula
-    problem. `solver` is a name or a mapping such as {"name": "wgf", "particles": 500}. `report`, `sensitivity` and
+    problem; with `states`, the kernel and the forcing are mappings, and there is no `domain`.
+    `solver` is a name or a mapping such as {"name": "wgf", "particles": 500}. `report`, `sensitivity` and
     `find` are as in a config. Check `converged` and `warnings` on the result: nothing is printed.
     """
-    given: dict[str, Any] = {"kernel": kernel, "forcing": forcing}
-    functions = {key: value for key, value in given.items() if callable(value)}
-    block = {"domain": domain, "lambda": lam} | given | dict.fromkeys(functions, 1.0) | settings
+    functions: dict[tuple[str, ...], Callable[..., Any]] = {}
+
+    def set_aside(given: Any, *key: str) -> Any:
+        """With a number in place of each callable."""
+        if isinstance(given, Mapping):
+            return {name: set_aside(one, *key, name) for name, one in given.items()}
+        if callable(given):
+            functions[key] = given
+        return 1.0 if callable(given) else given
+
+    formulas = {"kernel": set_aside(kernel, "kernel"), "forcing": set_aside(forcing, "forcing")}
+    block = {"domain": domain, "lambda": lam} | formulas | settings
     problem = validate(FormulaProblem, _plain(block), ("problem",))
     questions = {"report": report, "sensitivity": sensitivity, "find": find}
     return _solve(problem, lambda one: one.equation(functions), questions, solver, seed)

@@ -13,6 +13,7 @@ FORMULA_DEPTH = 60
 FORMULA_OPERATIONS = 30_000  # after vectors and parameters are expanded
 DIMENSION = 100
 MODES = 500
+STATES = 2_000  # each whole number of an axis counts as one
 SWEEP_POINTS = 10_000
 RUNS = 200_000
 TABLE_BYTES = 16 * 1024 * 1024

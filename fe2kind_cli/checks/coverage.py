@@ -10,6 +10,7 @@ from fe2kind_cli.equation.outflow import landings
 from fe2kind_cli.equation.traits import place_text, traits
 from fe2kind_cli.equation.wells import nearest_well
 from fe2kind_cli.operators.functions import KernelSum
+from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 
@@ -78,7 +79,8 @@ def _well_list(centres: list[Floats]) -> str:
 
 def other_wells(solution: Solution) -> list[Finding]:
     """A well with no points near it is a doubt, as is a run too short to cross. They explain any other doubt."""
-    wells, function = solution.equation.wells, solution.function
+    function = solution.function
+    wells = [] if isinstance(function, StateSeries) else solution.equation.wells  # a system's bound tries G instead
     if len(wells) < 2 or solution.modes > 1 or not traits(solution.equation).positive_kernel:
         return []
     empty = []

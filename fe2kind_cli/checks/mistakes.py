@@ -39,6 +39,8 @@ def _integrals(function: Kernel, equation: Equation, domain: Domain) -> Floats:
 
 @per_equation
 def _markov(equation: Equation) -> _Markov:
+    if equation.domain.kind != "box":
+        return _Markov(False, False, np.nan)
     if traits(equation).negative or equation.kernel.opaque or equation.modes > 1 or equation.normalize == "l2":
         return _Markov(False, False, np.nan)
     space = Domain.whole_space(equation.dimension)
@@ -52,6 +54,11 @@ def _markov(equation: Equation) -> _Markov:
     domains = [space, equation.domain] if equation.domain.has_walls else [space]
     in_x = [is_density(equation.kernel, domain) for domain in domains]
     return _Markov(in_x[0], not any(in_x) and any(is_density(equation.kernel.transposed, d) for d in domains), source)
+
+
+def is_markov(equation: Equation) -> bool:
+    """Whether the kernel is a density in x over all of space, so that any loss is judged here."""
+    return _markov(equation).in_x
 
 
 def before_solving(equation: Equation) -> list[Finding]:

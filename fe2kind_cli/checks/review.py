@@ -2,6 +2,7 @@
 
 from fe2kind_cli.advice import or_nystrom
 from fe2kind_cli.checks import coverage, mistakes
+from fe2kind_cli.checks.eviction import eviction
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
@@ -29,4 +30,5 @@ def _residual(solution: Solution) -> list[Finding]:
 
 def findings_on(solution: Solution) -> list[Finding]:
     checks = (_perron, _residual, coverage.far_landings, coverage.other_wells, mistakes.after_solving)
-    return [finding for check in checks for finding in check(solution)]
+    findings = [finding for check in checks for finding in check(solution)]
+    return findings + ([] if mistakes.is_markov(solution.equation) else eviction(solution))

@@ -64,6 +64,7 @@ RunIndex = Annotated[
     int | None,
     typer.Option("--run", min=1, metavar="N", help="Which run of an experiment: its row in runs.csv, from 1."),
 ]
+StateName = Annotated[str | None, typer.Option("--state", metavar="NAME", help="Which state of a system.")]
 
 
 @app.callback()
@@ -134,12 +135,14 @@ def plot(
         ImageFormat | None, typer.Option("--format", case_sensitive=False, help="Default: from --out, or png.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a file that fe2kind did not draw.")] = False,
+    kernel: Annotated[bool, typer.Option("--kernel", help="Draw the kernel itself, as a heat map.")] = False,
+    run_index: RunIndex = None,
     quiet: Quiet = False,
 ) -> None:
     """Redraw a stored result's figure, without solving."""
     from fe2kind_cli.cli import reading
 
-    reading.plot(folder, out, file_format and file_format.value, force)
+    reading.plot(folder, out, file_format and file_format.value, force, kernel, run_index)
 
 
 @app.command("eval")
@@ -153,6 +156,7 @@ def evaluate(
         str | None, typer.Option("--columns", metavar="A,B", help="The table's columns, by name or number.")
     ] = None,
     left: Annotated[bool, typer.Option("--left", help="The left eigenfunction v, with ∫v u = 1.")] = False,
+    state: StateName = None,
     run_index: RunIndex = None,
     quiet: Quiet = False,
 ) -> None:
@@ -161,7 +165,7 @@ def evaluate(
 
     solution = reading.solution_in(folder, run_index)
     solution = reading.left_of(solution, mode) if left else solution
-    reading.evaluate(solution, at, mode, None if columns is None else columns.split(","))
+    reading.evaluate(solution, at, mode, None if columns is None else columns.split(","), state)
 
 
 @app.command()
@@ -174,13 +178,14 @@ def sample(
     points: Annotated[
         int | None, typer.Option("--points", min=2, metavar="N", help="A path's grid points per axis.")
     ] = None,
+    state: StateName = None,
     run_index: RunIndex = None,
     quiet: Quiet = False,
 ) -> None:
     """Draw from a solution, or draw Karhunen–Loève paths, as CSV."""
     from fe2kind_cli.cli import reading
 
-    reading.sample(reading.solution_in(folder, run_index), count, seed, points)
+    reading.sample(reading.solution_in(folder, run_index), count, seed, points, state)
 
 
 @app.command("list")

@@ -10,6 +10,9 @@ from fe2kind_cli.cli import terminal
 from fe2kind_cli.cli.solving import read_plan
 from fe2kind_cli.cli.templates import template_names
 from fe2kind_cli.config.blocks import inquiry_of, problem_of, solver_of
+from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.states import States
 from fe2kind_cli.errors import InputError, StoreError, suggest
 from fe2kind_cli.experiment.solve import resolve
 from fe2kind_cli.questions.inquiry import Inquiry
@@ -84,20 +87,29 @@ def _question_lines(inquiry: Inquiry) -> list[list[str]]:
     return lines
 
 
+def _equation_lines(equation: Equation) -> list[list[str]]:
+    """A problem with named states describes its own equations."""
+    is_named, integral = isinstance(equation.domain, States), "∫ k(x, y) u(y) dy"
+    integral += ", summed over the whole numbers" * bool(equation.domain.whole.any())
+    if equation.forcing is not None:
+        return [["equation", f"u(x) = φ(x) + λ {integral}"]] * (not is_named) + [["λ", f"{equation.lam:.10g}"]]
+    form = "an eigenproblem" if is_named else f"μ u(x) = {integral}"
+    return [["equation", f"{form}, for {equation.modes} mode(s), normalised by {equation.normalize}"]]
+
+
+def _domain_lines(domain: Domain) -> list[list[str]]:
+    if not isinstance(domain, States):
+        return [["domain", str(domain)]]
+    return [["state", f"{name} on {box}" if box.dimension else f"{name}, discrete"] for name, box in domain.states]
+
+
 def check(config: Path, settings: list[str]) -> None:
     plan = read_plan(config, settings)
     for study in dict.fromkeys(case.study for case in plan.cases):
         cases = [case for case in plan.cases if case.study == study]
         problem, equation = problem_of(cases[0].problem)
-        integral = "∫ k(x, y) u(y) dy"
         lines = [["problem", cases[0].problem["name"] + (f" (study {study})" if study else "")]]
-        if equation.forcing is None:
-            lines += [
-                ["equation", f"μ u(x) = {integral}, for {equation.modes} mode(s), normalised by {equation.normalize}"]
-            ]
-        else:
-            lines += [["equation", f"u(x) = φ(x) + λ {integral}"], ["λ", f"{equation.lam:.10g}"]]
-        lines += [*map(list, problem.describe().items()), ["domain", str(equation.domain)]]
+        lines += [*_equation_lines(equation), *map(list, problem.describe().items()), *_domain_lines(equation.domain)]
         inquiry = inquiry_of(cases[0].problem, cases[0].questions)
         lines += _question_lines(inquiry) if inquiry else []
         with np.errstate(all="ignore"):

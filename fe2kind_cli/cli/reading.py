@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +11,20 @@ import numpy as np
 from fe2kind_cli.api import load
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.cli import terminal
+from fe2kind_cli.equation.states import States
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.figures import render
 from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.inputs.tables import TableReader
 from fe2kind_cli.inputs.text import stream_lines
 from fe2kind_cli.results import draws, store
+from fe2kind_cli.results.display import axis_names
+from fe2kind_cli.results.formats import csv_text
 from fe2kind_cli.solvers.solution import Solution
 
 _CHUNK = 1 << 16
 _NOISY = 0.1
+_ENOUGH_VARIANCE = 0.95
 
 
 def solution_in(folder: Path, run: int | None) -> Solution:
@@ -30,14 +34,17 @@ def solution_in(folder: Path, run: int | None) -> Solution:
     return solution
 
 
-def plot(folder: Path, out: Path | None, file_format: str | None, force: bool) -> None:
+def plot(folder: Path, out: Path | None, file_format: str | None, force: bool, kernel: bool, run: int | None) -> None:
     stored, path = store.read(folder), out or folder
+    if run is not None and not kernel:
+        raise InputError("--run chooses whose kernel is drawn, so it goes with --kernel.")
     suffix = "" if path.is_dir() else path.suffix[1:].lower()
     if suffix and (suffix not in render.FORMATS or file_format not in (None, suffix)):
         raise InputError(f"--out {path} must end in .{file_format or ', .'.join(render.FORMATS)}, or be a folder.")
     file_format = file_format or suffix or "png"
-    path = path if suffix else path / f"{'solution' if stored.single else 'figure'}.{file_format}"
-    render.save(stored, path, file_format, force)
+    stem = "kernel" if kernel else "solution" if stored.single else "figure"
+    path = path if suffix else path / f"{stem}.{file_format}"
+    render.save(load(folder, run) if kernel else stored, path, file_format, force)
     terminal.emit(terminal.printable(str(path)) + "\n")
 
 
@@ -59,7 +66,7 @@ def _listed_points(text: str, dimension: int) -> Floats:
 def _piped_points(dimension: int, columns: list[str] | None) -> Iterator[Floats]:
     if sys.stdin.isatty():
         terminal.note("Type one point on each line, and Ctrl-D to finish; or use --at.")
-    reader = TableReader("standard input", dimension, columns, [store.axis_names(dimension)])
+    reader = TableReader("standard input", dimension, columns, [axis_names(dimension)])
     for lines in stream_lines(iter(lambda: os.read(sys.stdin.fileno(), _CHUNK), b""), "standard input"):
         if rows := [row for line in lines if (row := reader.row(line)) is not None]:
             yield np.array(rows)
@@ -75,19 +82,28 @@ def left_of(solution: Solution, mode: int) -> Solution:
     return left
 
 
-def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] | None) -> None:
-    domain, warned = solution.equation.domain, set()
+def _number_of(solution: Solution, at: str | None, mode: int, state: str | None) -> None:
+    """A discrete state's."""
+    if at is not None:
+        raise InputError(f"'{state}' is discrete, so it is one number. Leave out --at.")
+    value = solution(None, mode, state)
+    parts = {"u": value.real} | ({"u_imag": value.imag} if solution.is_complex else {})
+    terminal.emit(",".join(parts) + "\n" + _csv(np.array([list(parts.values())])))
+
+
+def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] | None, state: str | None) -> None:
+    domain, warned = solution.domain_of(state), set()
+    if not domain.dimension:
+        _number_of(solution, at, mode, state)
+        return
     low, high = solution.details.get("trusted", (None, None))
-    solution(np.empty((0, domain.dimension)), mode)  # refuse a wrong mode before waiting for points
-    has_errors = solution.with_errors(np.empty((0, domain.dimension)))[1] is not None
-    header = (
-        ",".join([*store.axis_names(domain.dimension), "u", *["u_imag"] * solution.is_complex])
-        + ",stderr" * has_errors
-        + "\n"
-    )
+    solution(np.empty((0, domain.dimension)), mode, state)  # refuse a wrong mode before waiting for points
+    has_errors = solution.stderr is not None and solution.with_errors(np.empty((0, domain.dimension)))[1] is not None
+    names = [*axis_names(domain.dimension), "u", *["u_imag"] * solution.is_complex, *["stderr"] * has_errors]
+    header = ",".join(names) + "\n"
     for points in _piped_points(domain.dimension, columns) if at is None else [_listed_points(at, domain.dimension)]:
         with np.errstate(all="ignore"):
-            values, errors = solution.with_errors(points) if has_errors else (solution(points, mode), None)
+            values, errors = solution.with_errors(points) if has_errors else (solution(points, mode, state), None)
         values, errors = values.ravel(), np.zeros(0) if errors is None else errors.ravel()
         doubts = {
             f"Some points lie outside the domain {domain}; u there is φ + λKu.": ~domain.contains(points.T),
@@ -108,19 +124,48 @@ def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] |
         header = ""
 
 
-def sample(solution: Solution, count: int, seed: int | None, points: int | None) -> None:
-    rng, dimension = np.random.default_rng(seed), solution.equation.dimension
+def _with_states(domain: States, rows: Floats) -> str:
+    """Each draw after its state's name, with empty cells for the coordinates that the state lacks."""
+    named = []
+    for *point, index in rows.tolist():
+        name, box = domain.states[round(index)]
+        named.append([name, *point[: box.dimension], *[None] * (len(point) - box.dimension)])
+    return csv_text(None, named)
+
+
+def _draws(solution: Solution, state: str | None, rng: np.random.Generator) -> tuple[list[str], Callable[[int], str]]:
+    """The header, and the text of any number of draws from the density."""
+    domain = solution.equation.domain
+    if isinstance(domain, States) and state is None:
+        mixed = draws.density_sampler(solution, rng)
+        return ["state", *axis_names(domain.dimension - 1)], lambda count: _with_states(domain, mixed(count))
+    if not (dimension := solution.domain_of(state).dimension):
+        raise InputError(
+            f"'{state}' is discrete, so there is nothing to draw. Without --state, the states are drawn too."
+        )
+    sampler = draws.density_sampler(solution, rng, state)
+    return axis_names(dimension), lambda count: _csv(sampler(count)[:, :dimension])
+
+
+def _paths(
+    solution: Solution, points: int | None, state: str | None, rng: np.random.Generator
+) -> tuple[list[str], Callable[[int], str]]:
+    """The same of Karhunen–Loève paths."""
+    per_axis = points or {1: 101, 2: 21}.get(int((~solution.domain_of(state).whole).sum()), 7)
+    grid, sampler = draws.path_sampler(solution, per_axis, rng, state)
+    if solution.explained and (share := sum(solution.explained)) < _ENOUGH_VARIANCE:
+        terminal.note(f"These paths hold {share:.0%} of the variance. Solve with more 'modes' for more.")
+    header = ["x=" + " ".join(f"{value:.10g}" for value in point) if len(point) else "u" for point in grid.T]
+    return header, lambda count: _csv(sampler(count))
+
+
+def sample(solution: Solution, count: int, seed: int | None, points: int | None, state: str | None) -> None:
+    rng = np.random.default_rng(seed)
     with np.errstate(all="ignore"):
-        if draws.has_paths(solution):
-            grid, sampler = draws.path_sampler(solution, points or {1: 101, 2: 21}.get(dimension, 7), rng)
-            header = ["x=" + " ".join(f"{value:.10g}" for value in point) for point in grid.T]
-            if solution.explained and sum(solution.explained) < 0.95:
-                terminal.note(
-                    f"These paths hold {sum(solution.explained):.0%} of the variance. Solve with more 'modes' for more."
-                )
-        else:
-            sampler, header = draws.density_sampler(solution, rng), store.axis_names(dimension)
+        header, text = (
+            _paths(solution, points, state, rng) if draws.has_paths(solution) else _draws(solution, state, rng)
+        )
         terminal.emit(",".join(header) + "\n")
         size = max(1, _CHUNK // 4 // len(header))
         for start in range(0, count, size):
-            terminal.emit(_csv(sampler(min(size, count - start))))
+            terminal.emit(text(min(size, count - start)))

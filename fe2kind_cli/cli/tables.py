@@ -2,12 +2,13 @@
 
 import math
 from functools import partial
+from typing import Any
 
 from fe2kind_cli.cli import terminal
 from fe2kind_cli.results.outcome import ERRORS, Row
 from fe2kind_cli.results.statistics import answer_names, combine, grouped, largest_first, show_value, sweep_axes
 
-_MOST_LISTED = 10
+_MOST_LISTED, _MOST_STATES, _MOST_AXES = 10, 25, 2
 _LAST_DIGIT = 1e-14  # of a value: a smaller error would print digits that a float does not have
 _COMPARED = {
     "ise": "ISE",
@@ -74,7 +75,8 @@ def show_single(row: Row) -> None:
     lines = [["problem", row["problem"]], ["solver", _solver_line(row)], ["status", row["status"]]]
     lines = _answer_lines(row) + lines
     # Whoever asks a forced equation for a run length has no use for its moments. The record still has them.
-    for name in () if row["report"] and not row["eigenvalues"] else ("eigenvalues", "mass", "mean", "variance"):
+    has_moments = row["eigenvalues"] or not row["report"]
+    for name in () if not has_moments else ("eigenvalues", "mass", "mean", "variance"):
         if row[name] is None:
             continue
         values = row[name] if isinstance(row[name], list) else [row[name]]
@@ -94,9 +96,31 @@ def show_single(row: Row) -> None:
     if isinstance(rates := row["details"].get("acceptance"), dict):
         lines.append(["acceptance", ", ".join(f"{move} {rate:.0%}" for move, rate in rates.items())])
     terminal.table([*lines, ["seconds", f"{row['seconds']:.2g}"], ["output", row["output"]]])
+    if row["states"] and has_moments and (states := _state_lines(row["states"]))[0][1:]:
+        terminal.emit("\n")
+        terminal.table(states)
     for quantity, derivatives in (row["sensitivity"] or {}).items():
         terminal.emit("\n")
         terminal.table(_sensitivity_lines(quantity, derivatives, row["elasticity"][quantity]))
+
+
+def _state_cell(state: dict[str, Any], name: str) -> str:
+    """Of the first few axes."""
+    values, errors = state[name], (state.get("stderr") or state["errors"])[name]
+    if values is None:
+        return "-"
+    pairs = zip(values, errors, strict=True) if isinstance(values, list) else [(values, errors)]
+    cells = [plus_minus(value, error and max(error, _LAST_DIGIT * abs(value))) for value, error in pairs]
+    return ", ".join(cells[:_MOST_AXES]) + ", ..." * (len(cells) > _MOST_AXES)
+
+
+def _state_lines(states: dict[str, dict[str, Any]]) -> list[list[str]]:
+    columns = [name for name in ("share", "mean", "variance") if any(one[name] is not None for one in states.values())]
+    lines = [
+        [name, *(_state_cell(state, key) for key in columns)] for name, state in list(states.items())[:_MOST_STATES]
+    ]
+    more = [[f"and {len(states) - _MOST_STATES} more", *[""] * len(columns)]] * (len(states) > _MOST_STATES)
+    return [["state", *columns], *lines, *more]
 
 
 def _sensitivity_lines(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -31,12 +32,12 @@ class _Difference:
 @dataclass(frozen=True, eq=False)
 class _UserFunction:
     function: Callable[..., Any]
-    dimension: int
+    dimensions: tuple[int, ...]  # of each argument
     part: Callable[[Floats], Floats] | None = None  # np.real or np.imag, of a function that is complex
 
     def whole(self, *values: Floats) -> Floats:
         full = np.broadcast_arrays(*values)
-        sides = [full[start : start + self.dimension] for start in range(0, len(full), self.dimension)]
+        sides = [full[start:end] for start, end in pairwise(accumulate(self.dimensions, initial=0))]
         result = np.asarray(self.function(*(side[0] if len(side) == 1 else np.stack(side, -1) for side in sides)))
         if result.shape not in ((), full[0].shape):
             raise InputError(f"a callable must give one value per point: shape {full[0].shape}, not {result.shape}.")
@@ -52,15 +53,14 @@ class _UserFunction:
         return _Difference(self, index)
 
 
-def from_callable(function: Callable[..., Any], sides: str, sample: Floats) -> Expr:
-    """`function` takes one array per letter of `sides`; in several dimensions the last axis holds the coordinates.
-
-    It is tried at the point `sample`, of shape (d,), to see whether it is complex.
+def from_callable(function: Callable[..., Any], samples: dict[str, Floats]) -> Expr:
+    """`function` takes an array for each of "x" and "y" that `samples` has, in that order; in several dimensions the
+    last axis holds the coordinates. It is tried at the sample points, of shape (d,), to see whether it is complex.
     """
-    variables = [variable(side, axis) for side in sides for axis in range(len(sample))]
-    real = _UserFunction(function, len(sample))
+    variables = [variable(side, axis) for side, sample in samples.items() for axis in range(len(sample))]
+    real = _UserFunction(function, tuple(map(len, samples.values())))
     with np.errstate(all="ignore"):
-        is_complex = np.iscomplexobj(real.whole(*(np.full(2, value) for _ in sides for value in sample)))
+        is_complex = np.iscomplexobj(real.whole(*(np.full(2, value) for point in samples.values() for value in point)))
     if not is_complex:
         return call(real, *variables)
     return apply("complex", *(call(replace(real, part=part), *variables) for part in (np.real, np.imag)))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from fe2kind_cli.errors import InputError
 class Domain(ABC):
     """`low` and `high`, of shape (d,), are the corners of the smallest box around the domain."""
 
+    kind: ClassVar[str]  # as `Solver.domains` lists it
     low: Floats
     high: Floats
 
@@ -45,6 +47,19 @@ class Domain(ABC):
         shape = (-1,) + (1,) * (points.ndim - 1)
         return np.asarray(np.clip(points, self.low.reshape(shape), self.high.reshape(shape)))
 
+    @property
+    def whole(self) -> Mask:
+        """The axes that hold whole numbers only."""
+        return np.zeros(self.dimension, bool)
+
+    def rounded(self, points: Floats) -> Floats:
+        """Points (d, n), with whole numbers on those axes."""
+        return points
+
+    def nearest(self, points: Floats) -> Floats:
+        """The nearest points (d, n) at which a solution has a value of its own."""
+        return self.rounded(self.clip(points))
+
     @abstractmethod
     def contains(self, points: Floats) -> Mask:
         """For points (d, n): (n,)."""
@@ -65,6 +80,8 @@ class Domain(ABC):
 @dataclass(frozen=True, eq=False)
 class Box(Domain):
     """A product of intervals, whose ends may be infinite."""
+
+    kind: ClassVar[str] = "box"
 
     def contains(self, points: Floats) -> Mask:
         return np.asarray(((points >= self.low[:, None]) & (points <= self.high[:, None])).all(axis=0))

@@ -1,7 +1,7 @@
 """The equation u = φ + λ∫k(x, y) u(y) dy, or without a forcing the eigenproblem μu = ∫k(x, y) u(y) dy."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, Literal, TypeVar
 
@@ -12,6 +12,9 @@ from fe2kind_cli.equation.domain import Box, Domain
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.landmarks import Landmark, blind_guess, find_landmarks
 from fe2kind_cli.equation.peaks import Chain
+from fe2kind_cli.equation.places import find_places, region_around
+from fe2kind_cli.equation.states import Lattice, State, States
+from fe2kind_cli.equation.system import System
 from fe2kind_cli.equation.wells import Well, find_wells
 
 T = TypeVar("T")
@@ -45,6 +48,36 @@ class Equation:
         """The eigenproblem of the first left eigenfunction."""
         return Equation(self.kernel.transposed, self.domain, normalize="l2")
 
+    @property
+    def is_system(self) -> bool:
+        return isinstance(self.domain, Lattice | States)
+
+    @property
+    def continuous_dimension(self) -> int:
+        """The axes that are integrated over; in a system, the most that a state has."""
+        boxes = [box for _, box in self.domain.states] if isinstance(self.domain, States) else [self.domain]
+        return max(int((~box.whole).sum()) for box in boxes)
+
+    @cached_property
+    def by_states(self) -> "Equation":
+        """Of a system: the same equation on `States`, as which a lattice is one state without a name."""
+        if not isinstance(self.domain, Lattice):
+            return self
+        return replace(self, domain=States.of([State("u", self.domain)], named=False))
+
+    @cached_property
+    def system(self) -> System:
+        """Of a system: its states and its terms."""
+        if not isinstance(self.domain, States):
+            assert self.is_system
+            return self.by_states.system
+        return System.of(self.domain, self.kernel, self.forcing)
+
+    @cached_property
+    def places(self) -> list[list[Landmark]]:
+        """Of a system: each state's landmarks, in its continuous coordinates."""
+        return find_places(self.system) if self.by_states is self else self.by_states.places
+
     @cached_property
     def _peaks(self) -> list[Landmark]:
         return find_landmarks(self.kernel, self.forcing, self.domain)
@@ -62,7 +95,7 @@ class Equation:
     @cached_property
     def wells(self) -> list[Well]:
         """The places that may hold the first eigenfunction. A kernel as wide as its domain cannot hide one."""
-        if self.forcing is not None:
+        if self.forcing is not None or isinstance(self.domain, States):
             return []
         sides = self.domain.high - self.domain.low
         if all((mark.width > _WIDE * sides).all() for mark in self._guesses):
@@ -83,12 +116,25 @@ class Equation:
 
     def region(self, widths: float) -> Box:
         """A finite box: the domain, with each infinite end cut this many widths past the landmarks."""
-        low, high = self.domain.low, self.domain.high
+        box = Box(self.domain.low, self.domain.high)
+        if isinstance(self.domain, States):
+            core = self.core(widths)
+            return Box(core.low, core.high)
+        return box if box.bounded else region_around(box, self.landmarks, widths)
+
+    def core(self, widths: float) -> Domain:
+        """The same cut, of the domain itself and not of the box around it."""
         if self.domain.bounded:
-            return Box(low, high)
-        lowest = np.min([mark.centre - widths * mark.width for mark in self.landmarks], axis=0)
-        highest = np.max([mark.centre + widths * mark.width for mark in self.landmarks], axis=0)
-        return Box(np.where(np.isinf(low), lowest, low), np.where(np.isinf(high), highest, high))
+            return self.domain
+        if not isinstance(self.domain, States):
+            return self.region(widths)
+        states = []
+        for unknown, marks in zip(self.system.unknowns, self.places, strict=True):
+            name, box = unknown.state
+            region, low, high = region_around(unknown.box, marks, widths), box.low.copy(), box.high.copy()
+            low[~box.whole], high[~box.whole] = region.low, region.high
+            states.append(State(name, replace(box, low=low, high=high)))
+        return States.of(states, self.domain.named)
 
     def forcing_at(self, x: Floats) -> Floats:
         return np.zeros(x.shape[1:]) if self.forcing is None else self.forcing(x)

@@ -10,7 +10,7 @@ from fe2kind_cli.formula.branches import branches
 from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.cancellation import without_cancellation
 from fe2kind_cli.formula.distributions import Density
-from fe2kind_cli.formula.exponents import exponential_terms, join
+from fe2kind_cli.formula.exponents import Term, exponential_terms, join
 from fe2kind_cli.formula.graph import MIXED, ON_Y, Expr, apply, ordered, substitute, variable
 from fe2kind_cli.formula.program import Coordinates, Program
 from fe2kind_cli.formula.rounding import rounding_errors
@@ -35,15 +35,29 @@ class Kernel:
     ) -> None:
         self.dimension, self.hints, self.densities = dimension, hints, densities or {}
         self.source = expression
-        self.terms = exponential_terms(without_cancellation(expression))
-        self.expression = join(self.terms)
         self.x = [variable("x", axis) for axis in range(dimension)]
         self.y = [variable("y", axis) for axis in range(dimension)]
-        self.program = Program([self.expression])
 
-    @property
+    @cached_property
+    def terms(self) -> list[Term]:
+        return exponential_terms(without_cancellation(self.source))
+
+    @cached_property
+    def expression(self) -> Expr:
+        """The source, rewritten so that it neither overflows nor cancels where that can be helped."""
+        return join(self.terms)
+
+    @cached_property
+    def program(self) -> Program:
+        return Program([self.expression])
+
+    @cached_property
     def is_complex(self) -> bool:
         return self.expression.op == "complex"
+
+    @property
+    def dtype(self) -> type[Any]:
+        return complex if self.is_complex else float
 
     def __call__(self, x: Coordinates, y: Coordinates = ()) -> Floats:
         """Values, with each removable 0/0 replaced by its limit."""
@@ -60,7 +74,7 @@ class Kernel:
             sides = [self.program.stacked(x + s, y - 0.7 * s)[0] for s in (step, -step)]
             return np.where(np.isnan(sides[0]), sides[1], np.where(np.isnan(sides[1]), sides[0], sum(sides) / 2))
 
-        limit = np.full(x.shape[1:], np.nan, self.program.dtype)
+        limit: Floats = np.full(x.shape[1:], np.nan, self.dtype)
         with np.errstate(all="ignore"):
             for step in (1e-3, 1e-5, 1e-7, 1e-9, 1e-12):
                 near, far = around(step), around(2 * step)
@@ -70,7 +84,7 @@ class Kernel:
 
     def matrix(self, x: Floats, y: Floats) -> Floats:
         """k(x_i, y_j) for points of shapes (d, m) and (d, n)."""
-        result = np.empty((x.shape[1], y.shape[1]), self.program.dtype)
+        result: Floats = np.empty((x.shape[1], y.shape[1]), self.dtype)
         rows = max(1, BLOCK // max(1, y.shape[1]))
         for start in range(0, len(result), rows):
             result[start : start + rows] = self(x[:, start : start + rows, None], y[:, None, :])
@@ -78,7 +92,7 @@ class Kernel:
 
     def apply(self, x: Floats, y: Floats, weights: Floats, finite: bool = False) -> Floats:
         """Σ_j k(x_i, y_j) weights[j], without holding the whole matrix. `finite` leaves out singular pairs."""
-        result = np.zeros((x.shape[1], *weights.shape[1:]), np.result_type(weights, self.program.dtype))
+        result = np.zeros((x.shape[1], *weights.shape[1:]), np.result_type(weights, self.dtype))
         for first in range(0, y.shape[1], 2048):
             part = slice(first, first + 2048)
             for start in range(0, len(result), 256):

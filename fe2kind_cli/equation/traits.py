@@ -1,19 +1,25 @@
 """Facts about an equation that solvers ask before they start, found by sampling it at fixed points."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.advice import NYSTROM_DIMENSIONS
+from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.places import region_around
 from fe2kind_cli.equation.points import halton
-from fe2kind_cli.errors import InputError
-from fe2kind_cli.formula.graph import MIXED
+from fe2kind_cli.equation.states import States
+from fe2kind_cli.equation.system import FORCING, Term
+from fe2kind_cli.errors import InputError, KeyPath
+from fe2kind_cli.formula.graph import MIXED, ON_Y, Expr, ordered
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind
 
 _SAMPLES = 2048
+_TERM_SAMPLES, _TERM_REACH = 512, 5  # for each term of a system: pairs, and widths around the landmarks
 
 
 class Traits(NamedTuple):
@@ -23,18 +29,45 @@ class Traits(NamedTuple):
     rough: bool  # the kernel may kink, jump or blow up where x and y meet a curve
 
 
+def _unit_pairs(dimension: int, count: int) -> Floats:
+    """Points of the unit cube, the last eighth of them crowded towards its walls."""
+    unit = halton(dimension, count)
+    last = unit[:, -count // 8 :]
+    last[:] = np.where(last < 0.5, last**8, 1 - (1 - last) ** 8).clip(1e-9, 1 - 1e-9)
+    return unit
+
+
+def _draw_together(x: Floats, y: Floats) -> None:
+    """Every third y moves towards its x, in place."""
+    y[:, ::3] = x[:, ::3] + (y[:, ::3] - x[:, ::3]) * np.geomspace(1e-5, 1, y[:, ::3].shape[1])
+
+
 @per_equation
 def probes(equation: Equation) -> tuple[Floats, Floats]:
     """Pairs (x, y) inside the domain: all over it, near its walls, and near each other."""
     d = equation.dimension
-    unit = halton(2 * d, _SAMPLES)
-    unit[:, -256:] = np.where(unit[:, -256:] < 0.5, unit[:, -256:] ** 8, 1 - (1 - unit[:, -256:]) ** 8).clip(
-        1e-9, 1 - 1e-9
-    )
+    unit = _unit_pairs(2 * d, _SAMPLES)
     boxes = [equation.region(2)] if equation.domain.bounded else [equation.region(2), equation.region(8)]
     x, y = (np.hstack([box.from_unit(side) for box in boxes]) for side in (unit[:d], unit[d:]))
-    y[:, ::3] = x[:, ::3] + (y[:, ::3] - x[:, ::3]) * np.geomspace(1e-5, 1, y[:, ::3].shape[1])
+    _draw_together(x, y)
     return x, y
+
+
+def term_probes(equation: Equation, term: Term) -> tuple[Ints, Floats, Floats]:
+    """The same for a term of a system: a block for each pair, and its continuous coordinates. Each block has some."""
+    system, sides = equation.system, []
+    unknowns = system.unknowns[term.target], system.source_of(term)
+    each = -(-_TERM_SAMPLES // len(term.rows)) if any(one.box.dimension for one in unknowns) else 1
+    blocks = np.tile(np.arange(len(term.rows)), each)
+    unit = _unit_pairs(sum(term.widths), min(len(blocks), _SAMPLES))
+    unit = unit[:, np.arange(len(blocks)) % unit.shape[1]]
+    for unknown, part in zip(unknowns, np.split(unit, term.widths[:1]), strict=True):
+        marks = [] if unknown.box.bounded else equation.places[unknown.index]
+        region = region_around(unknown.box, marks, _TERM_REACH)
+        sides.append(region.from_unit(part) if region.dimension else np.zeros(part.shape))
+    if term.target == term.source:
+        _draw_together(*sides)
+    return blocks, sides[0], sides[1]
 
 
 def place_text(point: Floats) -> str:
@@ -51,18 +84,23 @@ def why_undefined(function: Kernel, x: Floats, y: Floats) -> str:
     )
 
 
-def _defined(name: str, function: Kernel, x: Floats, y: Floats) -> Floats:
+def _defined(function: Kernel, x: Floats, y: Floats, key: KeyPath, place: Callable[[int], str]) -> Floats:
     values = function(x, y)
     bad = np.flatnonzero(np.isnan(values))
     if len(bad) or np.isinf(values).mean() > 0.01:
-        at = bad[0] if len(bad) else np.flatnonzero(np.isinf(values))[0]
-        place = f"x = {place_text(x[:, at])}" + (f", y = {place_text(y[:, at])}" if name == "kernel" else "")
+        at = int(bad[0] if len(bad) else np.flatnonzero(np.isinf(values))[0])
         raise InputError(
-            f"the {name} is {'NaN' if len(bad) else 'infinite'} at {place}, inside the domain. "
+            f"the {key[0]} is {'NaN' if len(bad) else 'infinite'}{place(at)}, inside the domain. "
             + why_undefined(function, x[:, at], y[:, at]),
-            ("problem", name),
+            ("problem", *key),
         )
     return values
+
+
+def _at(x: Floats, y: Floats) -> str:
+    """' at x = 1, y = 2', without a side that has no coordinates."""
+    places = [f"{side} = {place_text(point)}" for side, point in (("x", x), ("y", y)) if len(point)]
+    return f" at {', '.join(places)}" if places else ""
 
 
 def _fault(values: Floats) -> str | None:
@@ -71,23 +109,76 @@ def _fault(values: Floats) -> str | None:
     return "negative in places" if values.min() < -1e-13 * np.abs(values[np.isfinite(values)]).max() else None
 
 
+def _negative(equation: Equation, kernels: list[Floats], forcings: list[Floats]) -> str | None:
+    parts = {"the kernel": kernels, "the forcing": forcings, "lambda": [np.array([equation.lam])]}
+    return next((f"{name} is {fault}" for name, all_ in parts.items() for one in all_ if (fault := _fault(one))), None)
+
+
+def _is_mirrored(values: Floats, mirrored: Floats) -> bool:
+    return not np.iscomplexobj(values) and np.allclose(values, mirrored, 1e-9, 1e-14 * np.median(np.abs(values)))
+
+
+def _breaks_between(kernel: Kernel, x: Floats, y: Floats, is_mixed: Callable[[Expr], bool]) -> bool:
+    """Whether a switch in both x and y passes through zero. x = y is tried too."""
+    near = np.hstack([x[:, :64]] * 2), np.hstack([x[: len(y), :64], y[:, :64]])
+    for node, kind in kernel.switches.items():
+        if kind >= Kind.BREAK and is_mixed(node):
+            pairs = [(x, y), near] if len(x) >= len(y) else [(x, y)]
+            values = np.concatenate([Program([node]).stacked(*pair)[0] for pair in pairs])
+            if values.min() <= 0 <= values.max():
+                return True
+    return False
+
+
+class _Sampled(NamedTuple):
+    values: Floats
+    points: tuple[Floats, Floats]  # of the domain
+    rough: bool
+
+
+def _sampled(equation: Equation, term: Term) -> _Sampled:
+    system = equation.system
+    target, source = system.unknowns[term.target], system.source_of(term)
+    blocks, x, y = term_probes(equation, term)
+    at_x, at_y = target.points(term.rows[blocks], x), source.points(term.columns[blocks], y)
+    key: KeyPath = ("forcing",) if term.source == FORCING else ("kernel",)
+    if system.domain.named:
+        key += (target.state.name + ("" if term.source == FORCING else f" from {source.state.name}"),)
+    values = _defined(term.kernel, term.at(x, blocks), y, key, lambda at: _at(at_x[:, at], at_y[:, at]))
+
+    def is_mixed(node: Expr) -> bool:
+        return bool(node.depends & ON_Y) and any(p.op == "x" and p.value < target.width for p in ordered([node]))
+
+    is_rough = source.box.dimension > 1 and _breaks_between(term.kernel, term.at(x, blocks), y, is_mixed)
+    return _Sampled(
+        values, (system.domain.joined(target.index, at_x), system.domain.joined(source.index, at_y)), is_rough
+    )
+
+
+def _system_traits(equation: Equation) -> Traits:
+    """Only a kink over a state of several dimensions counts as rough: along a line it is integrated exactly."""
+    terms = [_sampled(equation, term) for term in equation.system.terms]
+    kernels, forcings = [one.values for one in terms], [_sampled(equation, t).values for t in equation.system.supplies]
+    symmetric = all(_is_mirrored(one.values, equation.kernel(*one.points[::-1])) for one in terms)
+    is_positive = not any(map(_fault, kernels))
+    return Traits(_negative(equation, kernels, forcings), is_positive, symmetric, any(one.rough for one in terms))
+
+
 @per_equation
 def traits(equation: Equation) -> Traits:
     """Raises InputError if the kernel or the forcing is undefined somewhere in the domain."""
+    if equation.is_system and equation.continuous_dimension <= NYSTROM_DIMENSIONS:
+        return _system_traits(equation) if equation.by_states is equation else traits(equation.by_states)
+    if isinstance(equation.domain, States):
+        raise InputError(f"a state may have at most {NYSTROM_DIMENSIONS} continuous axes.", ("problem", "states"))
     x, y = probes(equation)
-    kernel = _defined("kernel", equation.kernel, x, y)
-    forcing = np.zeros(1) if equation.forcing is None else _defined("forcing", equation.forcing, x, y)
-    parts = {"the kernel": kernel, "the forcing": forcing, "lambda": np.array([equation.lam])}
-    negative = next((f"{name} is {fault}" for name, values in parts.items() if (fault := _fault(values))), None)
-    floor = 1e-14 * np.median(np.abs(kernel))
-    symmetric = not equation.kernel.is_complex and np.allclose(kernel, equation.kernel(y, x), rtol=1e-9, atol=floor)
-    near = np.hstack([x[:, :64]] * 2), np.hstack([x[:, :64], y[:, :64]])
-    rough = False
-    for node, kind in equation.kernel.switches.items():
-        if kind >= Kind.BREAK and node.depends == MIXED:
-            values = np.concatenate([Program([node]).stacked(*pair)[0] for pair in ((x, y), near)])
-            rough |= bool(values.min() <= 0 <= values.max())
-    return Traits(negative, _fault(kernel) is None, bool(symmetric), rough)
+    kernel = _defined(equation.kernel, x, y, ("kernel",), lambda at: _at(x[:, at], y[:, at]))
+    forcings = []
+    if equation.forcing is not None:
+        forcings.append(_defined(equation.forcing, x, y, ("forcing",), lambda at: _at(x[:, at], y[:0, at])))
+    is_rough = _breaks_between(equation.kernel, x, y, lambda node: node.depends == MIXED)
+    symmetric = _is_mirrored(kernel, equation.kernel(y, x))
+    return Traits(_negative(equation, [kernel], forcings), _fault(kernel) is None, symmetric, is_rough)
 
 
 def jumps(function: Kernel, equation: Equation) -> bool:

@@ -51,6 +51,11 @@ def refuse_replacing(path: Path) -> InputError:
     return InputError(f"{path} holds the results of a different config. Add --force to replace them, or use --out.")
 
 
+def _given(block: Any) -> Any:
+    """Without the settings that are left out, among which are those that a later release has added."""
+    return {key: value for key, value in block.items() if value is not None} if isinstance(block, dict) else block
+
+
 def find_work(plan: Plan, force: bool) -> Work:
     """What the plan's folder already holds for it. Raises InputError if going on would replace something."""
     folder = Folder(plan.output)
@@ -62,7 +67,7 @@ def find_work(plan: Plan, force: bool) -> Work:
     seed = summary["seed"] if plan.seed is None else plan.seed
     # A stored config.yaml, in which the solver's own choices are filled in, counts as the config that made it.
     keys = ("problem", "solver", *Asked.model_fields)
-    refilled = plan.single and all(summary["config"].get(key) == plan.config.get(key) for key in keys)
+    refilled = plan.single and all(_given(summary["config"].get(key)) == _given(plan.config.get(key)) for key in keys)
     fingerprint = summary["fingerprint"] if refilled else plan.fingerprint
     same = summary["seed"] == seed and summary["fingerprint"] == fingerprint
     if summary["kind"] != ("run" if plan.single else "experiment") or (plan.single and not same):

@@ -18,7 +18,7 @@ from fe2kind_cli.solvers.solution import Solution
 
 @per_equation
 def _reference(equation: Equation) -> Exact | None:
-    if equation.dimension > GRID_DIMENSIONS:
+    if equation.continuous_dimension > GRID_DIMENSIONS:
         return None
     try:
         solution = solve("nystrom", Nystrom(), equation, 0, 1).solution
@@ -30,7 +30,7 @@ def _reference(equation: Equation) -> Exact | None:
 def errors_of(solution: Solution, problem: Problem, with_reference: bool) -> dict[str, Any]:
     """The errors against the exact solution, or failing that against a converged nystrom one, and which it was."""
     truth, name = problem.exact_solution(), "exact"
-    if truth is None and with_reference:
+    if truth is None and with_reference and solution.equation.domain.kind != "states":  # one solver takes those
         truth, name = _reference(solution.equation), "nystrom"
     with linear_algebra().limit(limits=1):
         return measure(solution, truth) | {"reference": name if truth else None}

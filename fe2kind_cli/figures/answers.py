@@ -20,7 +20,12 @@ _MARKOV = 1e-7  # an eigenvalue this near to 1 is taken for a Markov kernel's
 def left_worth_drawing(solution: Solution) -> Solution | None:
     """None for a symmetric kernel, whose left eigenfunction is u, and for a Markov kernel, whose is flat."""
     equation = solution.equation
-    if not solution.eigenvalues or solution.error is None or equation.dimension > 2 or not solution.converged:
+    if (
+        not solution.eigenvalues
+        or solution.error is None
+        or equation.continuous_dimension > 2
+        or not solution.converged
+    ):
         return None
     is_markov = abs(solution.eigenvalues[0] - 1) < max(_MARKOV, solution.error) and not solution.found
     if is_markov or solution.is_complex or traits(equation).symmetric:

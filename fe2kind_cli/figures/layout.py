@@ -1,6 +1,7 @@
 """Arrange a stored result's panels, with one legend below them, clear of the data."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 from matplotlib.artist import Artist
@@ -37,6 +38,10 @@ def compose(stored: Stored) -> Figure:
         painters = [
             partial(_paint, panel=panel, rows=rows, palette=palette) for panel in panels or default_panels(rows)
         ]
+    return arranged(painters)
+
+
+def arranged(painters: Sequence[single.Painter]) -> Figure:
     columns = 2 if len(painters) == 4 else min(3, len(painters))
     lines = math.ceil(len(painters) / columns)
     figure = Figure(figsize=(max(5.5, PANEL_SIZE[0] * columns), PANEL_SIZE[1] * lines + 0.4), layout="constrained")

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullFormatter
 from fe2kind_cli.config.model import METRICS, Panel
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError, suggest
-from fe2kind_cli.figures import solutions
+from fe2kind_cli.figures import solutions, states
 from fe2kind_cli.figures.single import exact_for
 from fe2kind_cli.figures.style import Palette, band, literal, name_of
 from fe2kind_cli.formula.scope import Scope
@@ -193,7 +193,9 @@ def draw_solutions(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) 
         return
     first = next(iter(solved.values()))
     solved = {label: s for label, s in solved.items() if (s.equation.dimension == 1) == (first.equation.dimension == 1)}
-    if first.equation.dimension > 1:
+    if first.equation.is_system:
+        states.draw_shares(axes, solved, palette)
+    elif first.equation.dimension > 1:
         for label, solution in solved.items():
             solutions.draw_marginal(axes, next(solutions.marginals(solution)), 0, palette.line(label))
     else:
@@ -228,7 +230,7 @@ def draw_transition(axes: Axes, panel: Panel, rows: list[Row], palette: Palette)
     label = _named(panel, rows)
     row = next(row for row in rows if row["label"] == label)
     solution, rng = row.outcome.solution(), np.random.default_rng(row["seed"])
-    if solution.equation.dimension > 1:
+    if solution.equation.dimension > 1 or solution.equation.is_system:
         raise InputError("a transition panel needs an equation in one dimension.")
     before = density_sampler(solution, rng)(panel.draws).T
     after = kernel_offspring(solution.equation).brood(before, rng).take(panel.draws)[0]

@@ -9,15 +9,18 @@ import numpy as np
 
 from fe2kind_cli.errors import InputError, StoreError
 from fe2kind_cli.results.store import Stored
+from fe2kind_cli.solvers.solution import Solution
 
 FORMATS = ("png", "pdf", "svg")
 _MARK = "Drawn by fe2kind"  # in each file's metadata, so that ours can be told from others'
 
 
-def render(stored: Stored, file_format: str) -> bytes:
+def render(drawn: Stored | Solution, file_format: str) -> bytes:
+    """Of a stored result its figure, and of a solution its kernel."""
     import matplotlib
 
-    from fe2kind_cli.figures.layout import compose
+    from fe2kind_cli.figures import kernels
+    from fe2kind_cli.figures.layout import arranged, compose
     from fe2kind_cli.figures.style import SETTINGS
 
     buffer = io.BytesIO()
@@ -27,7 +30,8 @@ def render(stored: Stored, file_format: str) -> bytes:
         warnings.catch_warnings(action="ignore", category=UserWarning),
     ):
         metadata = {"Software" if file_format == "png" else "Creator": _MARK}
-        compose(stored).savefig(buffer, format=file_format, dpi=170, metadata=metadata)
+        figure = compose(drawn) if isinstance(drawn, Stored) else arranged(kernels.painters(drawn))
+        figure.savefig(buffer, format=file_format, dpi=170, metadata=metadata)
     return buffer.getvalue()
 
 
@@ -41,16 +45,19 @@ def _is_ours(path: Path) -> bool:
 def old_figures(folder: Path) -> set[str]:
     """The figures that `plot` has left in a folder, which a new result there would outdate."""
     return {
-        name for stem in ("solution", "figure") for kind in FORMATS if _is_ours(folder / (name := f"{stem}.{kind}"))
+        name
+        for stem in ("solution", "figure", "kernel")
+        for kind in FORMATS
+        if _is_ours(folder / (name := f"{stem}.{kind}"))
     }
 
 
-def save(stored: Stored, path: Path, file_format: str, force: bool) -> None:
+def save(drawn: Stored | Solution, path: Path, file_format: str, force: bool) -> None:
     if os.path.lexists(path) and not force and not _is_ours(path):
         raise InputError(
             f"{path} exists and was not drawn by fe2kind. Add --force to replace it, or use another --out."
         )
-    content, partial = render(stored, file_format), path.with_name(f".{path.name}.{os.getpid()}")
+    content, partial = render(drawn, file_format), path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

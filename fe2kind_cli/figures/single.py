@@ -5,12 +5,14 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from fe2kind_cli.figures import answers, solutions
+from fe2kind_cli.figures import answers, solutions, states
 from fe2kind_cli.figures.style import Palette
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.results.metrics import completed
 from fe2kind_cli.results.outcome import Row
 from fe2kind_cli.solvers.solution import Solution
+
+_ROOM_FOR_LEFT = 4  # panels of a system, beside which those of its left eigenfunction still fit
 
 Painter = Callable[[Axes], None]
 
@@ -56,6 +58,8 @@ def painters(row: Row, palette: Palette) -> list[Painter]:
                 solutions.draw_points, solution=solution, style=palette.line(f"{row['label']} (± 2 standard errors)")
             )
         ]
+    elif solution.equation.is_system:
+        found = states.painters(solution, palette)
     elif dimension == 1:
         found = [curve if solution.modes == 1 else partial(solutions.draw_modes, solution=solution, palette=palette)]
     elif dimension == 2:
@@ -69,7 +73,10 @@ def painters(row: Row, palette: Palette) -> list[Painter]:
             for axis, marginal in zip(range(solutions.MOST_MAPS), solutions.marginals(solution), strict=False)
         ]
     if (left := answers.left_worth_drawing(solution)) is not None:
-        found.append(partial(answers.draw_left, solution=solution, left=left))
+        if not solution.equation.is_system:
+            found.append(partial(answers.draw_left, solution=solution, left=left))
+        elif len(found) <= _ROOM_FOR_LEFT:
+            found += states.painters(solution, palette, left)
     if solution.modes > 1:
         found.append(partial(solutions.draw_spectrum, solution=solution))
     for quantity, elasticities in list((solution.elasticity or {}).items())[: answers.MOST_CHARTS]:

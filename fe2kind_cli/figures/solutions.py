@@ -62,7 +62,7 @@ def draw_exact(axes: Axes, exact: Exact | None, x: Floats) -> None:
         axes.plot(x[0], exact.function(x).real, color="0.78", linewidth=4.5, zorder=0, label="exact")
 
 
-def _mode_name(solution: Solution, mode: int) -> str:
+def mode_name(solution: Solution, mode: int) -> str:
     value = solution.all_eigenvalues[mode]
     return f"mode {mode + 1}, μ = {value.real:.4g}" + (f" {value.imag:+.4g}i" if value.imag else "")
 
@@ -70,7 +70,7 @@ def _mode_name(solution: Solution, mode: int) -> str:
 def draw_modes(axes: Axes, solution: Solution, palette: Palette) -> None:
     x = line_through([solution])
     for mode in range(min(solution.modes, _MOST_COMPLEX if solution.is_complex else MOST_CURVES)):
-        draw_curve(axes, solution, x, palette.line(_mode_name(solution, mode)), mode)
+        draw_curve(axes, solution, x, palette.line(mode_name(solution, mode)), mode)
 
 
 def draw_spectrum(axes: Axes, solution: Solution) -> None:
@@ -86,17 +86,27 @@ def draw_spectrum(axes: Axes, solution: Solution) -> None:
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
 
 
+def colours_for(values: Floats) -> dict[str, Any]:
+    """Two hues around zero if the values change their sign."""
+    reach = np.abs(values[np.isfinite(values)]).max()
+    return (
+        {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if np.nanmin(values) < -1e-3 * reach else {"cmap": "viridis"}
+    )
+
+
+def fill_contours(axes: Axes, sides: list[Floats], values: Floats, name: str) -> None:
+    axes.figure.colorbar(axes.contourf(*sides, values, 14, **colours_for(values)), ax=axes, label=name)
+
+
 def draw_contours(axes: Axes, solution: Solution, mode: int = 0, name: str = "u(x)") -> None:
     sides = [np.linspace(low, high, 45) for low, high in solution.window.T]
     values = solution.values(grid_points(sides))[:, mode].reshape(45, 45).T
     if solution.is_complex:
         values, name = np.abs(values), f"|{name}|"
-    reach = np.abs(values[np.isfinite(values)]).max()
-    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if values.min() < -1e-3 * reach else {"cmap": "viridis"}
-    axes.figure.colorbar(axes.contourf(*sides, values, 14, **colours), ax=axes, label=name)
+    fill_contours(axes, sides, values, name)
     axes.set(xlabel="x[0]", ylabel="x[1]")
     if solution.eigenvalues:
-        axes.set_title(_mode_name(solution, mode))
+        axes.set_title(mode_name(solution, mode))
 
 
 def marginals(solution: Solution, mode: int = 0) -> Iterator[tuple[Floats, Floats]]:

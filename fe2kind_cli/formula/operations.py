@@ -8,7 +8,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.formula import matern
 
-STEPS = ("sign", "floor", "positive", "nonnegative", "zero", "gamma_sign")  # constant between their jumps
+STEPS = ("sign", "floor", "whole", "positive", "nonnegative", "zero", "gamma_sign")  # constant between their jumps
 _SPECIAL = 100  # the work of a special function, which takes about 150 ns
 
 
@@ -112,6 +112,7 @@ OPERATIONS: dict[str, Operation] = {
     "bessel_y": _bessel(_called(_special, "yv", 2), ("y0", "y1")),
     # The rest have no spelling in a formula. They come from building and rewriting one.
     "complex": Operation(lambda real, imaginary: real + 1j * imaginary, None),
+    "whole": Operation(np.rint, "np.floor({0} + 0.5)"),  # a coordinate on an axis of whole numbers
     "atan2": Operation(np.arctan2, "math.atan2({0}, {1})", costly=True),
     "magnitude": Operation(np.abs, "abs({0})"),  # in an exponent whose kink the amplitude undoes, so not a switch
     "bessel_i_scaled": _bessel(_called(_own, "bessel_i_scaled", 2), ("i0e", "i1e")),

@@ -10,6 +10,7 @@ from fe2kind_cli.formula.graph import MIXED, Expr, ordered
 from fe2kind_cli.formula.operations import OPERATIONS
 
 Coordinates = Sequence[Any] | np.ndarray[Any, Any]
+ByAxis = Mapping[int, Any]  # the coordinates that are used, where most are not
 
 
 def _work(node: Expr) -> int:
@@ -57,7 +58,10 @@ class Program:
 
     @np.errstate(all="ignore")
     def __call__(
-        self, x: Coordinates = (), y: Coordinates = (), amend: Mapping[Expr, Callable[[Any], Any]] | None = None
+        self,
+        x: Coordinates | ByAxis = (),
+        y: Coordinates | ByAxis = (),
+        amend: Mapping[Expr, Callable[[Any], Any]] | None = None,
     ) -> list[Any]:
         """The outputs. `amend` maps inner nodes to functions that may replace their values."""
         values: list[Any] = self._initial.copy()

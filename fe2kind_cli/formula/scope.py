@@ -14,7 +14,8 @@ from fe2kind_cli.formula import complexes
 from fe2kind_cli.formula.distributions import Density
 from fe2kind_cli.formula.foreign import advice_on
 from fe2kind_cli.formula.functions import FUNCTIONS, Tensor, tensor
-from fe2kind_cli.formula.graph import Expr, apply, split_coefficient, variable
+from fe2kind_cli.formula.graph import Expr, apply, ordered, split_coefficient, variable
+from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.syntax import COMPARISONS, NAME, Tree, formula_error, parse
 
 
@@ -50,16 +51,31 @@ _NONLINEAR = (
 _RESERVED = ("x", "y", "pi", "π", "inf", "lambda", "λ", "and", "or")
 
 
+Axes = tuple[range | None, ...]  # for each axis of x or y, its whole numbers if it has those only
+
+
 class Scope:
     """The names that formulas may use: constants, the variables (if `dimension` > 0) and parameters."""
 
     def __init__(self, dimension: int = 0) -> None:
         self.names = {name: tensor(value) for name, value in CONSTANTS.items()}
+        self._ranges: dict[Expr, range] = {}
         for side in "xy" if dimension else "":
-            axes = np.array([variable(side, axis) for axis in range(dimension)], dtype=object)
-            self.names[side] = axes.reshape(()) if dimension == 1 else axes
+            self.set_axes(side, (None,) * dimension)
         self._operations = 0
         self.densities: dict[Expr, Density] = {}
+
+    def set_axes(self, side: str, axes: Axes) -> None:
+        """Give "x" or "y" its shape."""
+        coordinates = []
+        for axis, numbers in enumerate(axes):
+            coordinate = variable(side, axis)
+            self._ranges.pop(coordinate, None)
+            if numbers is not None:
+                self._ranges[coordinate] = numbers
+                coordinate = apply("whole", coordinate)
+            coordinates.append(coordinate)
+        self.names[side] = np.array(coordinates, dtype=object).reshape(() if len(axes) == 1 else -1)
 
     def define(self, name: str, value: Any) -> None:
         if not re.fullmatch(NAME, name):
@@ -138,7 +154,7 @@ class Scope:
             case "call":
                 return self._call(tree.text, values)
             case "index":
-                return reduce(_element, values)
+                return reduce(self._element, values)
             case "list":
                 self._spend(sum(value.size for value in values))
                 return self._stack(values)
@@ -208,6 +224,33 @@ class Scope:
             self.densities[node] = Density(name.removesuffix("_pdf"), arguments, coefficient)
         return value
 
+    def _positions(self, index: Tensor) -> list[float]:
+        """The values that an index takes; NaN unless it is a number, or depends on whole-number axes alone."""
+        if index.size != 1 or index.item().op == "complex":
+            return [math.nan]
+        used = [node for node in ordered([index.item()]) if node.op in ("x", "y")]
+        if not self._ranges.keys() >= set(used):
+            return [math.nan]
+        grids = np.meshgrid(*(np.array(self._ranges[node], float) for node in used), sparse=True)
+        x, y = ({node.value: grid for node, grid in zip(used, grids, strict=True) if node.op == side} for side in "xy")
+        positions: list[float] = np.unique(Program([index.item()])(x, y)[0]).tolist()
+        return positions
+
+    def _element(self, container: Tensor, index: Tensor) -> Tensor:
+        container, positions = np.atleast_1d(container), self._positions(index)
+        for position in (position for position in positions if position not in range(len(container))):
+            rule = f"the index must be a whole number from 0 to {len(container) - 1}"
+            if math.isnan(position):
+                raise InputError(f"{rule}, or a coordinate on an axis of 'integers'.")
+            if index.item().depends:
+                raise InputError(f"{rule}, but it reaches {position:g}. Shift it, or bound it with min and max.")
+            raise InputError(f"{rule}.")
+        found = np.asarray(container[int(positions[0])], dtype=object)
+        for position in positions[1:]:
+            is_here = apply("zero", index.item() - position)
+            found = self._each(partial(apply, "where", is_here), np.asarray(container[int(position)], object), found)
+        return found
+
     def _matrix_product(self, left: Tensor, right: Tensor) -> Tensor:
         left, right = np.atleast_1d(left, right)
         if left.shape[-1] != len(right):
@@ -218,11 +261,3 @@ class Scope:
 
 def _is_unbounded(entry: Expr) -> bool:
     return any(part.op == "const" and math.isinf(part.value) for part in complexes.parts(entry))
-
-
-def _element(container: Tensor, index: Tensor) -> Tensor:
-    container = np.atleast_1d(container)
-    position = index.item().value if index.size == 1 and index.item().op == "const" else math.nan
-    if position not in range(len(container)):
-        raise InputError(f"the index must be a whole number from 0 to {len(container) - 1}.")
-    return np.asarray(container[int(position)], dtype=object)

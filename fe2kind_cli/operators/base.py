@@ -22,6 +22,7 @@ class Operator(ABC):
     weights: Floats  # (n,)
     matrix: Any  # (n, n): an array, or anything that has `@`, `.T`, `abs` and `.size`, as a sparse matrix does
     work: Work
+    expected: float | None = None  # the first eigenvalue, as coarser nodes gave it
 
     @property
     def size(self) -> int:

@@ -14,6 +14,7 @@ from fe2kind_cli.operators.linear import DIRECT_NODES, Resolvent, envelope
 from fe2kind_cli.operators.spectrum import NOISE, SPARE, eigenpairs
 
 _REAL = 1e-9  # in radians
+_NEGATIVE = 0.05  # of its top: a positive kernel's first eigenfunction that dips this far is another one
 _PRESENT = 1e-3  # of its top
 _WIDE_RANGE = 1e-8  # a solution that falls below this share of its top is solved again, in units of its own size
 
@@ -39,10 +40,17 @@ class Discrete:
         """The first mode, which is real if it can be, whatever the spare ones are."""
         return as_real_as_it_is(self.values[:, 0])
 
-    def defies_perron(self, equation: Equation) -> bool:
-        """Whether a positive kernel got a first eigenvalue that is not positive, which only too few nodes can do."""
+    def defies_perron(self, equation: Equation, where: Mask | None = None) -> bool:
+        """Whether a positive kernel got a first eigenvalue that is not positive, which only too few nodes can do.
+
+        At the nodes that are given, its one eigenfunction must keep to one sign too.
+        """
         if self.eigenvalues is None or not traits(equation).positive_kernel:
             return False
+        if where is not None and equation.modes == 1:
+            u = self.first[where]
+            if (u / u[np.abs(u).argmax()]).real.min() < -_NEGATIVE:
+                return True
         return not abs(np.angle(self.eigenvalues[0])) < _REAL
 
     def leftovers(self, modes: int) -> Floats:
@@ -95,7 +103,7 @@ def _forced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
 def _unforced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
     facts = traits(equation)
     # The first eigenvalue of a positive kernel is simple, and only each further well brings one that is close to it.
-    is_alone = equation.modes == 1 and facts.positive_kernel and not facts.symmetric
+    is_alone = equation.modes == 1 and facts.positive_kernel and (equation.is_system or not facts.symmetric)
     count = max(1, len(equation.wells)) if is_alone else equation.modes + SPARE
     eigenvalues, vectors, left = eigenpairs(operator, count, facts.symmetric, facts.positive_kernel, direct)
     if not np.abs(eigenvalues).max() > 0:

@@ -1,4 +1,4 @@
-"""The two forms in which a solution is held. Their fields are arrays, so that they store without pickle."""
+"""The forms in which a solution is held. Their fields are arrays, so that they store without pickle."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,6 +7,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.quadrature.boxes import row_integrals
 from fe2kind_cli.quadrature.panels import interpolate, panel_of
 from fe2kind_cli.quadrature.rows import integrate_rows
@@ -68,5 +69,5 @@ class PanelSeries:
         return replace(self, coefficients=self.coefficients.real, factors=self.factors.real)
 
 
-Function = KernelSum | PanelSeries
-FORMS: dict[str, type[Function]] = {"kernel-sum": KernelSum, "panel-series": PanelSeries}
+Function = KernelSum | PanelSeries | StateSeries
+FORMS: dict[str, type[Function]] = {"kernel-sum": KernelSum, "panel-series": PanelSeries, "state-series": StateSeries}

@@ -1,20 +1,25 @@
-"""Solve (I - λK)u = φ and its transpose: by LU on a small dense operator, and by GMRES on any other."""
+"""Solve (I - λK)u = φ and its transpose: by LU on a small dense operator or one in blocks, else by GMRES."""
 
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.operators.base import Operator
+from fe2kind_cli.operators.blocks import BlockMatrix
 
 DIRECT_NODES = 2500  # past this an LU costs more than a few hundred products with the matrix
 _KRYLOV_VECTORS = 200  # before GMRES restarts; a chain with a correlation of 0.999 needs about that many
 _RESTARTS = 6
 _RESIDUAL = 1e-13  # GMRES stops here, a little above what rounding lets it reach
 _NUDGE = 1e-16  # stands in for a pivot that is exactly zero, so that the condition number can tell the story
+_NEARLY = 1e-8  # an elimination whose factor is this near serves to refine a solution with
+_REFINEMENTS = 6
+_SLOW = 0.5  # corrections that shrink by less have met rounding, or will never converge
+_AT_ROUNDING = 1e-7  # of the solution: corrections that stall below this have met rounding
 _SMOOTHINGS = 3
 _SMALLEST_SHARE = 1e-140  # of an envelope's top: the ratio of two envelopes must still be a float
 
@@ -45,6 +50,7 @@ class Resolvent:
         self._operator, self._factor, self._border = operator, factor, border
         self._scale = np.ones(operator.size) if scale is None else scale
         self.direct = operator.dense and (direct or operator.size <= DIRECT_NODES)
+        self._lifted: dict[bool, Floats] = {}  # the border after a solve in blocks, by whether that was transposed
         self._growth = 1.0  # the largest |solution|/|right-hand side| that has been seen
 
     @cached_property
@@ -83,13 +89,15 @@ class Resolvent:
         reciprocal = linalg.get_lapack_funcs("gecon", (factors,))(factors, norm)[0]
         return float(1 / reciprocal) if reciprocal > 0 else np.inf
 
-    def solve(self, right: Floats) -> Floats:
-        """M⁻¹ right, for a vector (n,)."""
-        return self._scale * self._scaled_solve(right / self._scale, transposed=False)
+    def solve(self, right: Floats, accuracy: float = _RESIDUAL) -> Floats:
+        """M⁻¹ right, for (n,) or (n, q). `accuracy` is relative, and matters where the solve iterates."""
+        scaled = self._scaled_solve((right.T / self._scale).T, False, accuracy)
+        return np.asarray((scaled.T * self._scale).T)
 
-    def solve_transposed(self, right: Floats) -> Floats:
+    def solve_transposed(self, right: Floats, accuracy: float = _RESIDUAL) -> Floats:
         """M⁻ᵀ right: the adjoint solution, whose product with a residual is the change that it makes to right·u."""
-        return self._scaled_solve(right * self._scale, transposed=True) / self._scale
+        scaled = self._scaled_solve((right.T * self._scale).T, True, accuracy)
+        return np.asarray((scaled.T / self._scale).T)
 
     def inverse(self) -> Floats:
         """M⁻¹ itself. Only a direct resolvent has it."""
@@ -103,11 +111,16 @@ class Resolvent:
         self._operator.work.flops(self._flop_size * 4 / 3)
         return np.asarray(inverse)
 
-    def _scaled_solve(self, right: Floats, transposed: bool) -> Floats:
+    def _scaled_solve(self, right: Floats, transposed: bool, accuracy: float) -> Floats:
         from scipy import linalg
 
+        matrix = self._operator.matrix
+        is_in_blocks = isinstance(matrix, BlockMatrix) and matrix.eliminates
+        if is_in_blocks and (refined := self._refine(matrix, right, transposed, accuracy)) is not None:
+            return refined
         if not self.direct:
-            return self._iterate(right, transposed)
+            columns = [self._iterate(one, transposed, accuracy) for one in right.reshape(len(right), -1).T]
+            return np.transpose(columns).reshape(right.shape)
         self._operator.work.entries(self._operator.matrix.size)
         return np.asarray(linalg.lu_solve(self._factors[0], right, trans=0 if transposed else 1, check_finite=False))
 
@@ -116,27 +129,58 @@ class Resolvent:
         scale = 1 / self._scale if transposed else self._scale
 
         def product(scaled: Floats) -> Floats:
-            vector = scale * scaled
+            vector = (scale * scaled.T).T
             result = vector - self._factor * apply(vector)
             if self._border is not None:
                 column, row = self._border[::-1] if transposed else self._border
-                result = result + column * (row @ vector)
-            self._operator.work.entries(_KRYLOV_VECTORS * len(vector))  # the orthogonalisation that follows
-            return np.asarray(result / scale)
+                result = result + np.multiply.outer(column, row @ vector)
+            return np.asarray((result.T / scale).T)
 
         return product
 
-    def _iterate(self, right: Floats, transposed: bool) -> Floats:
+    def _refine(self, matrix: BlockMatrix, right: Floats, transposed: bool, accuracy: float) -> Floats | None:
+        """Iterative refinement on a block LU, with Sherman and Morrison's formula for the border. None if it fails."""
+        is_bordered = self._border is not None  # then I - factor·K is singular, so one beside it is eliminated
+        factor, work = self._factor / (1 + is_bordered * _NEARLY / 100), self._operator.work
+        solve = partial(matrix.eliminated(factor, work, is_bordered * _NEARLY).solve, transposed=transposed)
+        if self._border is not None and transposed not in self._lifted:
+            self._lifted[transposed] = solve(self._border[transposed])
+
+        def roughly(residual: Floats) -> Floats:
+            found = solve(residual)
+            if self._border is None:
+                return found
+            row, lifted = self._border[not transposed], self._lifted[transposed]
+            return np.asarray(found - np.multiply.outer(lifted, row @ found) / (1 + row @ lifted))
+
+        product, solution, before = self._product(transposed), roughly(right), np.inf
+        for _ in range(_REFINEMENTS):
+            step = roughly(right - product(solution))
+            solution = solution + step
+            change = float(np.max(np.abs(step).max(axis=0) / (np.abs(solution).max(axis=0) + 1e-300)))
+            if change < accuracy or _SLOW * before < change < _AT_ROUNDING:
+                self._growth = max(self._growth, float(np.linalg.norm(solution) / (np.linalg.norm(right) or 1)))
+                return solution
+            before = change
+        return None
+
+    def _iterate(self, right: Floats, transposed: bool, accuracy: float) -> Floats:
         from scipy.sparse.linalg import LinearOperator, gmres
 
         size, kind = self._operator.size, np.result_type(right, self._factor, self._operator.matrix.dtype)
-        system = LinearOperator((size, size), self._product(transposed), dtype=kind)
+        product = self._product(transposed)
+
+        def counted(vector: Floats) -> Floats:
+            self._operator.work.entries(_KRYLOV_VECTORS * size)  # the orthogonalisation that follows
+            return product(vector)
+
+        system = LinearOperator((size, size), counted, dtype=kind)
         solution = np.zeros(size, kind)
         for _ in range(_RESTARTS):
-            solution, unfinished = gmres(system, right, solution, rtol=_RESIDUAL, restart=_KRYLOV_VECTORS, maxiter=1)
+            solution, unfinished = gmres(system, right, solution, rtol=accuracy, restart=_KRYLOV_VECTORS, maxiter=1)
             growth = np.linalg.norm(solution) / (np.linalg.norm(right) or 1)
             missed = np.linalg.norm(system @ solution - right) / (np.linalg.norm(right) or 1)
-            if not unfinished or missed < _RESIDUAL * growth or self._operator.work.left < 0:
+            if not unfinished or missed < accuracy * growth or self._operator.work.left < 0:
                 break
         self._growth = max(self._growth, float(growth))
         return np.asarray(solution)

@@ -6,7 +6,9 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.operators.base import Operator, TooLargeError
+from fe2kind_cli.operators.blocks import BlockMatrix
 from fe2kind_cli.operators.linear import DIRECT_NODES, Resolvent, envelope
+from fe2kind_cli.operators.perron import perron_pair
 
 SPARE = 4  # eigenpairs past the last one wanted, so that a repeated eigenvalue is found whole
 NOISE = 2e-15  # of the largest eigenvalue: smaller ones are rounding
@@ -195,7 +197,10 @@ def _real_where_repeated(values: Floats, vectors: Floats) -> tuple[Floats, Float
 def eigenpairs(operator: Operator, count: int, symmetric: bool, positive: bool, direct: bool = False) -> Spectrum:
     """`symmetric` and `positive` are facts about the kernel. `direct` allows an LU at any size."""
     count = min(operator.size, count)
-    if symmetric:
+    if positive and count == 1 and isinstance(operator.matrix, BlockMatrix) and operator.matrix.eliminates:
+        value, right, left = perron_pair(operator)
+        values, vectors = np.array([value]), right[:, None]
+    elif symmetric:
         values, vectors, left = _symmetric(operator, count, positive)
     else:
         direct = operator.dense and (direct or operator.size <= DIRECT_NODES)

@@ -49,6 +49,10 @@ class Problem(Settings):
         numbers = {key: value for key, value in self.as_config().items() if type(value) in (int, float)}
         return {key: tensor(value) for key, value in numbers.items()}
 
+    def state_names(self) -> list[dict[str, Tensor]]:
+        """Of a system with named states: the same for each state, where x and y have its shape."""
+        return []
+
     def numbers(self, derived: bool = False) -> dict[str, float]:
         """The parameters that can be varied by any small amount. `derived` adds those that others determine."""
         return {key: value for key, value in self.as_config().items() if isinstance(value, float)}

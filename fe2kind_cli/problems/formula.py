@@ -1,52 +1,68 @@
 """The user's own equation."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from functools import cached_property, reduce
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from fe2kind_cli import limits
 from fe2kind_cli.equation.callables import from_callable
 from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.joined import Joined, Key
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.landmarks import blind_guess
-from fe2kind_cli.errors import InputError
+from fe2kind_cli.equation.states import NOWHERE, States
+from fe2kind_cli.errors import InputError, KeyPath
 from fe2kind_cli.formula import complexes
 from fe2kind_cli.formula.functions import Tensor
-from fe2kind_cli.formula.graph import ON_X, ON_Y, Expr, variable
+from fe2kind_cli.formula.graph import ON_X, ON_Y, ZERO, Expr, ordered, substitute, variable
 from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.formula.syntax import parse, spell
 from fe2kind_cli.problems.base import Dimension, Exact, Modes, Problem
-from fe2kind_cli.problems.parameters import in_order, key_of, names_in, split_element
-from fe2kind_cli.settings import invalid
+from fe2kind_cli.problems.domains import box_of, ranges_of, sides_of
+from fe2kind_cli.problems.parameters import names_in, split_element
+from fe2kind_cli.problems.scopes import Scopes, at_key
+from fe2kind_cli.problems.systems import Wiring, states_of
+from fe2kind_cli.settings import Text, invalid
 
 Formula = str | float
-Functions = dict[str, Callable[..., Any]]
+Formulas = Formula | dict[Text, Formula]
+Functions = dict[KeyPath, Callable[..., Any]]  # NumPy callables, by the key of the formula that each stands in for
+
+_NOT_A_FORMULA = "a formula or a number is expected. Put quotes round a formula that starts with '[' or '{'."
 
 
-@contextmanager
-def _at(*key: str | int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        error.key = error.key or key
-        raise
+def _spelled(source: Any) -> str:
+    if isinstance(source, str):
+        return spell(parse(source))
+    return f"{source:.15g}" if isinstance(source, float) else str(source)
+
+
+def _from_function(function: Callable[..., Any], scope: Scope, sides: dict[str, Domain]) -> Expr:
+    """It gets no argument for a discrete state, and whole numbers on an axis of them."""
+    samples = {side: blind_guess(domain).centre for side, domain in sides.items() if domain.dimension}
+    if not samples:
+        raise InputError("between discrete states a term is a number or a formula, not a function.")
+    samples = {side: sides[side].rounded(point[:, None])[:, 0] for side, point in samples.items()}
+    seen = {variable(side, axis): one for side in samples for axis, one in enumerate(scope.names[side].flat)}
+    return substitute(from_callable(function, samples), seen)
 
 
 class FormulaProblem(Problem):
     """Your own equation, typed as formulas in x and y."""
 
-    kernel: Formula
-    """k(x, y). y is the variable of integration, so a transition density is that of x given y."""
-    domain: list[Any]
-    """[low, high] for every axis, or a list of these. Ends may be infinite."""
-    forcing: Formula | None = None
-    """φ(x). Left out, the equation is an eigenproblem."""
+    kernel: Formulas
+    """k(x, y). y is the variable of integration, so a transition density is that of x given y. With `states`, a
+    formula for each term, named `a from b`."""
+    domain: list[Any] | dict[str, Any] | None = None
+    """[low, high] for every axis, or a list of these. Ends may be infinite. An axis may be {integers: [low, high]}."""
+    states: dict[Text, Any] | None = None
+    """For a system, in place of `domain`: each unknown's name, and its domain or `discrete`."""
+    forcing: Formulas | None = None
+    """φ(x), or with `states` a formula for each that has one. Left out, the equation is an eigenproblem."""
     lambda_: Formula = Field(1.0, alias="lambda")
     """The number before the integral."""
     dimension: Dimension | None = None
@@ -64,97 +80,161 @@ class FormulaProblem(Problem):
 
     @field_validator("kernel", "forcing", "lambda_", "exact", mode="before")
     @classmethod
-    def _formula(cls, value: Any) -> Any:
-        if isinstance(value, bool | list | dict):
-            raise invalid("a formula or a number is expected. Put quotes round a formula that starts with '[' or '{'.")
+    def _formula(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, dict) and info.field_name in ("kernel", "forcing"):
+            for name in (name for name, one in value.items() if one is None or isinstance(one, bool | list | dict)):
+                raise invalid(f"{_NOT_A_FORMULA} Inside {{...}}, quote one that holds a comma.", name)
+        elif isinstance(value, bool | list | dict):
+            raise invalid(_NOT_A_FORMULA)
         return value
 
-    @property
-    def _sides(self) -> list[Any]:
-        listed = bool(self.domain) and all(isinstance(side, list | tuple) for side in self.domain)
-        sides = self.domain if listed else [self.domain]
-        if any(len(side) != 2 for side in sides):
-            hint = " A decimal comma splits a number in two: write 0.5, not 0,5." if len(sides[0]) > 2 else ""
-            raise InputError(f"a domain is [low, high], or a list of these.{hint}", ("domain",))
-        if len(sides) > limits.DIMENSION:
-            raise InputError(f"the limit is {limits.DIMENSION} dimensions.", ("domain",))
-        if len(sides) > 1 and self.dimension not in (None, len(sides)):
-            raise InputError(f"the domain has {len(sides)} sides, but 'dimension' is {self.dimension}.", ("domain",))
-        return sides if len(sides) > 1 else sides * (self.dimension or 1)
+    @field_validator("domain", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        if not isinstance(value, list | tuple | dict | None):
+            raise invalid("a domain is [low, high], or a list of these.")
+        return value
+
+    @model_validator(mode="after")
+    def _one_or_several(self) -> Self:
+        if self.states is None:
+            for key in (key for key in ("kernel", "forcing") if isinstance(getattr(self, key), dict)):
+                raise invalid(f"{_NOT_A_FORMULA} Named formulas need 'states'.", key)
+            if self.domain is None:
+                raise invalid("this is required, but missing.", "domain")
+            return self
+        for key in (key for key in ("domain", "dimension", "exact") if getattr(self, key) is not None):
+            raise invalid("this does not go with 'states', where each state has a domain of its own.", key)
+        if not isinstance(self.kernel, dict) or not self.kernel:
+            raise invalid("with 'states', name each term of the kernel, as in 'plant from seeds: 0.15'.", "kernel")
+        if not isinstance(self.forcing, dict | None):
+            raise invalid("with 'states', name each state that has a forcing, as in {plant: 1}.", "forcing")
+        return self
 
     @cached_property
-    def _scope(self) -> Scope:
-        scope = Scope(len(self._sides))
-        if "lambda" in self.parameters:
-            with _at("parameters", "lambda"):
-                scope.define("lambda", None)  # refused: it has a key of its own
-        sources = self.parameters | {"lambda": self.lambda_}
-        for name in in_order(sources):
-            with _at(*key_of(name)):
-                if name == "lambda":
-                    scope.names[name] = np.asarray(complexes.number(scope.constant(self.lambda_)), dtype=object)
-                else:
-                    scope.define(name, sources[name])
-        return scope
+    def _scopes(self) -> Scopes:
+        return Scopes(self.parameters, self.lambda_)
 
     @cached_property
     def _domain(self) -> Domain:
-        scope = self._scope
-        with _at("domain"):
-            return Domain.from_sides([(scope.number(low), scope.number(high)) for low, high in self._sides])
+        if self.states is not None:
+            return states_of(self.states, self.parameters, self._scopes.of((None,), (None,)).number)
+        with at_key("domain"):
+            sides = sides_of(self.domain, self.dimension)
+            return box_of(sides, self._scopes.of((None,) * len(sides), (None,) * len(sides)).number)
 
-    def _expression(self, key: str, functions: Functions) -> Expr:
-        if key in functions:
-            return from_callable(functions[key], "xy" if key == "kernel" else "x", blind_guess(self._domain).centre)
-        scope = self._scope
-        with _at(key):
-            expression = scope.scalar(getattr(self, key))
-            if key != "kernel" and expression.depends & ON_Y:
-                raise InputError("this is a function of x alone, but it uses y, the variable of integration.")
-        return expression
+    @cached_property
+    def _wiring(self) -> Wiring:
+        assert isinstance(self._domain, States) and isinstance(self.kernel, dict)
+        return Wiring(self._domain, self.kernel, self.forcing if isinstance(self.forcing, dict) else None)
 
-    def _hints(self) -> tuple[Expr, ...]:
+    def _scope_on(self, target: Domain, source: Domain) -> Scope:
+        return self._scopes.of(ranges_of(target), ranges_of(source))
+
+    @property
+    def _scope(self) -> Scope:
+        """That of the equation; of a system, one in which at least the constants have their values."""
+        return self._scope_on(*[NOWHERE if self.states else self._domain] * 2)
+
+    def _hints(self, target: Domain, source: Domain) -> tuple[Expr, ...]:
         x, y, hints = variable("x", 0), variable("y", 0), []
-        for index, source in enumerate(self.breakpoints):
-            with _at("breakpoints", index):
-                place = self._scope.scalar(source)
-                if place.depends & ON_Y or len(self._sides) > 1:
+        is_line = [side.dimension == 1 and not side.whole.any() for side in (target, source)]
+        for index, given in enumerate(self.breakpoints):
+            with at_key("breakpoints", index):
+                place = self._scope.scalar(given)
+                if place.depends & ON_Y or not (self.states or is_line[0]):
                     raise InputError("a breakpoint is a number or a formula in x, for an equation in one dimension.")
-            hints += [y - place] if place.depends == ON_X else [y - place, x - place]
+            if place.depends:
+                hints += [y - place] * all(is_line)
+            else:
+                hints += [y - place] * is_line[1] + [x - place] * is_line[0]
         return tuple(hints)
 
-    def equation(self, functions: Functions | None = None) -> Equation:
-        """`functions` holds NumPy callables that stand in for the "kernel" or the "forcing"."""
-        scope, sides, functions = self._scope, self._sides, functions or {}
-        domain = self._domain
-        lam = scope.constant("lambda")
+    def _function(self, key: KeyPath, functions: Functions, *sides: Domain) -> Kernel:
+        """The kernel under a key, with the domains of x and of y; or another formula, with that of x alone."""
+        target, source, is_kernel = sides[0], sides[-1], len(sides) == 2
+        scope, dimension = self._scope_on(target, source), max(1, target.dimension, source.dimension)
+        given = reduce(lambda block, name: block[name], key[1:], getattr(self, str(key[0])))
+        with at_key(*key):
+            if key in functions:
+                expression = _from_function(functions[key], scope, dict(zip("xy", sides, strict=False)))
+            else:
+                expression = scope.scalar(given)
+            if not is_kernel and expression.depends & ON_Y:
+                raise InputError("this is a function of x alone, but it uses y, the variable of integration.")
+            for side, flag, domain in zip("xy", (ON_X, ON_Y), sides, strict=False):
+                if expression.depends & flag and not domain.dimension:
+                    name = str(key[-1]).split()[0 if side == "x" else -1]
+                    raise InputError(
+                        f"this uses {side}, itself or through a parameter, but '{name}' is discrete and has no {side}. "
+                        "In 'a from b', x lies in a and y in b."
+                    )
+        if not is_kernel:
+            return Kernel(expression, dimension)
+        densities = {node: scope.densities[node] for node in ordered([expression]) if node in scope.densities}
+        return Kernel(expression, dimension, self._hints(target, source), densities)
+
+    def _system_part(self, key: str, names: dict[Key, str], functions: Functions) -> Kernel:
+        states = self._wiring.domain.states
+        blocks = {
+            joins: self._function((key, name), functions, *(states[index].box for index in joins))
+            for joins, name in names.items()
+        }
+        return Joined(blocks, self._domain.dimension)
+
+    def _kernel_and_forcing(self, functions: Functions) -> tuple[Kernel, Kernel | None]:
+        domain, is_forced = self._domain, self.forcing is not None
+        if self.states is None:
+            self._scope_on(domain, domain)
+            self._scopes.refuse_faults()
+            kernel = self._function(("kernel",), functions, domain, domain)
+            return kernel, self._function(("forcing",), functions, domain) if is_forced else None
+        kernel = self._system_part("kernel", self._wiring.terms, functions)
+        forcing = self._system_part("forcing", self._wiring.forcings, functions) if is_forced else None
+        self.state_names()
+        self._scopes.refuse_faults()
+        return kernel, forcing
+
+    def equation(self, functions: Mapping[Any, Callable[..., Any]] | None = None) -> Equation:
+        """`functions` holds NumPy callables that stand in for the "kernel" or the "forcing".
+
+        In a system their keys are pairs, such as ("kernel", "a from b").
+        """
+        by_path = {key if isinstance(key, tuple) else (key,): one for key, one in (functions or {}).items()}
+        kernel, forcing = self._kernel_and_forcing(by_path)
+        lam = self._scope.constant("lambda")
         if not np.isfinite(lam):
             raise InputError("it must be finite.", ("lambda",))
-        kernel = Kernel(self._expression("kernel", functions), len(sides), self._hints(), dict(scope.densities))
-        normalize = self.normalize or ("l2" if self.modes > 1 else "mass")
-        if self.forcing is None:
-            return Equation(kernel, domain, lam=lam, modes=self.modes, normalize=normalize)
-        if self.modes > 1 or self.normalize:
+        if forcing is not None and (self.modes > 1 or self.normalize):
             key = "modes" if self.modes > 1 else "normalize"
             raise InputError("this belongs to an eigenproblem: remove it, or remove the forcing.", (key,))
-        forcing = self._expression("forcing", functions)
-        if forcing.op == "const" and forcing.value == 0:
+        if forcing is not None and forcing.source is ZERO:
             raise InputError(
                 "with a forcing of 0, u = 0 solves it. Remove 'forcing' to get an eigenproblem.", ("forcing",)
             )
-        return Equation(kernel, domain, Kernel(forcing, len(sides)), lam)
+        if self.states is not None:
+            self._wiring.refuse_unreached()
+        normalize = self.normalize or ("l2" if self.modes > 1 else "mass")
+        return Equation(kernel, self._domain, forcing, lam, self.modes, normalize)
 
     def exact_solution(self) -> Exact | None:
-        return None if self.exact is None else Exact(Kernel(self._expression("exact", {}), len(self._sides)))
+        return None if self.exact is None else Exact(self._function(("exact",), {}, self._domain))
+
+    def _names_in(self, scope: Scope) -> dict[str, Tensor]:
+        return {name: scope.names[name] for name in (*self.parameters, "lambda") if name in scope.names}
 
     def names(self) -> dict[str, Tensor]:
-        return {name: self._scope.names[name] for name in (*self.parameters, "lambda")}
+        return self._names_in(self._scope)
+
+    def state_names(self) -> list[dict[str, Tensor]]:
+        states = self._wiring.domain.states if self.states else ()
+        return [self._names_in(self._scope_on(box, box)) for _, box in states]
 
     def numbers(self, derived: bool = False) -> dict[str, float]:
         """An element of a vector or a matrix is named as in a formula: A[0, 1]."""
         sources, found = self.parameters | ({} if self.forcing is None else {"lambda": self.lambda_}), {}
         for name, source in sources.items():
-            for index, entry in np.ndenumerate(self._scope.names[name]):
+            for index, entry in np.ndenumerate(self._scope.names.get(name, [])):
                 listed = reduce(lambda items, at: items[at] if isinstance(items, list) else items, index, source)
                 is_free = name == "lambda" or sources.keys().isdisjoint(names_in(listed))
                 if entry.op == "const" and np.isfinite(entry.value) and (derived or is_free):
@@ -183,18 +263,14 @@ class FormulaProblem(Problem):
         return source.tolist()
 
     def describe(self) -> dict[str, str]:
-        def spelled(source: Any) -> str:
-            return (
-                spell(parse(source))
-                if isinstance(source, str)
-                else f"{source:.15g}"
-                if isinstance(source, float)
-                else str(source)
+        if self.states is not None:
+            lines = self._wiring.equations(_spelled)
+        else:
+            lines = {"k(x, y)": _spelled(self.kernel)} | (
+                {} if self.forcing is None else {"φ(x)": _spelled(self.forcing)}
             )
-
-        lines = {"k(x, y)": spelled(self.kernel)} | ({} if self.forcing is None else {"φ(x)": spelled(self.forcing)})
         for name, source in self.parameters.items():
-            value = self._scope.names[name]
+            value = self._scope.names.get(name, np.empty(0))
             fixed = value.ndim == 0 and not value.item().depends
-            lines[name] = f"{complexes.value_of(value.item()):.10g}" if fixed else spelled(source)
+            lines[name] = f"{complexes.value_of(value.item()):.10g}" if fixed else _spelled(source)
         return lines

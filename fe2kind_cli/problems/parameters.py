@@ -10,11 +10,11 @@ from fe2kind_cli.formula.scope import CONSTANTS
 from fe2kind_cli.formula.syntax import Tree, parse
 
 
-def _names_in_tree(tree: Tree) -> Iterator[str]:
+def names_in_tree(tree: Tree) -> Iterator[str]:
     if tree.kind == "name":
         yield tree.text
     for child in tree.children:
-        yield from _names_in_tree(child)
+        yield from names_in_tree(child)
 
 
 def names_in(source: Any) -> list[str]:
@@ -22,7 +22,7 @@ def names_in(source: Any) -> list[str]:
     if isinstance(source, list | tuple):
         return [name for item in source for name in names_in(item)]
     try:
-        return list(_names_in_tree(parse(source))) if isinstance(source, str) else []
+        return list(names_in_tree(parse(source))) if isinstance(source, str) else []
     except InputError:
         return []
 

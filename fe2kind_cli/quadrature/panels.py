@@ -79,6 +79,12 @@ class Panels:
         """Legendre coefficients (panels, ORDER, k) of k functions, from values (nodes, k)."""
         return np.asarray(self.transforms @ values.reshape(self.count, ORDER, -1))
 
+    def on_nodes(self, moments: Floats) -> Floats:
+        """Integrals against the polynomials (rows, panels, ORDER) as weights on the values at the nodes: (rows, n)."""
+        weights = np.empty_like(moments)
+        np.matmul(moments.transpose(1, 0, 2), self.transforms, out=weights.transpose(1, 0, 2))
+        return weights.reshape(len(moments), self.count * ORDER)
+
     def refined(self, marked: Mask, coefficients: Floats) -> "Panels":
         """Halve the marked panels, and three times over towards an end at which the series betrays a singularity."""
         marked = marked & self.divisible
@@ -97,6 +103,11 @@ class Panels:
 
     def with_edges(self, extra: Floats) -> "Panels":
         return Panels(np.union1d(self.edges, extra), self.poles)
+
+
+def nodes_of(panels: Ints) -> Ints:
+    """The indices of these panels' nodes. They are negative for the panel -1."""
+    return np.ravel(ORDER * panels[:, None] + np.arange(ORDER))
 
 
 def tails(coefficients: Floats) -> Floats:

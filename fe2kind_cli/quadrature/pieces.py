@@ -46,7 +46,7 @@ def rule() -> tuple[Floats, Floats, Floats, Floats]:
 
 class Rows(NamedTuple):
     kernel: Kernel
-    x: Floats
+    x: Floats  # (coordinates, rows)
     roots: dict[int, Floats]  # see linear_roots
 
 
@@ -132,13 +132,13 @@ class Sample(NamedTuple):
     def rounding(self, block: Rows, pieces: Pieces, chosen: Ints) -> tuple[Floats, Mask]:
         """For the chosen pieces: the integral of the rounding error, and whether that explains all that was seen."""
         pieces, offsets = pieces.take(chosen), self.offsets[chosen]
-        kernel, at_x, y = block.kernel, block.x[pieces.row, None], pieces.anchor[:, None] + offsets
+        kernel, at_x, y = block.kernel, block.x[:, pieces.row, None], pieces.anchor[:, None] + offsets
         amend: Amendments = {}
         for switch, usable, exact in _exact_switches(block, pieces, offsets):
             amend[switch] = partial(np.where, usable, exact)
             if switch.args and switch in kernel.rounding_errors:
                 amend[kernel.rounding_errors[switch]] = partial(np.where, usable, 0.0)
-        noise = np.nan_to_num(np.broadcast_to(kernel.rounding([at_x], [y], amend)[0], y.shape), posinf=0)
+        noise = np.nan_to_num(np.broadcast_to(kernel.rounding(at_x, [y], amend)[0], y.shape), posinf=0)
         _, weights, to_tail, to_probes = rule()
         at_nodes = noise[:, :POINTS] * self.stretch[chosen]
         at_probes = noise[:, POINTS:] * (pieces.far - pieces.near)[:, None] + at_nodes @ np.abs(to_probes)
@@ -158,14 +158,14 @@ def sample(block: Rows, pieces: Pieces, panel_widths: Floats) -> Sample:
     stretch[geometric] = span * distances[geometric, :POINTS]
     if kernel.opaque:
         distances = np.maximum(distances, 2 * np.spacing(np.abs(pieces.anchor))[:, None])
-    offsets, at_x = pieces.direction[:, None] * distances, x[pieces.row, None]
+    offsets, at_x = pieces.direction[:, None] * distances, x[:, pieces.row, None]
     y = pieces.anchor[:, None] + offsets
     switches = _exact_switches(block, pieces, offsets)
     amend: Amendments = {switch: partial(np.where, usable, exact) for switch, usable, exact in switches}
-    values = np.broadcast_to(kernel.program([at_x], [y], amend)[0], y.shape)
+    values = np.broadcast_to(kernel.program(at_x, [y], amend)[0], y.shape)
     if not np.isfinite(values).all():
         at_a_pole = distances <= _AT_A_POLE * panel_widths[:, None] + 1e-12 * np.abs(y)
-        values = _mended(kernel, np.broadcast_to(at_x, y.shape), y, values.copy(), at_a_pole)
+        values = _mended(kernel, np.broadcast_to(at_x, (len(x), *y.shape)), y, values.copy(), at_a_pole)
     samples = values[:, :POINTS] * stretch
     missed = np.where(near == 0, np.abs(values[:, POINTS:] * (far - near) - samples @ to_probes), 0)
     return Sample(offsets, stretch, samples * weights, np.abs(samples @ to_tail).sum(axis=1), missed)
@@ -174,12 +174,12 @@ def sample(block: Rows, pieces: Pieces, panel_widths: Floats) -> Sample:
 def _mended(kernel: Kernel, x: Floats, y: Floats, values: Floats, at_a_pole: Mask) -> Floats:
     """The values with their removable holes filled and their poles left out. Any other NaN is refused."""
     broken = ~np.isfinite(values)
-    values[broken] = kernel([x[broken]], [y[broken]])
+    values[broken] = kernel(x[:, broken], [y[broken]])
     broken = ~np.isfinite(values)
     for at in map(tuple, np.argwhere(broken & ~at_a_pole)[:1]):
         raise InputError(
-            f"a formula is {'NaN' if np.isnan(values[at]) else 'infinite'} at x = {x[at]:.6g}, y = {y[at]:.6g}. "
-            + why_undefined(kernel, x[at][None], y[at][None])
+            f"a formula is {'NaN' if np.isnan(values[at]) else 'infinite'} at x = {x[0][at]:.6g}, y = {y[at]:.6g}. "
+            + why_undefined(kernel, x[:, *at], y[at][None])
         )
     values[broken] = 0
     return values
@@ -190,7 +190,7 @@ def _exact_switches(block: Rows, pieces: Pieces, offsets: Floats) -> list[tuple[
 
     The mask says where that form holds.
     """
-    x, anchor, found = block.x[pieces.row, None], pieces.anchor[:, None], []
+    x, anchor, found = block.x[:, pieces.row, None], pieces.anchor[:, None], []
     for index, switch in enumerate(switches_in_y(block.kernel)):
         if switch.jumps:
             continue

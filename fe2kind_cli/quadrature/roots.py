@@ -1,4 +1,4 @@
-"""Zeros in y of a switch g(x, y), for many x at once."""
+"""Zeros in y of a switch g(x, y), for many x at once. The first axis of x holds its coordinates."""
 
 from functools import lru_cache
 
@@ -21,11 +21,11 @@ _CALL = 2000  # what one NumPy call costs, in operations on one number
 
 def _bisect(function: Program, x: Floats, left: Floats, right: Floats) -> Floats:
     """Where the function changes its sign between left and right."""
-    if not len(x):
+    if not len(left):
         return left
 
     def at(y: Floats) -> Floats:
-        return np.asarray(function([x], [y])[0])
+        return np.asarray(function(x, [y])[0])
 
     left_sign = np.sign(at(left))
     for _ in range(_HALVINGS):
@@ -49,43 +49,45 @@ class Switch:
         self._fixed_roots: tuple[bytes, Floats] | None = None
 
     def value(self, x: Floats, y: Floats) -> Floats:
-        return np.asarray(self._value.stacked([x], [y])[0])
+        return np.asarray(self._value.stacked(x, [y])[0])
 
     def slope(self, x: Floats, y: Floats) -> Floats:
-        return np.asarray(self._slope.stacked([x], [y])[0])
+        return np.asarray(self._slope.stacked(x, [y])[0])
 
     def only_root(self, x: Floats) -> Floats:
         """Of a linear switch, for each x; not finite where it has none."""
-        found = np.zeros_like(x)
+        found = np.zeros(x.shape[1])
         with np.errstate(all="ignore"):
             for _ in range(2):  # the second step removes the first one's rounding
                 found = found - self.value(x, found) / self.slope(x, found)
         return found
 
     def roots(self, x: Floats, edges: Floats, work: Work | None = None) -> tuple[Ints, Floats]:
-        """Indices into x, and the zeros between the outer edges that belong to them."""
+        """Indices into x, and the zeros between the outer edges that belong to them. x may be (n,)."""
+        x = np.atleast_2d(x)
+        count = x.shape[1]
         if self.linear:
             return within(self.only_root(x), edges)
         if self.node.depends & ON_X:
             rows, places = self._search(x, edges)
             if work is not None:
-                samples = len(x) * max(_SEARCH_POINTS, _PER_PANEL * len(edges))
+                samples = count * max(_SEARCH_POINTS, _PER_PANEL * len(edges))
                 work.operations(4 * samples * self._value.cost + _HALVINGS * (len(rows) + _CALL) * self._value.length)
             return rows, places
         known = self._fixed_roots  # every row has the same ones
         if known is None or known[0] != edges.tobytes():
-            known = self._fixed_roots = edges.tobytes(), self._search(np.zeros(1), edges)[1]
-        return np.repeat(np.arange(len(x)), len(known[1])), np.tile(known[1], len(x))
+            known = self._fixed_roots = edges.tobytes(), self._search(np.zeros((1, 1)), edges)[1]
+        return np.repeat(np.arange(count), len(known[1])), np.tile(known[1], count)
 
     def _search(self, x: Floats, edges: Floats) -> tuple[Ints, Floats]:
         steps = max(_PER_PANEL, _SEARCH_POINTS // len(edges))
         grid = np.interp(np.arange((len(edges) - 1) * steps + 1) / steps, np.arange(len(edges)), edges)
-        values = self.value(x[:, None], grid[None, :])
+        values = self.value(x[:, :, None], grid[None, :])
         signs = np.sign(values)
         rows, cells = np.nonzero(np.abs(np.diff(signs, axis=1)) > 0)
         brackets = [(rows, grid[cells], grid[cells + 1]), *self._hidden_pairs(x, grid, values)]
         rows, left, right = (np.concatenate(column) for column in zip(*brackets, strict=True))
-        return rows, _bisect(self._value, x[rows], left, right)
+        return rows, _bisect(self._value, x[:, rows], left, right)
 
     def _hidden_pairs(self, x: Floats, grid: Floats, values: Floats) -> list[tuple[Ints, Floats, Floats]]:
         """Brackets of two zeros that lie between neighbouring samples, on either side of a dip."""
@@ -95,8 +97,8 @@ class Switch:
         rows, cells = np.nonzero(dips & (4 * np.abs(here) < np.abs(before + after)))
         if not len(rows):
             return []
-        bottom = _bisect(self._slope, x[rows], grid[cells], grid[cells + 2])
-        crosses = self.value(x[rows], bottom) * here[rows, cells] < 0
+        bottom = _bisect(self._slope, x[:, rows], grid[cells], grid[cells + 2])
+        crosses = self.value(x[:, rows], bottom) * here[rows, cells] < 0
         rows, cells, bottom = rows[crosses], cells[crosses], bottom[crosses]
         return [(rows, grid[cells], bottom), (rows, bottom, grid[cells + 2])]
 

@@ -47,19 +47,45 @@ def integrate_rows(
     sizes: Floats | None = None,
     work: Work | None = None,
 ) -> RowIntegrals:
-    """∫ k(x_i, y) P_m(y) dy for x of shape (rows,), over each panel or over the chosen `panels`.
+    """∫ k(x_i, y) P_m(y) dy over each panel or the chosen `panels`, for x of shape (rows,) or (coordinates, rows).
 
     `sizes` is what is known of each row's ∫|k| already. Pieces are not subdivided once the work is overspent.
     """
     panels = np.arange(len(edges) - 1) if panels is None else panels
-    sizes = np.zeros(len(x)) if sizes is None else sizes
+    x = np.atleast_2d(x)
+    sizes = np.zeros(x.shape[1]) if sizes is None else sizes
     step, work = max(ORDER, _BLOCK // max(1, len(panels))), work or Work()
     with np.errstate(all="ignore"):
         blocks = [
-            _Block(kernel, x[start : start + step], edges, panels, work).integrate(sizes[start : start + step])
-            for start in range(0, max(1, len(x)), step)
+            _Block(kernel, x[:, start : start + step], edges, panels, work).integrate(sizes[start : start + step])
+            for start in range(0, max(1, x.shape[1]), step)
         ]
     return RowIntegrals(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
+
+
+def kept_panels(old: Floats, new: Floats) -> Ints:
+    """For each panel between the new edges, its number between the old ones, or -1."""
+    start = np.searchsorted(old, new[:-1]).clip(max=len(old) - 2)
+    return np.where((old[start] == new[:-1]) & (old[start + 1] == new[1:]), start, -1)
+
+
+def updated_rows(
+    kernel: Kernel, x: Floats, edges: Floats, before: RowIntegrals, rows: Ints, panels: Ints, work: Work
+) -> RowIntegrals:
+    """As `integrate_rows`, for what is new only. `rows` and `panels` give each one's place in `before`, or -1."""
+    x = np.atleast_2d(x)
+    (old_rows, new_rows), (old, new) = ((np.flatnonzero(one >= 0), np.flatnonzero(one < 0)) for one in (rows, panels))
+    parts = [np.empty((x.shape[1], len(panels), *part.shape[2:]), part.dtype) for part in before]
+    for part, known in zip(parts, before, strict=True):
+        part[np.ix_(old_rows, old)] = known[np.ix_(rows[old_rows], panels[old])]
+    if len(new_rows):
+        for part, fresh in zip(parts, integrate_rows(kernel, x[:, new_rows], edges, work=work), strict=True):
+            part[new_rows] = fresh
+    if len(new) and len(old_rows):
+        sizes = np.abs(before.moments[rows[old_rows], :, 0]).sum(axis=1)
+        for part, fresh in zip(parts, integrate_rows(kernel, x[:, old_rows], edges, new, sizes, work), strict=True):
+            part[np.ix_(old_rows, new)] = fresh
+    return RowIntegrals(*parts)
 
 
 def _stated(errors: Floats, sizes: Floats) -> Floats:
@@ -78,14 +104,14 @@ class _Block:
         nodes, weights, to_tail, to_probes = rule()
         where = np.concatenate([nodes, [PROBES[1], 1 - PROBES[1]]])
         y = (self._lefts[:, None] + widths[:, None] * where)[None]
-        values = kernel.program.stacked([x[:, None, None]], [y])[0]
+        values = kernel.program.stacked(x[:, :, None, None], [y])[0]
         self._work.operations(values.size * (kernel.program.cost + _PANEL_COST))
         samples, ends = values[..., :POINTS], values[..., POINTS:]
         missed = np.abs(ends - samples @ np.stack([to_probes[:, 1], to_probes[::-1, 1]], axis=1)).sum(axis=2)
         errors = (np.abs(samples @ to_tail).sum(axis=2) + BLIND * missed) * widths
         sizes = (np.abs(samples) @ weights) * widths
         moments = (samples @ (weights[:, None] * legendre.legvander(2 * nodes - 1, ORDER - 1))) * widths[:, None]
-        noise = np.nan_to_num(kernel.rounding.stacked([x[:, None]], [y[:, :, POINTS // 2]])[0], posinf=0) * widths
+        noise = np.nan_to_num(kernel.rounding.stacked(x[:, :, None], [y[:, :, POINTS // 2]])[0], posinf=0) * widths
 
         zeros = cuts(self._rows, self._edges, self._panels, self._work)
         rough = ~np.isfinite(errors)
@@ -100,7 +126,7 @@ class _Block:
         return result
 
     def _subdivide(self, pieces: Pieces, row_sizes: Floats, into: RowIntegrals) -> None:
-        kernel, rows = self._kernel, len(self._x)
+        kernel, rows = self._kernel, self._x.shape[1]
         allowance, is_first = _PIECES_PER_ROW * rows, True
         while len(pieces.row):
             allowance -= len(pieces.row)
@@ -152,7 +178,7 @@ class _Block:
         self, pieces: Pieces, errors: Floats, sizes: Floats, row_size: Floats, unresolved: Mask
     ) -> Mask:
         """The running bound cannot see into a callable, whose noise shows only as pieces that keep multiplying."""
-        crowded = np.bincount(pieces.row[unresolved], minlength=len(self._x))[pieces.row] > _CROWD
+        crowded = np.bincount(pieces.row[unresolved], minlength=self._x.shape[1])[pieces.row] > _CROWD
         done = crowded & (errors < _HIDDEN_NOISE * sizes + _NEGLIGIBLE * np.median(row_size))
         if self._kernel.opaque:  # it sees y itself, so its values are no better than y's rounding
             spacing = np.spacing(np.abs(pieces.anchor))
@@ -164,7 +190,7 @@ class _Block:
         if len(divergent):
             at = pieces.take(divergent[0])
             raise InputError(
-                f"the integral diverges: at x = {self._x[at.row]:.6g} the singularity at y = {at.anchor:.6g} is not "
+                f"the integral diverges: at x = {self._x[0, at.row]:.6g} the singularity at y = {at.anchor:.6g} is not "
                 "integrable. It must be weaker than 1/|x - y|; principal values are not supported."
             )
 

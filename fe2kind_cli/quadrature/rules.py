@@ -1,11 +1,14 @@
 """Rules for integrating a solution, or the square of one, over the window that holds it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import Rule, composite_gauss
+from fe2kind_cli.equation.states import Lattice
 from fe2kind_cli.quadrature.layout import first_panels
 
 POINTS_PER_PANEL = 8
@@ -65,6 +68,9 @@ def window_rule(
 ) -> Rule:
     """Gauss rules in one and two dimensions. Above that, quasi-random points from a fit to the solution's square."""
     d, box = equation.dimension, Box(*window)
+    if isinstance(equation.domain, Lattice) and equation.continuous_dimension <= 2:
+        per_axis = _PLANE_NODES * (1 if equation.continuous_dimension == 2 else 4)
+        return replace(equation.domain, low=box.low, high=box.high).rule(per_axis)
     if d == 1:
         nodes, weights = composite_gauss(window_edges(equation, window), POINTS_PER_PANEL)
         return nodes[None], weights

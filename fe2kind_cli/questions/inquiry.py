@@ -25,7 +25,7 @@ class Inquiry:
         self.problem, self.asked, self._build = problem, asked, build
         self.equation = equation or build(problem)
         sides = dict(zip(SIDES, asked.find.sides, strict=True)) if asked.find else {}
-        self.quantities = Quantities((asked.report or {}) | sides, problem.names(), self.equation)
+        self.quantities = Quantities((asked.report or {}) | sides, problem, self.equation)
 
     def at(self, name: str, value: float, asked: Asked | None = None) -> "Inquiry":
         """With one parameter changed. Raises InputError if the problem cannot have that value."""

@@ -9,7 +9,8 @@ from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.complexes import parts
 from fe2kind_cli.formula.graph import ON_Y, ZERO, Expr, substitute
-from fe2kind_cli.questions.scope import FIELDS, LEFT, U, uses
+from fe2kind_cli.questions.fields import FIELDS, LEFT, U
+from fe2kind_cli.questions.scope import uses
 
 
 class Integrand:

@@ -9,13 +9,16 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Scalar
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.states import States
 from fe2kind_cli.equation.traits import place_text
 from fe2kind_cli.errors import InputError, KeyPath
-from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.graph import ON_Y, Expr, constant, ordered, substitute
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.syntax import NAME
-from fe2kind_cli.questions.scope import FIELDS, FIRST_SLOT, LEFT, Kind, Primitive, QuantityScope, stand_in, uses
+from fe2kind_cli.problems.base import Problem
+from fe2kind_cli.questions.fields import FIELDS, LEFT, fields_in, stand_in
+from fe2kind_cli.questions.scope import FIRST_SLOT, Kind, Primitive, QuantityScope, uses
+from fe2kind_cli.questions.states import StateScope
 
 SIDES = ("so_that, left", "so_that, right")  # the quantities that `find` compares; no user's name has a comma
 _STEP = 1e-6  # of a primitive's size, for the slope of a quantity by it
@@ -128,18 +131,23 @@ class Graphs:
 class Quantities:
     """The formulas of `report`, and the two sides of `find`. Raises InputError for any fault in them."""
 
-    def __init__(self, formulas: dict[str, str | float], parameters: dict[str, Tensor], equation: Equation) -> None:
-        self._formulas, self._parameters, self._equation = formulas, parameters, equation
+    def __init__(self, formulas: dict[str, str | float], problem: Problem, equation: Equation) -> None:
+        self._formulas, self._problem, self._equation = formulas, problem, equation
         self._graphs: dict[bool, Graphs] = {}
         self.usual = self.graphs(equation.is_complex)
 
     def __bool__(self) -> bool:
         return bool(self._formulas)
 
+    def _scope(self, is_complex: bool) -> QuantityScope:
+        if isinstance(self._equation.domain, States):
+            return StateScope(self._equation, self._problem.names(), self._problem.state_names(), is_complex)
+        return QuantityScope(self._equation, self._problem.names(), is_complex)
+
     def graphs(self, is_complex: bool) -> Graphs:
         """A real kernel's first eigenfunction can turn out complex, and then needs graphs of its own."""
         if is_complex not in self._graphs:
-            scope = QuantityScope(self._equation, self._parameters, is_complex)
+            scope = self._scope(is_complex)
             for name, formula in self._formulas.items():
                 try:
                     if name not in SIDES and (not re.fullmatch(NAME, name) or name in ("x", "y")):
@@ -171,7 +179,8 @@ class Quantities:
 
     @property
     def uses_left(self) -> bool:
-        return bool(self._of_kind(Kind.LEFT_VALUE)) or any(uses(integrand, LEFT) for integrand in self.integrands)
+        of_states = any(is_left for integrand in self.integrands for _, is_left in fields_in(integrand))
+        return bool(self._of_kind(Kind.LEFT_VALUE)) or of_states or any(uses(one, LEFT) for one in self.integrands)
 
     def fault(self, index: int, sentence: str) -> InputError:
         return InputError(sentence, key_of(self.usual.user_of(index)))
@@ -179,7 +188,10 @@ class Quantities:
     def require_inside(self, index: int, point: Floats) -> None:
         domain = self._equation.domain
         slack = _ON_THE_WALL * np.abs(point)
-        if not (np.isfinite(point).all() and (np.abs(domain.clip(point) - point) <= slack).all()):
+        if not (np.isfinite(point).all() and (np.abs(domain.nearest(point) - point) <= slack).all()):
+            if isinstance(domain, States):
+                state, _, point = next(domain.split(point))
+                domain = domain.states[state].box
             raise self.fault(index, f"the point {place_text(point[:, 0])} lies outside the domain {domain}.")
 
     def check(self) -> None:
@@ -189,7 +201,7 @@ class Quantities:
                 self.require_inside(index, point_of(primitive))
         domain, d = self._equation.domain, self._equation.dimension
         for index, primitive in self._of_kind(Kind.INTEGRAL):
-            if domain.bounded or not self.usual.is_fixed(index):
+            if domain.bounded or self._equation.is_system or not self.usual.is_fixed(index):
                 continue
             centre = self._equation.landmarks[0].centre[:, None, None]
             rays = np.hstack([np.eye(d)[:, np.isinf(domain.high)], -np.eye(d)[:, np.isinf(domain.low)]])

@@ -12,7 +12,9 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr, apply, ordered, substitute, variable
-from fe2kind_cli.formula.scope import Scope
+from fe2kind_cli.formula.scope import Axes, Scope
+from fe2kind_cli.problems.domains import ranges_of
+from fe2kind_cli.questions.fields import FIELDS, LEFT, U, stand_in
 
 
 class Kind(Enum):
@@ -31,13 +33,6 @@ class Primitive(NamedTuple):
     axis: int = 0
 
 
-def stand_in(slot: int) -> tuple[Expr, Expr]:
-    """The real and the imaginary part."""
-    return variable("y", 2 * slot), variable("y", 2 * slot + 1)
-
-
-U, LEFT = stand_in(0), stand_in(1)  # u(x) and left_u(x), inside an integral
-FIELDS = (*U, *LEFT)
 FIRST_SLOT = 2
 _READ = ("mass", "mean", "variance", "eigenvalue")
 
@@ -54,12 +49,16 @@ class QuantityScope(Scope):
     """With `is_complex`, u and the eigenvalue have imaginary parts."""
 
     def __init__(self, equation: Equation, parameters: dict[str, Tensor], is_complex: bool) -> None:
-        super().__init__(equation.dimension)
-        del self.names["y"]
-        self._equation, self._parameters, self._is_complex = equation, parameters, is_complex
+        super().__init__()
+        self._equation, self._is_complex = equation, is_complex
+        self._enter(ranges_of(equation.domain), parameters)
         self.primitives: list[Primitive] = []
         self.quantities: dict[str, Expr] = {}
         self.names |= parameters | dict.fromkeys(set(_READ) - parameters.keys(), np.empty(0))
+
+    def _enter(self, axes: Axes, parameters: dict[str, Tensor]) -> None:
+        self._axes, self._parameters = axes, parameters
+        self.set_axes("x", axes)
 
     def _number(self, parts: tuple[Expr, Expr], is_complex: bool) -> Expr:
         return apply("complex", *parts) if is_complex else parts[0]
@@ -105,11 +104,17 @@ class QuantityScope(Scope):
             raise InputError(f"a point has {len(x)} coordinate(s), and this has {len(point)}.")
         if point == x:
             return self._number(U if kind is Kind.VALUE else LEFT, self._is_complex)
+        self._require_fixed(kind.value, point)
+        return self._read(Primitive(kind, point), self._is_complex)
+
+    def _require_fixed(self, name: str, point: tuple[Expr, ...]) -> None:
         if any(map(varies_with_x, point)):
-            raise InputError(f"{kind.value} takes x itself or a fixed point, and no other function of x.")
+            raise InputError(f"{name} takes x itself or a fixed point, and no other function of x.")
         if any(entry.op == "complex" for entry in point):
             raise InputError("a point's coordinates are real.")
-        return self._read(Primitive(kind, point), self._is_complex)
+
+    def _integral(self, integrand: Expr) -> Expr:
+        return self._read(Primitive(Kind.INTEGRAL, (integrand,)), integrand.op == "complex")
 
     def _call(self, name: str, values: list[Tensor]) -> Any:
         if name == "left_u":
@@ -120,7 +125,7 @@ class QuantityScope(Scope):
             return super()._call(name, values)
         if len(values) != 1:
             raise InputError("write integral(f), which is over the whole domain. For a part, multiply by (x > 2).")
-        return self._each(lambda f: self._read(Primitive(Kind.INTEGRAL, (f,)), f.op == "complex"), values[0])
+        return self._each(self._integral, values[0])
 
     def quantity(self, source: str | float) -> Expr:
         expression = self.scalar(source)

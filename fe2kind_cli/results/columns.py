@@ -13,6 +13,8 @@ _ESTIMATES = ("mass", "mean", "variance", "eigenvalues", "eigenvalues_imag")
 _ERRORS = ("reference", *ERRORS, "residual", "error")
 _LAST = ("seconds", "warnings", "warning_codes")
 
+_MOST_STATES = 50  # that get columns; the record has them all
+
 Cells = dict[str, Any]
 
 
@@ -34,6 +36,9 @@ def _standing_cells(row: Row) -> Cells:
     stderr = {f"stderr_{name}": value for name, value in (row["stderr"] or {}).items()}
     for name, value in ({name: row[name] for name in _IDENTITY + _ESTIMATES + _ERRORS} | stderr).items():
         cells |= {} if value is None and name not in _ERRORS else _cells(name, value)
+    for name, state in list((row["states"] or {}).items())[:_MOST_STATES]:
+        for key in ("share", "mean", "variance"):
+            cells |= {} if state[key] is None else _cells(f"{key}({name})", state[key])
     codes = " ".join(row["warning_codes"] or [])
     return cells | {"seconds": row["seconds"], "warnings": " ".join(row["warnings"]), "warning_codes": codes}
 

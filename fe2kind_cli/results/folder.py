@@ -15,7 +15,7 @@ from typing import Any
 
 from fe2kind_cli.errors import InputError, StoreError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SUMMARY = "summary.json"
 PARTS = "runs-*.part.npz"  # an experiment's finished runs, until they are merged
 _STAGING, _READY, _OBSOLETE = ".fe2kind-staging", ".fe2kind-ready", "obsolete.json"

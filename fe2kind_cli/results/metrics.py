@@ -6,8 +6,10 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.points import Rule, composite_gauss
+from fe2kind_cli.equation.states import States
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.operators.functions import KernelSum
+from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.quadrature.layout import first_panels, reaching_edges
 from fe2kind_cli.quadrature.panels import Panels
@@ -26,7 +28,7 @@ def _finite(value: float) -> float | None:
 def residual(solution: Solution) -> float | None:
     """‖u - φ - λKu‖/‖u‖ in L2 over the solution's window, or a weak form of it for particles where no rule will do."""
     equation, function = solution.equation, solution.function
-    if solution.is_pointwise:
+    if solution.is_pointwise or isinstance(function, StateSeries):
         return None
     if equation.dimension == 1:
         panels = Panels(window_edges(equation, solution.window, 12), first_panels(equation).poles)
@@ -34,7 +36,7 @@ def residual(solution: Solution) -> float | None:
         x, series = line[None], panels.coefficients(solution.values(panels.nodes.reshape(1, -1))[:, 0])
         integrals = np.tensordot(integrate_rows(equation.kernel, line, panels.edges).moments, series)[:, 0]
         values = solution.values(x)[:, 0]
-    elif equation.dimension == 2 and not traits(equation).rough:
+    elif equation.dimension == 2 and not traits(equation).rough and not equation.is_system:
         x, weights = window_rule(equation, solution.window, None, None)
         values = solution.values(x)[:, 0]
         integrals = equation.kernel.apply(x, x, weights * values)
@@ -57,7 +59,7 @@ def as_exact(reference: Solution) -> Exact:
 
 def _rule(solution: Solution) -> Rule:
     equation, window = solution.equation, solution.window
-    if equation.dimension == 1:  # a poor solution's own window may miss the true one
+    if equation.dimension == 1 and not equation.is_system:  # a poor solution's own window may miss the true one
         region = equation.region(5)
         window = np.array([np.minimum(window[0], region.low), np.maximum(window[1], region.high)])
     return window_rule(equation, window, solution.mean, solution.covariance)
@@ -69,7 +71,7 @@ def completed(exact: Exact, solution: Solution) -> Exact:
     if exact.normalised:
         return exact
     nodes, weights = _rule(solution)
-    if equation.dimension == 1:
+    if equation.dimension == 1 and not equation.is_system:
         line, weights = composite_gauss(reaching_edges(equation.domain, window_edges(equation, solution.window)), 24)
         nodes = line[None]
     values, scale = np.nan_to_num(exact.function(nodes)), 1.0
@@ -104,7 +106,7 @@ def measure(solution: Solution, exact: Exact | None) -> dict[str, float | None]:
 
     If the solution has snapshots, it gains the array `snapshot_w1`.
     """
-    if exact is None or solution.is_pointwise:
+    if exact is None or solution.is_pointwise or isinstance(solution.equation.domain, States):
         return dict.fromkeys(ERRORS)
 
     def gap(got: float | list[float] | None, want: float | list[float] | None) -> float | None:

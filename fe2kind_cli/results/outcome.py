@@ -27,7 +27,7 @@ _COPIED = (
     "error",
     "details",
 )
-_SINCE_FORMAT_2 = ("eigenvalues_imag", "found", "found_error", "report", "sensitivity", "elasticity")
+_AFTER_FORMAT_1 = ("eigenvalues_imag", "found", "found_error", "report", "sensitivity", "elasticity", "states")
 ERRORS = ("ise", "w1", "mass_error", "mean_error", "variance_error", "eigenvalue_error")
 _POINT_LISTS = ("u_nodes", "particles")  # stored as (n, d), as users expect
 
@@ -42,7 +42,7 @@ class Outcome:
     def of(cls, problem: Block, solution: Solution, more: Record) -> "Outcome":
         function = solution.function
         record = {"status": "ok" if solution.converged else "not-converged"} | {
-            key: getattr(solution, key) for key in _COPIED + _SINCE_FORMAT_2
+            key: getattr(solution, key) for key in _COPIED + _AFTER_FORMAT_1
         }
         record |= {name: (errors := getattr(solution, name)) and asdict(errors) for name in ("stderr", "errors")}
         record |= {"warning_codes": solution.warning_codes, **more}
@@ -55,7 +55,7 @@ class Outcome:
 
     @classmethod
     def failure(cls, problem: Block, message: str) -> "Outcome":
-        blank = dict.fromkeys((*_COPIED, *_SINCE_FORMAT_2, *ERRORS, "reference", "stderr", "errors", "seconds"))
+        blank = dict.fromkeys((*_COPIED, *_AFTER_FORMAT_1, *ERRORS, "reference", "stderr", "errors", "seconds"))
         cause = {"warnings": [message[:1].upper() + message[1:]], "warning_codes": [Code.FAILED.value]}
         return cls(problem, {"status": "failed"} | blank | cause | {"details": {}}, {})
 
@@ -74,7 +74,8 @@ class Outcome:
             name: np.ascontiguousarray(value.T) if name in _POINT_LISTS else value
             for name, value in self.arrays.items()
         }
-        arrays = {name: value for name, value in arrays.items() if name not in ("x", "u")}  # a table, for other tools
+        # x and u, also after a state's name and a dot, are a table for other tools.
+        arrays = {name: value for name, value in arrays.items() if name.rpartition(".")[2] not in ("x", "u")}
         parts = {field.name: arrays.pop(f"u_{field.name}") for field in fields(form) if f"u_{field.name}" in arrays}
         return Solution(
             equation=self.solved_problem()[1],
@@ -85,7 +86,7 @@ class Outcome:
             codes=dict(zip(record["warnings"], record.get("warning_codes", ()), strict=False)),
             converged=record["status"] == "ok",
             arrays=arrays,
-            **{key: record[key] for key in (*_COPIED, *record.keys() & _SINCE_FORMAT_2)},
+            **{key: record[key] for key in (*_COPIED, *record.keys() & _AFTER_FORMAT_1)},
         )
 
 

@@ -6,6 +6,7 @@ and the walls, become a weight, so that ∫f(x) k(x, y) dx = mass(y)·E[weight·
 
 import math
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,11 @@ from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.distributions import Density
 from fe2kind_cli.formula.exponents import exponential_terms
 from fe2kind_cli.formula.graph import ON_X, ONE, ZERO, Expr, apply, constant, ordered, substitute, total, variable
+from fe2kind_cli.problems.domains import ranges_of
 from fe2kind_cli.sampling.variates import LOCATIONS, VARIATES, Noise, Noises, NotDrawnError, Variate
 
 Drawn = dict[Expr, Variate]  # by the coordinate of x
+_MOST_NUMBERS = 256  # on an axis: each draw weighs them all
 _MOST_ATTEMPTS = 2000  # at products, so that deeply nested mixtures cannot take long
 
 
@@ -73,7 +76,8 @@ def _guarded(factors: list[Expr]) -> Expr:
 class _Reader:
     """With `named_normals` off, normal densities are merged with any other Gaussian factor."""
 
-    def __init__(self, kernel: Kernel, named_normals: bool) -> None:
+    def __init__(self, kernel: Kernel, domain: Domain, named_normals: bool) -> None:
+        self._numbers = {x: one for x, one in zip(kernel.x, ranges_of(domain), strict=True) if one is not None}
         names = VARIATES.keys() - ([] if named_normals else ["normal"])
         self._densities = {node: density for node, density in kernel.densities.items() if density.name in names}
         self._x, self._attempts = kernel.x, 0
@@ -165,6 +169,31 @@ class _Reader:
                 centre + offset, (centre, total(entry * entry for entry in row if entry is not ZERO))
             )
 
+    def _draw_label(self, x: Expr, own: list[Expr], part: _Part) -> None:
+        """A whole number, in proportion to the factors that hold no other coordinate that is still to be drawn."""
+        numbers = self._numbers[x]
+        if len(numbers) > _MOST_NUMBERS:
+            raise NotDrawnError
+        product = part.known(_guarded(own))
+        masses = [substitute(product, {x: constant(number)}) for number in numbers]
+        *below, whole = accumulate(masses)
+        level = self.noises.new("uniform") * whole
+        value = numbers[0] + total(apply("positive", level - mass) for mass in below)
+        choices = [Variate(constant(number), (constant(number), ZERO)) for number in numbers]
+        part.drawn[x] = Variate(value, _mixed(choices, [mass / whole for mass in masses]))
+        part.factors.append(whole)
+        self.branch_masses += masses
+
+    def _without_labels(self, factors: list[Expr], axes: list[Expr], part: _Part, waits: bool) -> list[Expr]:
+        """Draw the whole numbers, and give the factors that are left. One that only a sum decides may wait for that."""
+        for x in (x for x in axes if x in self._numbers and x not in part.drawn):
+            own = [factor for factor in factors if self._free(factor, part.drawn) == [x]]
+            in_a_sum = any(factor.op == "add" and x in self._free(factor, part.drawn) for factor in factors)
+            if own or not (waits and in_a_sum):
+                factors = [factor for factor in factors if factor not in own]
+                self._draw_label(x, own, part)
+        return factors
+
     def _tried(self, factor: Expr, part: _Part) -> bool:
         try:
             if factor in self._densities:
@@ -182,9 +211,11 @@ class _Reader:
         self._attempts += 1
         if self._attempts > _MOST_ATTEMPTS:
             raise NotDrawnError
-        part, count = _Part(dict(drawn)), -1
-        while count != len(factors):
-            count, factors = len(factors), [factor for factor in factors if not self._tried(factor, part)]
+        part = _Part(dict(drawn))
+        for waits in (True, False) if self._numbers else (False,):
+            factors, count = self._without_labels(factors, axes, part, waits), -1
+            while count != len(factors):
+                count, factors = len(factors), [factor for factor in factors if not self._tried(factor, part)]
         if left := [x for x in axes if x not in part.drawn]:
             self._draw_gaussian(factors, left, part)
         else:
@@ -195,7 +226,7 @@ class _Reader:
         part = self.product(self._factors(kernel.source), kernel.x, {})
         for x, low, high in zip(kernel.x, domain.low, domain.high, strict=True):
             rooms = [room for end, room in ((low, x - low), (high, high - x)) if np.isfinite(end)]
-            part.factors += [_guard(apply("nonnegative", room)) for room in rooms]
+            part.factors += [_guard(apply("nonnegative", room)) for room in rooms if x not in self._numbers]
         variates = [_without_noisy_moments(part.drawn[x]) for x in kernel.x]
         mass, weight = part.mass_and_weight()
         used = set(ordered([*(variate.value for variate in variates), weight]))
@@ -248,7 +279,7 @@ def law_of(equation: Equation) -> Law | None:
     kernel, found = equation.kernel, []
     for named_normals in () if kernel.is_complex else (True, False):
         try:
-            found.append(_Reader(kernel, named_normals).law(kernel, equation.domain))
+            found.append(_Reader(kernel, equation.domain, named_normals).law(kernel, equation.domain))
         except NotDrawnError:
             continue
         if found[-1].weight is ONE:

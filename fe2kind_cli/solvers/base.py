@@ -14,11 +14,17 @@ if TYPE_CHECKING:
     from fe2kind_cli.solvers.solution import Solution
 
 
+_KINDS = {"box": "a box", "integers": "an axis of whole numbers", "states": "a system of named states"}
+
+
 class Solver(Settings):
     """Subclasses declare their settings as fields. The first line of their docstring is shown by `fe2kind list`."""
 
     random: ClassVar[bool] = True
     """False if the result does not depend on the seed, so that replicates can share one solve."""
+
+    domains: ClassVar[tuple[str, ...]] = ("box",)
+    """The kinds of domain that it knows. It declines the others."""
 
     def decline(self, equation: Equation) -> str | None:
         """Why this solver cannot solve the equation, or None if it can try."""
@@ -33,6 +39,8 @@ class Solver(Settings):
         return None
 
     def objection(self, equation: Equation, inquiry: Inquiry | None) -> str | None:
+        if equation.domain.kind not in self.domains:
+            return f"it does not take {_KINDS[equation.domain.kind]}." + use_nystrom(equation.continuous_dimension)
         return self.decline(equation) or (self.decline_questions(inquiry) if inquiry else None)
 
     def as_begun(self, stored: dict[str, Any]) -> dict[str, Any]:

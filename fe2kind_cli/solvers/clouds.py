@@ -8,11 +8,13 @@ from fe2kind_cli.advice import or_nystrom
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import Rule
+from fe2kind_cli.equation.states import Lattice
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.quadrature.rules import PARTS, window_rule
 from fe2kind_cli.sampling.averages import Average
 from fe2kind_cli.sampling.offspring import kernel_reach
-from fe2kind_cli.solvers.solution import Estimates, Solution
+from fe2kind_cli.solvers.labels import by_label
+from fe2kind_cli.solvers.solution import Estimates, Solution, state_record
 from fe2kind_cli.solvers.verdict import Code, Finding
 
 BATCHES = 8
@@ -141,6 +143,9 @@ def averaged_solution(
     if equation.forcing is None:
         mass_error = (solution.mass or 0) * float(np.hypot(norm_error, relative_error))
         stderr = replace(stderr, mass=mass_error * (equation.normalize == "l2"), eigenvalues=[scalar * relative_error])
+    if isinstance(equation.domain, Lattice) and solution.mass:
+        found = by_label(equation.domain, points, batch, solution.mass, (stderr.mass or 0) / solution.mass, STUDENT)
+        solution = replace(solution, states=state_record(found, "stderr"))
     return replace(solution, stderr=stderr)
 
 

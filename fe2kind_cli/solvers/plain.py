@@ -42,8 +42,9 @@ class PlainReader:
         if equation.dimension == 1:
             edges = [reaching_edges(equation.domain, window_edges(equation, solution.window, n)) for n in _PANELS]
             return [(x[None], weights) for x, weights in (composite_gauss(one, 8) for one in edges)]
-        if equation.dimension == 2:
-            return [Box(*solution.window).rule(count) for count in _PLANE_NODES]
+        if equation.dimension == 2 and isinstance(equation.domain, Box):
+            box = replace(equation.domain, low=solution.window[0], high=solution.window[1])
+            return [box.rule(count) for count in _PLANE_NODES]
         return [window_rule(equation, solution.window, solution.mean, solution.covariance)]
 
     @cached_property

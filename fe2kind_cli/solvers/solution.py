@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import as_points
+from fe2kind_cli.equation.states import States
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.functions import FORMS, Function
 from fe2kind_cli.sampling.walks import WalkSum
@@ -25,6 +27,22 @@ class Estimates:
     mean: list[float] | None = None
     variance: list[float] | None = None
     eigenvalues: list[float] | None = None
+
+
+def state_record(found: dict[str, tuple[Estimates, Estimates]], kind: str) -> dict[str, dict[str, Any]]:
+    """The record's `states`, from each one's estimates and their errors, which go under the key `kind`."""
+    record: dict[str, dict[str, Any]] = {}
+    masses = [values.mass for values, _ in found.values()]
+    total = None if None in masses else sum(mass or 0 for mass in masses)
+    all_errors = sum(errors.mass or 0 for _, errors in found.values())
+    for name, (values, errors) in found.items():
+        share = error = None
+        if total and values.mass is not None and errors.mass is not None:
+            share = values.mass / total
+            error = (abs(1 - share) * errors.mass + abs(share) * (all_errors - errors.mass)) / abs(total)
+        record[name] = {"share": share, "mass": values.mass, "mean": values.mean, "variance": values.variance}
+        record[name][kind] = {"share": error, "mass": errors.mass, "mean": errors.mean, "variance": errors.variance}
+    return record
 
 
 @dataclass(kw_only=True)
@@ -54,6 +72,8 @@ class Solution(Estimates):
     found: dict[str, float] | None = None
     """The value of the parameter that `find` sought. All else here is the solution at that value."""
     found_error: dict[str, float] | None = None
+    states: dict[str, dict[str, Any]] | None = None
+    """Of a system: each state's or label's `share`, `mass`, `mean` and `variance`, with their `errors` or `stderr`."""
     converged: bool = True
     warnings: list[str] = field(default_factory=list)
     codes: dict[str, str] = field(default_factory=dict, repr=False)
@@ -90,9 +110,9 @@ class Solution(Estimates):
         first = self.all_eigenvalues[0].item()
         return 1 / (first if first.imag else first.real)
 
-    def left(self, x: ArrayLike) -> Floats:
+    def left(self, x: ArrayLike | None = None, state: str | None = None) -> Floats:
         """The first left eigenfunction v, with ∫v u = 1. It is solved for on first use."""
-        return self.left_solution(x)
+        return self.left_solution(x, state=state)
 
     @cached_property
     def left_solution(self) -> "Solution":
@@ -100,14 +120,37 @@ class Solution(Estimates):
 
         return left_solution(self)
 
-    def __call__(self, x: ArrayLike, mode: int = 1) -> Floats:
-        """u at points of shape (...) in one dimension, or (..., d). Modes count from 1."""
-        dimension, shape = self.equation.dimension, np.shape(x)
+    def domain_of(self, state: str | None) -> Domain:
+        """That of a named state, or else the equation's."""
+        domain = self.equation.domain
+        if not isinstance(domain, States):
+            if state is not None:
+                hint = " A whole number is one of a point's coordinates." if self.equation.is_system else ""
+                raise InputError(f"this equation has no named states.{hint}")
+            return domain
+        if state is None and len(domain.states) > 1:
+            raise InputError(f"this is a system, so name a state (--state NAME): {', '.join(domain.names[:20])}.")
+        return domain.states[domain.index(state) if state else 0].box
+
+    def __call__(self, x: ArrayLike | None = None, mode: int = 1, state: str | None = None) -> Floats:
+        """u at points of shape (...) in one dimension, or (..., d). Modes count from 1. A discrete state takes no x."""
+        own = self.domain_of(state)
+        dimension, shape = own.dimension, np.shape([] if x is None else x)
         if not 1 <= mode <= self.modes:
             raise InputError(f"there is no mode {mode}: this solution has {self.modes}, counted from 1.")
-        if dimension > 1 and shape[-1:] != (dimension,):
-            raise InputError(f"each point needs {dimension} coordinates.")
-        return self.values(as_points(x, dimension))[:, mode - 1].reshape(shape if dimension == 1 else shape[:-1])
+        if (x is None) != (dimension == 0) or (dimension > 1 and shape[-1:] != (dimension,)):
+            raise InputError(
+                f"each point needs {dimension} coordinates." if dimension else "a discrete state has no x."
+            )
+        points = np.empty((0, 1)) if x is None else as_points(x, dimension)
+        if own.whole.any() and (own.rounded(points) != points).any():
+            raise InputError(f"a point has no whole number from {own} on an axis of 'integers'.")
+        return self.values(self.placed(points, state))[:, mode - 1].reshape(shape if dimension == 1 else shape[:-1])
+
+    def placed(self, points: Floats, state: str | None) -> Floats:
+        """Points (d, n) of a named state, as points of the domain."""
+        domain = self.equation.domain
+        return domain.joined(domain.index(state) if state else 0, points) if isinstance(domain, States) else points
 
     def values(self, points: Floats) -> Floats:
         """Every mode at points of shape (d, n): (n, modes)."""

@@ -42,6 +42,10 @@ class Code(StrEnum):
     ROUGH_DERIVATIVE = "rough-derivative"
     MODES_LOST = "modes-lost"
     MODES_MIXED = "modes-mixed"
+    PERIODIC = "periodic"
+    NOT_UNIQUE = "not-unique"
+    SLOW_APPROACH = "slow-approach"
+    EVICTION = "eviction"
     SWAPPED = "swapped"
     LAMBDA_UNUSED = "lambda-unused"
     CUT_OFF = "cut-off"
@@ -68,7 +72,7 @@ DOUBTS = frozenset(
 )
 # These describe the true solution, so they are not said of one that may be far from it.
 _NEED_THE_SHAPE = frozenset({Code.NO_POSITIVE_SOLUTION, Code.INFINITE_MOMENT})
-_NEED_CONVERGENCE = frozenset({Code.CUT_OFF, Code.ROUGH_MOMENT, Code.ROUGH_QUANTITY})
+_NEED_CONVERGENCE = frozenset({Code.CUT_OFF, Code.EVICTION, Code.ROUGH_MOMENT, Code.ROUGH_QUANTITY})
 _SHAPELESS = 0.01  # above this error, negative values and heavy tails may be the error itself
 
 

@@ -20,6 +20,7 @@ class Nystrom(Solver):
     """Quadrature refined to a tolerance, with an error estimate: the first choice in up to three dimensions."""
 
     random: ClassVar[bool] = False
+    domains: ClassVar[tuple[str, ...]] = ("box", "integers", "states")
 
     tolerance: Annotated[Positive, Field(lt=1)] | None = None
     """The relative error to reach. Left out: 1e-9 in one dimension, and less strict in more."""
@@ -41,10 +42,12 @@ class Nystrom(Solver):
         return self
 
     def decline(self, equation: Equation) -> str | None:
-        if equation.dimension > NYSTROM_DIMENSIONS:
+        if equation.is_system and self.nodes is not None:
+            return "each state of a system is refined to the tolerance. Leave out 'nodes'."
+        if equation.continuous_dimension > NYSTROM_DIMENSIONS:
             return (
-                f"a grid in {equation.dimension} dimensions is too large (the limit is {NYSTROM_DIMENSIONS}). "
-                "wgf can solve a positive equation."
+                f"a grid in {equation.continuous_dimension} dimensions is too large "
+                f"(the limit is {NYSTROM_DIMENSIONS}). wgf can solve a positive equation."
             )
         if self.least_squares and (equation.forcing is not None or equation.modes > 1):
             return "'least_squares' finds one invariant density, so it takes no forcing and one mode."
@@ -58,7 +61,7 @@ class Nystrom(Solver):
     def resolve(self, equation: Equation) -> Self:
         from fe2kind_cli.solvers.nystrom import adaptive, fixed
 
-        if self.nodes is not None:
+        if self.nodes is not None and not self.decline(equation):
             fixed.check_size(equation, self.nodes)
         if self.tolerance is not None or self.nodes is not None:
             return self

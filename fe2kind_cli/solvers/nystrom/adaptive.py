@@ -8,6 +8,7 @@ import numpy as np
 from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.errors import SolveError
 from fe2kind_cli.quadrature.layout import first_panels
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.solvers.nystrom import sensitivity
@@ -16,6 +17,8 @@ from fe2kind_cli.solvers.nystrom.line.scheme import LineScheme
 from fe2kind_cli.solvers.nystrom.reading import Asking, Left
 from fe2kind_cli.solvers.nystrom.refinement import Scheme, refine
 from fe2kind_cli.solvers.nystrom.report import report
+from fe2kind_cli.solvers.nystrom.system.dominance import dominance
+from fe2kind_cli.solvers.nystrom.system.scheme import SystemScheme
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 from fe2kind_cli.work import Work
@@ -35,13 +38,13 @@ class Run(NamedTuple):
 
 def default_tolerance(equation: Equation) -> float:
     """What nodes of an affordable number can be expected to reach."""
-    if equation.dimension == 1:
+    if equation.continuous_dimension <= 1:
         return 1e-9
     if traits(equation).rough:
         return 1e-3
-    if equation.dimension == 2:
+    if equation.continuous_dimension == 2:
         return 1e-8
-    return 1e-6 if equation.dimension == 3 and equation.domain.bounded else 1e-3
+    return 1e-6 if equation.continuous_dimension == 3 and equation.domain.bounded else 1e-3
 
 
 def _is_all_waves(equation: Equation) -> bool:
@@ -69,6 +72,8 @@ def run(
 ) -> Run:
     """`effort` is the share of the usual budget that may be spent. `pursue` goes on for slowly converging moments."""
     asking = asking or Asking()
+    if equation.is_system:
+        return _run_system(equation, tolerance, context, effort * _GRID_SECONDS, asking, pursue)
     if equation.dimension > 1:
         return _run(GridScheme(equation, tolerance, Work(effort * _GRID_SECONDS), asking), context, pursue)
     if _is_all_waves(equation):
@@ -84,6 +89,20 @@ def _run(scheme: Scheme[Any], context: Context, pursue: bool) -> Run:
     return Run(scheme.completed(solution, refined.best), scheme, refined.best)
 
 
+def _run_system(
+    equation: Equation, tolerance: float, context: Context, seconds: float, asking: Asking, pursue: bool
+) -> Run:
+    first = dominance(equation.by_states, tolerance, seconds, context)
+    scheme = SystemScheme(equation.by_states, first.system, tolerance, Work(seconds), asking, first.edges)
+    found = _run(scheme, context, pursue)
+    return found._replace(solution=judge(replace(found.solution, equation=equation), first.findings_on(found.solution)))
+
+
+def refuse_repeated(solution: Solution, what: str) -> None:
+    if not {Code.NOT_UNIQUE, Code.SLOW_APPROACH}.isdisjoint(solution.warning_codes):
+        raise SolveError(f"the first eigenvalue is repeated, so it has no {what}. {solution.warnings[-1]}")
+
+
 def _as_left(found: Run) -> Left:
     solution, profile = found.solution, found.scheme.error_profile(found.best)
     top = abs(solution.values(found.best.discrete.operator.nodes[:, [abs(found.best.discrete.first).argmax()]])[0, 0])
@@ -92,6 +111,7 @@ def _as_left(found: Run) -> Left:
 
 def _with_sensitivity(inquiry: Inquiry, found: Run, left: Run | None) -> Solution:
     solution = found.solution
+    refuse_repeated(solution, "derivative")
     values = {"eigenvalue": 1 / solution.factor} if solution.eigenvalues else {}
     values |= {name: found.best.answers[name].value for name in inquiry.asked.report or {}}
     movable, left_movable = found.scheme.movable(found.best), left.scheme.movable(left.best) if left else None
@@ -109,6 +129,7 @@ def solve(equation: Equation, tolerance: float, context: Context, effort: float 
         left = run(
             equation.transposed, tolerance / _LEFT_MARGIN, context, effort, Asking(quantities.points), pursue=False
         )
+        refuse_repeated(left.solution, "one left eigenfunction")
         if not left.best.error <= tolerance:
             sentence = (
                 f"The left eigenfunction has an estimated error of {left.solution.error:.1e}, above the tolerance."

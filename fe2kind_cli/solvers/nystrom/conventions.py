@@ -21,7 +21,7 @@ def _orientation(function: Function, equation: Equation, eigenvalues: Floats) ->
     Each mode is real and positive at the first probe where it reaches a tenth of its largest size. The later modes of a
     repeated eigenvalue vanish there. In one dimension the probes run from left to right.
     """
-    probes = equation.region(3).scatter(_PROBES)
+    probes = equation.core(3).scatter(_PROBES)
     samples = function.values(equation, np.sort(probes) if equation.dimension == 1 else probes)
     mixing = np.eye(len(eigenvalues), dtype=samples.dtype)
     for cluster in clusters(eigenvalues):
@@ -40,7 +40,7 @@ def _norms(
 ) -> tuple[Floats, list[Finding]]:
     """What to divide each mode by. `mass_rule` is None if the first has no finite mass."""
     if mass_rule is None:
-        central, sizes = equation.region(CENTRE).contains(nodes), np.abs(values)
+        central, sizes = equation.core(CENTRE).contains(nodes), np.abs(values)
         stays_large = sizes[~central, 0].max(initial=0) > _NOTICEABLE * sizes[:, 0].max()
         if central.any() and (stays_large or equation.normalize == "mass"):
             sentence = "The eigenfunction has no finite mass, so it is scaled to a largest value of 1 near its centre."

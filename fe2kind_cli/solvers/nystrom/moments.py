@@ -23,6 +23,10 @@ class Moments(NamedTuple):
     rules: list[Floats]
     errors: list[Floats]  # one for each rule: of the mass as a share of ∫|u|; of the means; of the variances
     diverges: bool = False  # the next integral is known to be infinite, rather than merely unknown
+    vague: float = 0.0  # a further error of each, relative to its scale
+
+    def widened(self, relative: float) -> "Moments":
+        return self._replace(vague=self.vague + relative)
 
 
 class Measured(NamedTuple):
@@ -47,7 +51,10 @@ def _missing(moments: Moments) -> list[Finding]:
     return [Finding(Code.ROUGH_MOMENT, f"The solution's tail falls too slowly to tell whether its {name} is finite.")]
 
 
-def measure(moments: Moments, nodes: Floats, u: Floats, tolerance: float, converged: bool) -> Measured:
+def measure(
+    moments: Moments, nodes: Floats, u: Floats, tolerance: float, converged: bool, keeps_mass: bool = False
+) -> Measured:
+    """A moment that is hardly known is left out, unless the solution did not converge, or it is a mass to be kept."""
     values, errors, covariance, findings = Estimates(), Estimates(), None, _missing(moments)
     if not moments.rules:
         return Measured(values, errors, None, findings)
@@ -65,8 +72,9 @@ def measure(moments: Moments, nodes: Floats, u: Floats, tolerance: float, conver
             covariance = (offsets * (moments.rules[2] * u)) @ offsets.T / mass - np.outer(shift, shift)
             found.append((np.diag(covariance), moments.errors[2], cancellation**3 * spread))
     for name, (value, error, scale) in zip(NAMES, found, strict=False):
-        relative = float(np.max(error / scale))
-        if converged and not relative < max(_UNKNOWN, 10 * tolerance):
+        error = error + moments.vague * scale
+        relative = float(np.max(error / np.where(scale > 0, scale, 1)))
+        if converged and not (keeps_mass and name == "mass") and not relative < max(_UNKNOWN, 10 * tolerance):
             sentence = f"The {name} is left out: the solution's tail falls too slowly to find it to within 2%."
             findings = [Finding(Code.ROUGH_MOMENT, sentence)]
             break

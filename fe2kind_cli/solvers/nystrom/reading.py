@@ -12,12 +12,13 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import Rule
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.formula.graph import apply
+from fe2kind_cli.formula.graph import Expr, apply
 from fe2kind_cli.operators.discrete import Discrete, as_real_as_it_is
 from fe2kind_cli.operators.functions import Function
+from fe2kind_cli.questions.fields import LEFT, U
 from fe2kind_cli.questions.integrands import Integrand
 from fe2kind_cli.questions.quantities import Answer, Quantities, Reading, point_of, shown_name
-from fe2kind_cli.questions.scope import LEFT, Kind, Primitive, U
+from fe2kind_cli.questions.scope import Kind, Primitive
 from fe2kind_cli.solvers.nystrom import conventions
 from fe2kind_cli.solvers.nystrom.moments import NAMES, ZERO_MASS, Moments
 from fe2kind_cli.solvers.verdict import Code, Finding
@@ -40,6 +41,10 @@ class Asking(NamedTuple):
     points: Floats | None = None  # (d, n): the nodes must reach these
     quantities: Quantities | None = None
     left: Left | None = None
+
+    @property
+    def integrands(self) -> list[Expr]:
+        return [] if self.quantities is None else self.quantities.integrands
 
 
 class Nodal(NamedTuple):
@@ -105,7 +110,7 @@ class Reader(ABC):
     def is_complex(self) -> bool:
         return self.equation.is_complex or np.iscomplexobj(self.solution.u)
 
-    def _normaliser(self) -> Reading:
+    def normaliser(self) -> Reading:
         if self._left_scale is None:
             self._left_scale = Reading(1.0)  # so the integral sees it at its own scale
             u, v = (apply("complex", *field) if self.is_complex else field[0] for field in (U, LEFT))
@@ -118,11 +123,11 @@ class Reader(ABC):
 
     def left_at(self, x: Floats) -> Floats:
         assert self._raw_left is not None
-        return np.asarray(self._raw_left.values(x) / self._normaliser().value)
+        return np.asarray(self._raw_left.values(x) / self.normaliser().value)
 
     def left_errors(self, x: Floats) -> Floats:
         assert self._raw_left is not None
-        scale = self._normaliser()
+        scale = self.normaliser()
         return np.asarray((self._raw_left.errors(x) + np.abs(self.left_at(x)) * scale.error) / abs(scale.value))
 
     def _moment(self, index: int, power: int, axis: int) -> Reading:
@@ -137,7 +142,7 @@ class Reader(ABC):
         size = float(moments.rules[0] @ np.abs(u))
         if power == 0:
             is_fixed = self.equation.forcing is None and self.equation.normalize == "mass"
-            return Reading(sums[0], 0.0 if is_fixed else float(moments.errors[0]) * size, size)
+            return Reading(sums[0], 0.0 if is_fixed else (float(moments.errors[0]) + moments.vague) * size, size)
         if not abs(sums[0]) > ZERO_MASS * size:
             self.infinite[index] = f"the solution's mass is zero, so it has no {NAMES[power]}."
             return Reading(np.nan, np.inf)
@@ -156,7 +161,7 @@ class Reader(ABC):
                 except InputError as error:
                     raise self.quantities.fault(index, _about_the_integrand(str(error))) from None
             case Kind.VALUE | Kind.LEFT_VALUE:
-                point = self.equation.domain.clip(point_of(primitive))
+                point = self.equation.domain.nearest(point_of(primitive))
                 self.points.setdefault(index, point_of(primitive))
                 if primitive.kind is Kind.VALUE:
                     return self.value_at(index, point)

@@ -66,6 +66,7 @@ class Extras(NamedTuple):
     answers: dict[str, Answer]
     residual: float | None = None
     details: dict[str, Any] | None = None
+    window: Floats | None = None
 
 
 class Scheme(Protocol[A]):

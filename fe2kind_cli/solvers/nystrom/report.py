@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.domain import Box, Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.operators.discrete import as_real_as_it_is
@@ -23,11 +23,10 @@ _LOST = 1e-12  # of the largest eigenvalue: the eigenfunction of a smaller one h
 _NEGATIVE = 1e-4  # of the largest value
 
 
-def _window(equation: Equation, nodes: Floats, masses: Floats, decays: bool) -> Floats:
-    domain = equation.domain
+def window_of(domain: Domain, core: Domain, nodes: Floats, masses: Floats, decays: bool) -> Floats:
+    """(2, d): the domain, with each infinite end cut where the masses fade, or else at the core."""
     if domain.bounded or not decays:
-        box = equation.region(conventions.CENTRE)
-        return np.array([box.low, box.high])
+        return np.array([core.low, core.high])
     levels = [_UNSEEN, 0.1, 0.9, 1 - _UNSEEN]
     low, lower, upper, high = np.quantile(nodes, levels, axis=1, weights=masses + 1e-300, method="inverted_cdf")
     reach = _TAIL_SHOWN * (upper - lower)
@@ -86,7 +85,10 @@ def report(equation: Equation, refined: Refined[Any], extras: Extras, tolerance:
     discrete, moments = best.discrete, best.moments
     nodes, weights, values = discrete.operator.nodes, discrete.operator.weights, discrete.values
     sizes = np.abs(values[:, : equation.modes]).max(axis=1)
-    window = _window(equation, nodes, weights * sizes, decays=bool(moments.rules))
+    window = extras.window
+    if window is None:
+        core = equation.core(conventions.CENTRE)
+        window = window_of(equation.domain, core, nodes, weights * sizes, decays=bool(moments.rules))
     eigenvalues = imaginary_parts = explained = None
     if discrete.eigenvalues is None:
         findings += _sign_findings(equation, values[Box(*window).contains(nodes)])

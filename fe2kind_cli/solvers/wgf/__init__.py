@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
@@ -32,6 +32,8 @@ def _weight_or_auto(value: Any) -> float | str:
 
 class Wgf(Solver):
     """Interacting particles for a positive equation, with standard errors: the choice in many dimensions."""
+
+    domains: ClassVar[tuple[str, ...]] = ("box", "integers")
 
     scheme: Literal["auto", "paper", "balanced", "fixed-point", "linear"] = "auto"
     """`paper` is Algorithm 1 to the letter. `linear`, the default, renews the particles with no sums over pairs."""
@@ -111,6 +113,10 @@ class Wgf(Solver):
         from fe2kind_cli.equation.traits import jumps, traits
         from fe2kind_cli.sampling.pilot import why_not_positive
 
+        if equation.is_system and not equation.continuous_dimension:
+            return "with whole numbers alone the equation is a matrix. Use nystrom, which solves it exactly."
+        if equation.is_system and not self._is_linear:
+            return "a flow's gradient cannot change a whole number. The default scheme can."
         if not self._is_linear and traits(equation).negative is None and jumps(equation.kernel, equation):
             return "the kernel jumps, and the flow's gradient cannot see a jump. The default scheme can." + use_nystrom(
                 equation.dimension

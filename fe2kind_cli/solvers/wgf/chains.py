@@ -45,12 +45,12 @@ def _mover(law: Law) -> Mover:
 
 def _memory(before: Floats, now: Floats) -> float:
     """The largest correlation of a particle's place, or of its distance from the middle, with its own in the past."""
-    ranks = []
+    ranks, rng = [], np.random.default_rng(0)
     for points in (before[:, :PARTICLES], now[:, :PARTICLES]):
         offsets = points - np.median(points, axis=1, keepdims=True)
-        ranks.append(
-            np.vstack([offsets, np.abs(offsets)]).argsort(axis=1).argsort(axis=1) / (points.shape[1] - 1) - 0.5
-        )
+        sizes = np.vstack([offsets, np.abs(offsets)])
+        order = np.lexsort((rng.random(sizes.shape), sizes))  # equal labels in no order that both times share
+        ranks.append(order.argsort(axis=1) / (points.shape[1] - 1) - 0.5)
     return float(np.abs((ranks[0] * ranks[1]).sum(axis=1) / (ranks[0] ** 2).sum(axis=1)).max())
 
 

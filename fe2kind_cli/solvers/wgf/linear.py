@@ -58,7 +58,7 @@ def _as_chains(equation: Equation, settings: Wgf, offspring: Offspring, context:
     else:
         points = equation.domain.reflect(settings.init.draw(equation.dimension, count, rng))[0]
     context.chosen["particles"] = count
-    return chains.solve(equation, settings, offspring, points, context)
+    return chains.solve(equation, settings, offspring, equation.domain.rounded(points), context)
 
 
 class _Population:
@@ -95,8 +95,9 @@ class _Population:
         )
         self._scalars.append(renewal.settle(brood.mass))
         self.steps += 1
-        marginals = _marginals(self.points, self._origin)
-        self._averager.add(self.points, self._scalars[-1], marginals)
+        seen = self._equation.domain.rounded(self.points)  # a weighted draw lands anywhere near its whole number
+        marginals = _marginals(seen, self._origin)
+        self._averager.add(seen, self._scalars[-1], marginals)
         self._trace.record_spread(self.steps, marginals.second - marginals.first**2)
         self._trace.keep(self.steps, self.points)
 
@@ -117,7 +118,7 @@ class _Population:
         if self._spread_copies:
             langevin = self._spread_copies.langevin
             details |= {"step_size": langevin.gamma, "acceptance": float(np.mean(langevin.acceptance))}
-        arrays = self._trace.arrays(self.points)
+        arrays = self._trace.arrays(self._equation.domain.rounded(self.points))
         run = Finished(
             self._averager, self._watch, self._burn_in, self._scalars, self.count, self.target, arrays, details
         )

@@ -27,10 +27,9 @@ from fe2kind_cli.solvers.verdict import Code, Finding
 _ROUNDING = 1e-15  # times the condition number
 _EIGEN_CONDITION = 10.0  # times what the gap to the next eigenvalue says
 _PLACING = 4e-16  # of |x|, beside the spacing: how far a node is from where it should be
-_STAYS_LARGE, _RIM = 0.3, 0.85  # a solution that has this share of its top at this share of the reach does not decay
-_WATCHED = 2  # widths around the landmarks, in which a solution that does not decay is held to the tolerance
-_WORST_PLACE = 10.0  # the cut is measured on the mean of those values, and the outermost feel it this much more
-_GROSS = 0.5  # of aliasing
+STAYS_LARGE, RIM = 0.3, 0.85  # a solution that has this share of its top at this share of the reach does not decay
+WATCHED = 2  # widths around the landmarks, in which a solution that does not decay is held to the tolerance
+WORST_PLACE = 10.0  # the cut is measured on the mean of those values, and the outermost feel it this much more
 _POWER_LAW = 0.45  # layers that shrink more slowly than this are a tail that no grid will exhaust
 _SPREAD_OUT = 4.0  # if the spacing has grown this much by the ends; a Gaussian's shrink slowly too on a narrow grid
 _UNKNOWN = 0.95  # and from this ratio on, the integral may be infinite
@@ -39,7 +38,6 @@ _SAFETY = 3.0  # on the sum of the gaps that are still to come
 # is left of an error that falls as the cube of the spacing, and as the spacing itself.
 _CAUTION = {True: (1.0, 5.0), False: (5.0, 12.0)}
 _FAST = 0.02  # gaps that fall by this much in a step fall geometrically, and the next can be foreseen
-_NEGATIVE = 0.05  # of its top: a positive kernel's first eigenfunction that dips this far is another one
 _REPEATED = 1e-3  # the first mode of so close a pair is not compared by its moments
 
 
@@ -71,13 +69,13 @@ class GridAssessor:
         self._masses = self._operator.weights * self._sizes
         self._own = shape_of(self._grid.coordinates, self._operator.weights, self._u)
         self._distances = np.abs((self._grid.coordinates.T - self._own.centre) / self._own.spread).max(axis=1)
-        at_rim = np.linalg.norm(self._grid.along_axes("outness"), axis=0) > _RIM
-        self._decays = bool(self._sizes[at_rim].max(initial=0) < _STAYS_LARGE * self._sizes.max())
+        at_rim = np.linalg.norm(self._grid.along_axes("outness"), axis=0) > RIM
+        self._decays = bool(self._sizes[at_rim].max(initial=0) < STAYS_LARGE * self._sizes.max())
         self._watched = np.ones(len(self._u), bool) if self._decays else self._central()
         self._rivals, self._sensitivity = self._find_rivals()
 
     def _central(self) -> Mask:
-        central = self._equation.region(_WATCHED).contains(self._operator.nodes)
+        central = self._equation.region(WATCHED).contains(self._operator.nodes)
         radii = np.linalg.norm(self._grid.along_axes("outness"), axis=0)
         for point in () if self._asking.points is None else self._grid.to_coordinates(self._asking.points).T:
             steps = np.abs(self._grid.coordinates - point[:, None]) / self._grid.along_axes("weights")
@@ -126,7 +124,7 @@ class GridAssessor:
         terms = [by_power[quick - 1]] if quick else []
         if not self._equation.domain.bounded and (quick == 0 or discrete.left is not None):
             terms.append(self._influence())
-        terms = [term / (term.sum() + 1e-300) * (1 if quick else _WORST_PLACE) for term in terms]
+        terms = [term / (term.sum() + 1e-300) * (1 if quick else WORST_PLACE) for term in terms]
         for mode in [*range(1, self._equation.modes), *self._rivals] if self._decays else ():
             assert discrete.eigenvalues is not None
             masses = weights * np.abs(discrete.values[:, mode])
@@ -174,11 +172,6 @@ class GridAssessor:
                 place = place_text(self._grid.frame @ found.centres[:, found.shares.argmax()])
                 findings.append(Finding(Code.UNSEEN_MASS, f"Part of the solution lies near x = {place}, {where}."))
         return unseen, findings
-
-    def _defies_perron(self) -> bool:
-        equation, u = self._equation, (self._u / self._u[self._sizes.argmax()]).real
-        is_perron = equation.forcing is None and equation.modes == 1 and traits(equation).positive_kernel
-        return self._discrete.defies_perron(equation) or (is_perron and u.min() < -_NEGATIVE)
 
     def _moments(self, tails: _Tails, error: float, gaps: Floats) -> Moments:
         shape = _shape(self._discrete)
@@ -236,7 +229,7 @@ class GridAssessor:
     @property
     def _is_wide(self) -> bool:
         """Whether the grid reaches to where u is lost in rounding."""
-        at_rim = np.linalg.norm(self._grid.along_axes("outness"), axis=0) > _RIM
+        at_rim = np.linalg.norm(self._grid.along_axes("outness"), axis=0) > RIM
         return bool(self._sizes[at_rim].max(initial=0) < _ROUNDING * self._sizes.max())
 
     def assess(self, before: GridAssessment | None) -> GridAssessment:
@@ -251,7 +244,7 @@ class GridAssessor:
             caution = self._caution(gap, before)
             foreseen = gap * gap / before.gap if gap < _FAST * before.gap < np.inf else np.inf
         error = float(np.nan_to_num(caution * gap + tails.held.lost + unseen.error + floor, nan=np.inf, posinf=np.inf))
-        if self._defies_perron():
+        if self._discrete.defies_perron(self._equation, np.ones(len(self._u), bool)):
             error = max(1.0, error)
         is_truncation = before is None or gap < before.needs.rim.lost + before.needs.unseen.error
         moments = self._moments(tails, error, self._most_caution * gaps)
@@ -266,7 +259,7 @@ class GridAssessor:
             earlier = before.reader if before is not None and isinstance(before.reader, GridReader) else None
             answers, held = with_errors(reader, self._grid, Known(error, caution, earlier, slow), self._tolerance)
             error = max(error, held)
-        indicators = aliasing(self._operator, self._hardest_mode(), tails.importance, _GROSS)
+        indicators = aliasing(self._operator, self._grid, self._hardest_mode(), tails.importance)
         return GridAssessment(
             discrete=self._discrete,
             error=error,

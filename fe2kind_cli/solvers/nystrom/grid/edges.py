@@ -14,7 +14,7 @@ _TAIL_SAFETY = 8.0  # a persistent chain feels the cut well inside it, and so th
 _SPARE = 3e-3  # of the tolerance: nodes that together hold less are not needed
 _LEANING = 0.3  # of its radius: a node that is this far out along an axis needs that reach
 _SLOWEST = 0.95  # the largest ratio of layers that is summed as a series
-_HALF_STEP = 0.35  # a bump narrower than this many spacings may be missed by every grid alike
+HALF_STEP = 0.35  # a bump narrower than this many spacings may be missed by every grid alike
 _BULK = 2.5  # widths of a bump that must lie inside the grid
 _FOLLOWED = 10.0  # a landing goes on to disturb the steps that follow it; this stands for them
 
@@ -97,7 +97,7 @@ def unseen(equation: Equation, grid: Grid, masses: Floats, factor: float, centre
     ends = [z + side * _BULK * widths * along for along in np.eye(len(z))[:, :, None] for side in (-1, 1)]
     is_too_wide = (_BULK * widths > lengths).any(axis=0) & ~np.all([grid.holds(end) for end in ends], axis=0)
     is_outside = ~grid.holds(z) | is_too_wide
-    is_narrow = widths < _HALF_STEP * grid.spacing(z)
+    is_narrow = widths < HALF_STEP * grid.spacing(z)
     is_between = is_narrow.any(axis=0) & ~is_outside
     outside = found.take(is_outside)
     return Unseen(outside._replace(shares=_FOLLOWED * outside.shares), found.take(is_between), is_narrow[:, is_between])

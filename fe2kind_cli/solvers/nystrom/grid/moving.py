@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import Rule
 from fe2kind_cli.errors import InputError
@@ -13,9 +14,10 @@ from fe2kind_cli.formula.switches import Kind
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.sampled import GridOperator
 from fe2kind_cli.quadrature.boxes import row_integrals
+from fe2kind_cli.quadrature.grids import Grid
 from fe2kind_cli.questions.quantities import Quantities
 from fe2kind_cli.solvers.nystrom.grid.reading import GridReader
-from fe2kind_cli.solvers.nystrom.grid.start import axis_breaks, integrand_switches, variables_of
+from fe2kind_cli.solvers.nystrom.grid.start import Breaks, axis_breaks, integrand_switches, variables_of
 from fe2kind_cli.solvers.nystrom.moments import Moments
 from fe2kind_cli.solvers.nystrom.reading import Left, is_positive, renormalised
 
@@ -26,6 +28,23 @@ def _oblique_jumps(equation: Equation, quantities: Quantities | None) -> set[Exp
     switches = equation.kernel.switches | (equation.forcing.switches if equation.forcing else {})
     switches |= integrand_switches(quantities)
     return {node for node, kind in switches.items() if kind == Kind.JUMP and len(variables_of(node)) > 1}
+
+
+def stretched(grid: Grid, domain: Domain, breaks: Breaks) -> Rule:
+    """Between these walls and breaks. They lie on axes that no grid is turned along, where x is its own coordinate."""
+    nodes, weights = grid.nodes.copy(), grid.weights.copy()
+    for index, axis in enumerate(grid.axes):
+        walls = np.array([domain.low[index], domain.high[index]])
+        found = np.array([*breaks[index], *walls])
+        inner = [place for place in axis.breaks if axis.ends[0] < place < axis.ends[1]]
+        old = np.array([axis.ends[0], *inner, axis.ends[1]])
+        new = np.array([old[0], *(found[np.abs(found - place).argmin()] for place in inner), old[-1]])
+        new[[0, -1]] = np.where(axis.walls, walls, old[[0, -1]])
+        if (new != old).any():
+            segment = np.searchsorted(old, nodes[index]).clip(1, len(old) - 1) - 1
+            nodes[index] += np.interp(nodes[index], old, new - old)
+            weights *= (np.diff(new) / np.diff(old))[segment]
+    return nodes, weights
 
 
 @dataclass
@@ -39,23 +58,6 @@ class MovableGrid:
     def operator(self) -> GridOperator:
         assert isinstance(self.discrete.operator, GridOperator)
         return self.discrete.operator
-
-    def _followed(self, equation: Equation, quantities: Quantities | None) -> Rule:
-        """Walls and breaks lie on axes that no grid is turned along, so there x is the grid's own coordinate."""
-        grid, landmark = self.operator.grid, self.equation.landmarks[0]
-        nodes, weights, breaks = grid.nodes.copy(), grid.weights.copy(), axis_breaks(equation, quantities, landmark)
-        for index, axis in enumerate(grid.axes):
-            walls = np.array([equation.domain.low[index], equation.domain.high[index]])
-            found = np.array([*breaks[index], *walls])
-            inner = [place for place in axis.breaks if axis.ends[0] < place < axis.ends[1]]
-            old = np.array([axis.ends[0], *inner, axis.ends[1]])
-            new = np.array([old[0], *(found[np.abs(found - place).argmin()] for place in inner), old[-1]])
-            new[[0, -1]] = np.where(axis.walls, walls, old[[0, -1]])
-            if (new != old).any():
-                segment = np.searchsorted(old, nodes[index]).clip(1, len(old) - 1) - 1
-                nodes[index] += np.interp(nodes[index], old, new - old)
-                weights *= (np.diff(new) / np.diff(old))[segment]
-        return nodes, weights
 
     def _product(self, equation: Equation, nodes: Floats, weights: Floats) -> Floats:
         operator, kernel, u = self.operator, equation.kernel, self.discrete.first
@@ -79,7 +81,9 @@ class MovableGrid:
             own = None if self.quantities is None else asked
             if _oblique_jumps(equation, own) != _oblique_jumps(self.equation, self.quantities):
                 raise InputError("it moves a jump that does not lie along an axis, which a grid cannot follow.")
-            rule = self._followed(equation, own)
+            rule = stretched(
+                self.operator.grid, equation.domain, axis_breaks(equation, own, self.equation.landmarks[0])
+            )
             found.append(MovedGrid(self, equation, rule, self._product(equation, *rule)))
         return found
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.outflow import Landings
 from fe2kind_cli.operators.sampled import GridOperator
@@ -73,11 +74,11 @@ def _widened(axis: Axis, needs: Needs, index: int) -> Floats:
     return axis.stretched(np.where(shares > 1, factors, np.where(may_trim, rim.needed[index], 1)))
 
 
-def _around_landings(equation: Equation, grid: Grid, outside: Landings, tolerance: float) -> Grid:
+def _around_landings(domain: Domain, grid: Grid, outside: Landings, tolerance: float) -> Grid:
     if outside.shares.sum() < tolerance / 10:
         return grid
     heavy = outside.take(outside.shares > tolerance / (10 * len(outside.shares)))
-    return around(equation, grid, heavy.centres, reach_in_widths(tolerance, equation.dimension) * heavy.widths)
+    return around(domain, grid, heavy.centres, reach_in_widths(tolerance, domain.dimension) * heavy.widths)
 
 
 def _finer(axis: Axis, step_ratio: float, growth_ratio: float, strong: float) -> tuple[float, float]:
@@ -100,7 +101,7 @@ def _may_spread(wider: Axis, axis: Axis, needs: Needs, index: int, tolerance: fl
     return bool(central > tolerance and outer < _NEEDLESS * central and aliasing.outlying[index] < _DOMINANT * central)
 
 
-def next_grid(equation: Equation, grid: Grid, needs: Needs, tolerance: float, strong: float) -> Grid:
+def next_grid(domain: Domain, grid: Grid, needs: Needs, tolerance: float, strong: float) -> Grid:
     axes, aliasing, between = [], needs.aliasing, needs.unseen.between
     step_ratios, growth_ratios = _ratios(needs, tolerance, strong)
     for index, axis in enumerate(grid.axes):
@@ -120,8 +121,16 @@ def next_grid(equation: Equation, grid: Grid, needs: Needs, tolerance: float, st
         finer = replace(
             axis, step=step, growth=growth, ends=tuple(ends), fewest=tuple(count + 1 for count in axis.counts)
         )
-        axes.append(between_walls(equation, index, finer))
-    return _around_landings(equation, Grid(tuple(axes), grid.frame), needs.unseen.outside, tolerance)
+        axes.append(between_walls(domain, index, finer))
+    return _around_landings(domain, Grid(tuple(axes), grid.frame), needs.unseen.outside, tolerance)
+
+
+def evenly_finer(planned: Grid, before: Grid, ratio: float) -> Grid:
+    """Every step smaller by the ratio at least: the indicators cannot see a kink on the diagonal."""
+    axes = [
+        replace(new, step=min(new.step, old.step / ratio)) for new, old in zip(planned.axes, before.axes, strict=True)
+    ]
+    return Grid(tuple(axes), planned.frame)
 
 
 def _covariances(operator: GridOperator, u: Floats, free: list[int]) -> tuple[Floats, Floats, Floats]:

@@ -42,7 +42,7 @@ class GridReader(Reader):
         assert self._raw_left is not None
         if self._left is None:
             self._left = self._raw_left.values(self._nodes)
-        return np.asarray(self._left / self._normaliser().value)
+        return np.asarray(self._left / self.normaliser().value)
 
     def integral(self, index: int, integrand: Integrand) -> Reading:
         u = self._u if integrand.is_linear else self.admissible(self._u)

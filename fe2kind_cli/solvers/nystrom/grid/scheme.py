@@ -19,7 +19,7 @@ from fe2kind_cli.solvers.nystrom.grid.answers import finer_rules, from_finer_rul
 from fe2kind_cli.solvers.nystrom.grid.assessment import GridAssessment, GridAssessor
 from fe2kind_cli.solvers.nystrom.grid.marginals import marginals
 from fe2kind_cli.solvers.nystrom.grid.moving import MovableGrid
-from fe2kind_cli.solvers.nystrom.grid.placement import GENTLE, next_grid, strong_ratio, turned_grid
+from fe2kind_cli.solvers.nystrom.grid.placement import GENTLE, evenly_finer, next_grid, strong_ratio, turned_grid
 from fe2kind_cli.solvers.nystrom.grid.reading import GridReader
 from fe2kind_cli.solvers.nystrom.grid.start import around, first_grid, is_oblique
 from fe2kind_cli.solvers.nystrom.reading import Asking, is_positive
@@ -78,9 +78,9 @@ class GridScheme:
         ):  # this grid will do; the next only confirms it
             ratios = [GENTLE]
         for ratio in ratios:
-            finer = next_grid(equation, operator.grid, assessment.needs, goal, ratio)
+            finer = next_grid(equation.domain, operator.grid, assessment.needs, goal, ratio)
             if traits(equation).rough:
-                finer = _evenly_finer(finer, operator.grid, ratio)
+                finer = evenly_finer(finer, operator.grid, ratio)
             if not operator.dense or finer.rough_size < MOST_DENSE_NODES:
                 break
         # A grid that spreads further is coarser at its ends.
@@ -119,17 +119,9 @@ class GridScheme:
         points = self._asking.points
         if points is not None and points.size and self._before is not None and not self._before.moments.rules:
             # A solution that decays is within its error of 0 outside the grid. Any other must be followed there.
-            finer = around(self.equation, finer, finer.to_coordinates(points), np.zeros(points.shape))
+            finer = around(self.equation.domain, finer, finer.to_coordinates(points), np.zeros(points.shape))
         # A sparse matrix keeps the length of its rows when only the reach grows. The operator checks its own cost.
         return Step(finer, (finer.rough_size / operator.grid.rough_size) ** (1.5 if operator.dense else 1.0))
-
-
-def _evenly_finer(planned: Grid, before: Grid, ratio: float) -> Grid:
-    """Every step smaller by the ratio at least: the indicators cannot see a kink on the diagonal."""
-    axes = [
-        replace(new, step=min(new.step, old.step / ratio)) for new, old in zip(planned.axes, before.axes, strict=True)
-    ]
-    return Grid(tuple(axes), planned.frame)
 
 
 def _residual(solution: Solution, grid: Grid) -> float | None:

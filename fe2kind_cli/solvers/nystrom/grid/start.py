@@ -1,10 +1,12 @@
 """The first grid: as fine as the kernel is narrow, around the first landmark and the wells, cut at any breaks."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.landmarks import Landmark
 from fe2kind_cli.equation.traits import probes, traits
@@ -21,7 +23,7 @@ from fe2kind_cli.questions.quantities import Quantities
 from fe2kind_cli.solvers.nystrom.reading import Asking
 
 _MOST_BREAKS = 8  # on one axis
-_STEP = 1.35  # in the kernel's widths: the trapezoid rule is then good to about 1%
+STEP = 1.35  # in the kernel's widths: the trapezoid rule is then good to about 1%
 _ADJUSTMENTS = 20
 _FIRST_NODES = {
     False: 1500,
@@ -55,20 +57,29 @@ def variables_of(node: Expr) -> list[Expr]:
     return [part for part in ordered([node]) if part.op in ("x", "y")]
 
 
+def axis_search(domain: Domain, axis: int, near: Landmark) -> Floats:
+    """Edges between which breaks are sought: over all of a bounded axis, and far along any other."""
+    centre, width, walls = near.centre[axis], near.width[axis], (domain.low[axis], domain.high[axis])
+    low, high = walls if np.isfinite(walls).all() else np.clip(centre + _SEARCHED * width * np.array([-1, 1]), *walls)
+    return np.union1d([low, high], graded(centre, width, low, high))
+
+
+def distinct_inside(roots: Floats, search: Floats) -> tuple[float, ...]:
+    """Those that agree to 15 digits are one."""
+    places = {f"{root:.15g}": float(root) for root in roots if search[0] < root < search[-1]}
+    return tuple(sorted(places.values())[:_MOST_BREAKS])
+
+
 def axis_breaks(equation: Equation, quantities: Quantities | None, near: Landmark) -> Breaks:
     """The places inside the domain where a switch of one coordinate alone has a zero, in the equation or a quantity."""
-    found: list[dict[str, float]] = [{} for _ in range(equation.dimension)]
+    searches = [axis_search(equation.domain, axis, near) for axis in range(equation.dimension)]
+    found = [[np.empty(0)] for _ in searches]
     for node in _breaking(_own_switches(equation) | integrand_switches(quantities)):
         if len(variables := variables_of(node)) == 1:
             axis = variables[0].value
-            centre, width = near.centre[axis], near.width[axis]
-            walls = equation.domain.low[axis], equation.domain.high[axis]
-            low, high = np.clip(centre + _SEARCHED * width * np.array([-1, 1]), *walls)
-            low, high = walls if np.isfinite(walls).all() else (low, high)
             switch = Switch(substitute(node, {variables[0]: variable("y", 0)}), innermost=False)
-            roots = switch.roots(np.zeros(1), np.union1d([low, high], graded(centre, width, low, high)))[1]
-            found[axis] |= {f"{root:.15g}": float(root) for root in roots if low < root < high}  # alike ones are one
-    return [tuple(sorted(places.values())[:_MOST_BREAKS]) for places in found]
+            found[axis].append(switch.roots(np.zeros(1), searches[axis])[1])
+    return [distinct_inside(np.concatenate(roots), search) for roots, search in zip(found, searches, strict=True)]
 
 
 def _has_oblique_zero(switches: dict[Expr, Kind], equation: Equation) -> bool:
@@ -100,20 +111,20 @@ def reach_in_widths(tolerance: float, dimension: int) -> float:
     return float(np.sqrt(2 * np.log(1 / tolerance) + 3.2 * dimension + 4))
 
 
-def between_walls(equation: Equation, index: int, axis: Axis) -> Axis:
+def between_walls(domain: Domain, index: int, axis: Axis) -> Axis:
     """The axis, stopped at any wall that it reaches. A half line that does is measured from its wall."""
-    low, high = equation.domain.low[index], equation.domain.high[index]
+    low, high = domain.low[index], domain.high[index]
     walls = bool(axis.walls[0] or axis.ends[0] <= low), bool(axis.walls[1] or axis.ends[1] >= high)
     centre = axis.centre if walls[0] == walls[1] else low if walls[0] else high
     ends = float(low if walls[0] else axis.ends[0]), float(high if walls[1] else axis.ends[1])
     return replace(axis, centre=float(centre), ends=ends, walls=walls)
 
 
-def around(equation: Equation, grid: Grid, centres: Floats, margins: Floats) -> Grid:
+def around(domain: Domain, grid: Grid, centres: Floats, margins: Floats) -> Grid:
     """The grid, widened as far as the walls allow to hold a margin around each centre, in its own coordinates."""
     offsets = [side * along[:, None] * margins for along in np.eye(len(centres)) for side in (-1, 1)]
     wider = grid.covering(np.hstack([centres + offset for offset in offsets]))
-    return Grid(tuple(between_walls(equation, index, axis) for index, axis in enumerate(wider.axes)), grid.frame)
+    return Grid(tuple(between_walls(domain, index, axis) for index, axis in enumerate(wider.axes)), grid.frame)
 
 
 def _first_axes(equation: Equation, breaks: Breaks, reach: float, coarseness: float) -> tuple[Axis, ...]:
@@ -126,9 +137,9 @@ def _first_axes(equation: Equation, breaks: Breaks, reach: float, coarseness: fl
         narrowest = np.fmin(mark.width, equation.chain.bump(mark.centre[:, None]).widths[:, 0])
         centre = np.where(is_open, mark.centre, centre)
         ends = np.where(is_open, mark.centre + np.outer([-reach, reach], mark.width), ends)
-        steps = np.where(is_open, _STEP * np.where(narrowest > 0, narrowest, mark.width), steps)
+        steps = np.where(is_open, STEP * np.where(narrowest > 0, narrowest, mark.width), steps)
     axes = (Axis(centre[a], coarseness * steps[a], 0.0, tuple(ends[:, a]), (False, False), breaks[a]) for a in range(d))
-    return tuple(between_walls(equation, index, axis) for index, axis in enumerate(axes))
+    return tuple(between_walls(domain, index, axis) for index, axis in enumerate(axes))
 
 
 def first_grid(equation: Equation, tolerance: float, asking: Asking) -> Grid:
@@ -140,16 +151,20 @@ def first_grid(equation: Equation, tolerance: float, asking: Asking) -> Grid:
         if equation.domain.bounded or len(equation.wells) < 2:
             return central
         centres, widths = centres_and_widths(equation.wells)
-        return around(equation, central, centres, reach * widths)
+        return around(equation.domain, central, centres, reach * widths)
 
     fewest = 2 * (equation.modes + SPARE)
     most = max(_FIRST_NODES[d > 3 and not traits(equation).rough], 4 * fewest)
-    coarseness, size = 1.0, grid(1.0).rough_size
+    return sized(grid, fewest, most)
+
+
+def sized(grid: Callable[[float], Grid], fewest: int, most: int) -> Grid:
+    """From grids of any coarseness, the one nearest to 1 that has a number of nodes between the two."""
+    coarseness, found = 1.0, grid(1.0)
     for _ in range(_ADJUSTMENTS):
-        if fewest <= size <= most:
+        if fewest <= (size := found.rough_size) <= most:
             break
-        coarseness *= np.clip((size / (most if size > most else fewest)) ** (1 / d), 0.5, 10) * (
-            1.05 if size > most else 0.95
-        )
-        size = grid(coarseness).rough_size
-    return grid(coarseness)
+        aim, overshoot = (most, 1.05) if size > most else (fewest, 0.95)
+        coarseness *= overshoot * np.clip((size / aim) ** (1 / len(found.axes)), 0.5, 10)
+        found = grid(coarseness)
+    return found

@@ -1,6 +1,7 @@
 """Put the bounds on a solution, its eigenvalues and its moments together, with each panel's part in them."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,10 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.operators.collocation import PanelOperator
 from fe2kind_cli.operators.discrete import Discrete
-from fe2kind_cli.operators.spectrum import NOISE, clusters
+from fe2kind_cli.operators.spectrum import NOISE
 from fe2kind_cli.quadrature.panels import ORDER
 from fe2kind_cli.solvers.nystrom.line import bounds
-from fe2kind_cli.solvers.nystrom.line.audit import Audit
+from fe2kind_cli.solvers.nystrom.line.audit import Audit, outflow
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect, Linearisation, Residual, Response, by_panel
 from fe2kind_cli.solvers.nystrom.line.farfield import FarField
 from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
@@ -22,11 +23,9 @@ from fe2kind_cli.solvers.nystrom.line.reading import BoundedLineReader, Bounds
 from fe2kind_cli.solvers.nystrom.reading import Asking, nodal
 from fe2kind_cli.solvers.nystrom.refinement import Assessment
 
-_BESIDE_A_POLE = 0.01  # in radii: there, and far out, an error is relative to the value itself
-_GROWN = 1e5  # where a solution has grown this much towards an infinite end, it is followed no further
-_TINY_MODE = 1e-10  # of the largest eigenvalue: G of a smaller mode is all rounding
-_SEPARATE = 1e-4  # a first eigenvalue further than this from the others is simple beyond doubt
-_TRUSTED_GAIN = 0.05  # G must be known this well in each well, or the bound that it gives means nothing
+BESIDE_A_POLE = 0.01  # in radii: there, and far out, an error is relative to the value itself
+GROWN = 1e5  # where a solution has grown this much towards an infinite end, it is followed no further
+TRUSTED_GAIN = 0.05  # G must be known this well in each well, or the bound that it gives means nothing
 ROUGH = 0.1  # of the tolerance: a panel whose polynomial is further off is evaluated through the equation
 
 
@@ -62,7 +61,7 @@ class Assessor:
         self._x = self._operator.nodes[0]
         self._core = far.distance(self._x) <= 1
         self._last_shells = [far.last_shell(self._panels, side) for side in (0, 1)]
-        self._direct = bounds.direct_effect(self._operator)
+        self._direct = bounds.on_unit_defects(self._operator.rows)
         self._first = self._linearised(0)
         if self._first is not None and equation.forcing is None:
             self._discrete = bounds.polished(discrete, self._first)
@@ -79,29 +78,18 @@ class Assessor:
     def _mode(self, mode: int, residual: Residual) -> _Mode:
         discrete, u = self._discrete, self._discrete.values[:, mode]
         poles = np.abs(self._x[:, None] - np.array(self._panels.poles))
-        ordinary = self._core & (poles > _BESIDE_A_POLE * self._far.radius).all(axis=1)
+        ordinary = self._core & (poles > BESIDE_A_POLE * self._far.radius).all(axis=1)
         scale = np.maximum(np.abs(u), np.abs(u[ordinary]).max(initial=0)) + 1e-300
-        counts = self._far.importance(self._x) * (self._core | (scale < _GROWN * scale.min()))
+        counts = self._far.importance(self._x) * (self._core | (scale < GROWN * scale.min()))
         eigenvalues = discrete.eigenvalues
         if eigenvalues is None:
             return _Mode(residual, scale, counts / scale, 1.0, 1.0)
         size = float(abs(eigenvalues[mode]) / (abs(eigenvalues[0]) + 1e-300))
-        cluster = next(cluster for cluster in clusters(eigenvalues) if mode < cluster.stop)
-        gain = bounds.gap_gain(eigenvalues, mode, np.delete(eigenvalues, cluster))
-        return _Mode(residual, scale, size * counts / scale, size, gain)
+        return _Mode(residual, scale, size * counts / scale, size, bounds.gap_gain(eigenvalues, mode))
 
     def _linearised(self, mode: int) -> Linearisation | None:
-        """None where the gap to the other eigenvalues bounds G well enough, or is all that can be had."""
-        eigenvalues, facts = self._discrete.eigenvalues, traits(self._equation)
-        if eigenvalues is not None:
-            gaps = np.abs(np.delete(eigenvalues, mode) - eigenvalues[mode]) / (abs(eigenvalues[mode]) + 1e-300)
-            is_repeated = slice(mode, mode + 1) not in clusters(eigenvalues)
-            is_perron = self._equation.modes == 1 and facts.positive_kernel  # a repeat is then a fault to be found
-            if abs(eigenvalues[mode]) <= _TINY_MODE * abs(eigenvalues[0]) or (is_repeated and not is_perron):
-                return None
-            if facts.symmetric and not is_perron and (mode > 0 or gaps.min(initial=1) < _SEPARATE):
-                return None
-        return bounds.linearise(self._discrete, mode, self._core)
+        is_needed = bounds.needs_linearising(self._equation, self._discrete, mode)
+        return bounds.linearise(self._discrete, mode, self._core) if is_needed else None
 
     def _audited(self, mode: int, audit: Audit | None) -> Residual:
         residual = self._modes[mode].residual
@@ -143,16 +131,17 @@ class Assessor:
         trials = self._first.gain @ np.transpose(bumps or [self._core * (2 + self._far.distance(self._x))])
         for trial, residual in zip(trials.T, self._residuals(trials, self._discrete.factors[:1]), strict=True):
             effect = self._first_response.effect(residual).scaled(self._core / (np.abs(trial).max() + 1e-300))
-            if not (effect.total if wells else effect.floor).max() < _TRUSTED_GAIN:
+            if not (effect.total if wells else effect.floor).max() < TRUSTED_GAIN:
                 effects.append(effect)
         return effects
 
     def _functional_bounds(self, residual: Residual, at_nodes: Effect, audit: Audit | None) -> Bounds:
         between = np.repeat(residual.defects, ORDER)
         errors = at_nodes.by_panel.sum(axis=1) + between + at_nodes.floor
-        integrator = Integrator(self._equation, self._discrete, self._far, at_nodes.floor, errors)
+        far_out = partial(outflow, self._equation, self._discrete)
+        integrator = Integrator(self._far, self._x, self._discrete.values[:, 0], far_out, at_nodes.floor, errors)
         if audit is not None:
-            integrator.include(audit)
+            integrator.include(audit.far_places, audit.far_values)
 
         def effect_on(rows: Floats) -> Effect:
             gain = rows * self._modes[0].gain if self._first is None else rows @ self._first.gain

@@ -8,24 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import composite_gauss
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.collocation import PanelOperator
 from fe2kind_cli.operators.discrete import Discrete
-from fe2kind_cli.quadrature.panels import ORDER, interpolate, panel_of
+from fe2kind_cli.quadrature.panels import ORDER, Panels, interpolate, panel_of
 from fe2kind_cli.quadrature.roots import switches_in_y
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.solvers.nystrom.line.bounds import by_panel, noise_at
 from fe2kind_cli.solvers.nystrom.line.farfield import MOST_SHELLS, FarField
 
-_BETWEEN = 3  # points in each panel, none of them a node
-_SOURCES = [2, 7, 13]  # the nodes of each panel that the kernel's terms are followed from
+BETWEEN = 3  # points in each panel, none of them a node
+SOURCES = [2, 7, 13]  # the nodes of each panel that the kernel's terms are followed from
 _CELLS = 3  # in each panel: one landing of each switch is looked at in each
 _AT_AN_EDGE = 1e-6  # of a panel: there u may jump, and either side's value is right
-_NOISE_MARGIN = 10.0
-_CANCELLED = 1e-7  # far out, a sum that is this small beside its terms is the error of the solution in the core
+NOISE_MARGIN = 10.0
+CANCELLED = 1e-7  # far out, a sum that is this small beside its terms is the error of the solution in the core
 _ESCAPE_SHELLS = 66  # 1e20 radii; formulas seldom hold further out in y
 _STAYS_LARGE = 0.1  # of the largest value: a solution that ends this high is taken to go on so
 
@@ -52,31 +52,56 @@ def outflow(equation: Equation, discrete: Discrete, x: Floats) -> Floats:
     forcing = np.nan_to_num(equation.forcing_at(x[None]), nan=0, posinf=1e300, neginf=-1e300)
     operator.work.operations(kernel.size * (equation.kernel.program.cost + 5))
     terms = np.abs(forcing) + np.abs(kernel) @ np.abs(masses)
-    return np.asarray(np.nan_to_num(np.maximum(0, np.abs(forcing + kernel @ masses) - _CANCELLED * terms)))
+    return np.asarray(np.nan_to_num(np.maximum(0, np.abs(forcing + kernel @ masses) - CANCELLED * terms)))
 
 
-def _landings(equation: Equation, operator: PanelOperator, sizes: Floats, far: FarField) -> Floats:
-    """Zeros in x of the switches, and the midpoints between them, thinned to the heaviest source in each cell."""
-    panels = operator.panels
-    y, masses = panels.nodes[:, _SOURCES].ravel(), by_panel(operator.weights * sizes)[:, _SOURCES].ravel()
-    search = far.extended(panels, [MOST_SHELLS] * 2).edges
-    found = [switch.roots(y, search, operator.work) for switch in switches_in_y(equation.kernel.transposed)]
-    if equation.forcing is not None:
-        found += [switch.roots(y[:1], search) for switch in switches_in_y(equation.forcing.transposed)]
-    if len(found) > 1:  # a term with a bounded support lies between two zeros
-        sources, places = (np.concatenate(column) for column in zip(*found, strict=True))
+def heaviest_landings(
+    zeros: list[tuple[Ints, Floats]], masses: Floats, search: Floats, labels: Ints
+) -> tuple[Ints, Floats]:
+    """From each switch's sources and zeros: those, and the midpoints between them, of the heaviest source in each cell.
+
+    `masses` and `labels` go by the sources. Each label has cells of its own.
+    """
+    if len(zeros) > 1:  # a term with a bounded support lies between two zeros
+        sources, places = (np.concatenate(column) for column in zip(*zeros, strict=True))
         order = np.lexsort((places, sources))
         sources, places = sources[order], places[order]
         same = sources[1:] == sources[:-1]
-        found.append((sources[1:][same], ((places[1:] + places[:-1]) / 2)[same]))
-    chosen = [np.empty(0)]
-    for sources, places in found:
-        places = places[np.argsort(-masses[sources], kind="stable")]
-        position = np.interp(places, search, np.arange(len(search)))
+        zeros = [*zeros, (sources[1:][same], ((places[1:] + places[:-1]) / 2)[same])]
+    chosen = [(np.empty(0, int), np.empty(0))]
+    for sources, places in zeros:
+        order = np.argsort(-masses[sources], kind="stable")
+        position = np.interp(places[order], search, np.arange(len(search)))
         inside = np.abs(position - np.round(position)) > _AT_AN_EDGE
-        first = np.unique(np.floor(_CELLS * position[inside]), return_index=True)[1]
-        chosen.append(places[inside][first])
-    return np.unique(np.concatenate(chosen))
+        cells = np.floor(_CELLS * (position + len(search) * labels[sources[order]]))
+        first = order[inside][np.unique(cells[inside], return_index=True)[1]]
+        chosen.append((sources[first], places[first]))
+    sources, places = (np.concatenate(column) for column in zip(*chosen, strict=True))
+    return sources, places
+
+
+def _landings(equation: Equation, operator: PanelOperator, sizes: Floats, far: FarField) -> Floats:
+    """Zeros in x of the switches."""
+    panels = operator.panels
+    y, masses = panels.nodes[:, SOURCES].ravel(), by_panel(operator.weights * sizes)[:, SOURCES].ravel()
+    search = far.extended(panels, [MOST_SHELLS] * 2).edges
+    zeros = [switch.roots(y, search, operator.work) for switch in switches_in_y(equation.kernel.transposed)]
+    if equation.forcing is not None:
+        zeros += [switch.roots(y[:1], search) for switch in switches_in_y(equation.forcing.transposed)]
+    return np.unique(heaviest_landings(zeros, masses, search, np.zeros(len(y), int))[1])
+
+
+def escape_edges(far: FarField, panels: Panels, side: int) -> Floats:
+    """Of wide panels past the last shell."""
+    return np.sort(far.place(side, np.arange(far.count(panels, side) + 1.0, _ESCAPE_SHELLS, 2)))
+
+
+def guess_past_the_end(forcing: Floats, last: Floats, top: float) -> Floats:
+    """|u| on those panels, from the forcing at their edges, and from u in the last shell beside its largest value."""
+    sizes = np.nan_to_num(np.abs(forcing), posinf=1e300)
+    return np.asarray(
+        np.minimum(sizes[..., 1:], sizes[..., :-1]) + np.where(last > _STAYS_LARGE * top, last, 0)[..., None]
+    )
 
 
 def _escapes(equation: Equation, discrete: Discrete, operator: PanelOperator, far: FarField) -> Floats:
@@ -85,10 +110,8 @@ def _escapes(equation: Equation, discrete: Discrete, operator: PanelOperator, fa
     core = np.flatnonzero(far.distance(panels.middles) <= 1)
     escapes = np.zeros((2, panels.count))
     for side in far.sides:
-        edges = np.sort(far.place(side, np.arange(far.count(panels, side) + 1.0, _ESCAPE_SHELLS, 2)))
-        last = by_panel(sizes)[far.last_shell(panels, side)].max()
-        forcing = np.nan_to_num(np.abs(equation.forcing_at(edges[None])), posinf=1e300)
-        guess = np.minimum(forcing[1:], forcing[:-1]) + (last if last > _STAYS_LARGE * sizes.max() else 0)
+        edges, last = escape_edges(far, panels, side), by_panel(sizes)[far.last_shell(panels, side)].max()
+        guess = guess_past_the_end(equation.forcing_at(edges[None]), last, sizes.max())
         if not guess.any():
             continue
         try:
@@ -105,14 +128,14 @@ def audit(equation: Equation, discrete: Discrete, far: FarField) -> Audit:
     edges, values = operator.panels.edges, discrete.values[:, :modes]
     landings = _landings(equation, operator, np.abs(values[:, 0]), far)
     is_inside = (landings > edges[0]) & (landings < edges[-1])
-    between, weights = composite_gauss(edges, _BETWEEN)
+    between, weights = composite_gauss(edges, BETWEEN)
     x = np.concatenate([between, landings[is_inside]])
     rows = integrate_rows(equation.kernel, x, edges, work=operator.work)
-    matrix = operator.on_nodes(rows)
+    matrix = operator.panels.on_nodes(rows.moments)
     polynomial = interpolate(edges, operator.panels.coefficients(values), x)
     gaps = np.abs(equation.forcing_at(x[None])[:, None] + discrete.factors[:modes] * (matrix @ values) - polynomial)
     noise = noise_at(equation, x, rows, matrix, np.abs(matrix), values, discrete.factors[:modes]).size
-    misses = np.nan_to_num(np.maximum(0, gaps - _NOISE_MARGIN * noise), posinf=0) * (discrete.factors[:modes] != 0)
+    misses = np.nan_to_num(np.maximum(0, gaps - NOISE_MARGIN * noise), posinf=0) * (discrete.factors[:modes] != 0)
     weights = weights * (far.distance(between) <= 1)
     squares = [weights @ np.abs(part[: len(between), 0]) ** 2 for part in (gaps, polynomial)]
     far_places = landings[~is_inside]

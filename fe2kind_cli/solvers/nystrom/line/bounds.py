@@ -11,8 +11,10 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.operators.collocation import PanelOperator
 from fe2kind_cli.operators.discrete import Discrete, as_real_as_it_is, bordered
+from fe2kind_cli.operators.spectrum import clusters
 from fe2kind_cli.quadrature.panels import ORDER, Panels, tails
 from fe2kind_cli.quadrature.rows import RowIntegrals
 
@@ -20,10 +22,12 @@ _SAFETY = 2.0  # a polynomial through nodes misses by up to twice the part of th
 _STEADY_ROUNDING = 2e-15  # of Ku: what the rules' weights and the transforms, each rounded once, do to every row alike
 _RANDOM_ROUNDING = 5e-16  # of |K||u|: the rounding of one row's sum
 _PLACING = 2e-16  # of |x|: how far a node is from where it should be
-_SIGMAS = 3.0  # random errors add in squares, and are counted at this many standard deviations
+SIGMAS = 3.0  # random errors add in squares, and are counted at this many standard deviations
 _NOISE_IN_TAILS = 8.0  # noise at the nodes shows in the last two coefficients about this many times over
 _TOP_DEGREES = 4  # K acts on a defect about as it does on the highest polynomials that are kept
 _NEWTON_STEPS, _SMALL_STEP = 3, 1e-6  # a larger step means that the eigenvalue is not simple
+_TINY_MODE = 1e-10  # of the largest eigenvalue: G of a smaller mode is all rounding
+_SEPARATE = 1e-4  # a first eigenvalue further than this from the others is simple beyond doubt
 _CLOSEST = 1e4  # modes whose eigenvalues are closer than 1/this mix, which is warned of and not counted in full
 
 
@@ -72,13 +76,13 @@ class Demand(NamedTuple):
     reach: Floats  # (2,): more shells that are known to be needed
 
     @classmethod
-    def none(cls, panels: int) -> "Demand":
-        return cls(np.zeros(panels), np.zeros(panels, int), np.zeros(2), np.zeros(2))
+    def none(cls, panels: int, ends: int = 2) -> "Demand":
+        return cls(np.zeros(panels), np.zeros(panels, int), np.zeros(ends), np.zeros(ends))
 
     @classmethod
     def of(cls, effect: Effect, mode: int = 0) -> "Demand":
         parts = effect.by_panel.max(axis=0)
-        return cls(parts, np.full(len(parts), mode), effect.cut.max(axis=0), np.zeros(2))
+        return cls(parts, np.full(len(parts), mode), effect.cut.max(axis=0), np.zeros(effect.cut.shape[1]))
 
     def join(self, other: "Demand") -> "Demand":
         return Demand(
@@ -103,51 +107,78 @@ def noise_at(
     if equation.forcing is not None:
         forcing = np.abs(equation.forcing(x[None]))[:, None]
         in_forcing = np.nan_to_num(equation.forcing.rounding.stacked(x[None], x[None]).T, posinf=0)
-    unresolved, in_kernel, cancelled = (weights * (part @ peaks) for part in rows[1:])
-    steady = unresolved + cancelled + _STEADY_ROUNDING * (weights * np.abs(matrix @ u) + forcing)
-    random = _RANDOM_ROUNDING * weights * (sizes @ np.abs(u)) + in_kernel + in_forcing
+    from_rows = [weights * (part @ peaks) for part in rows[1:]]
+    return noise_of(weights * np.abs(matrix @ u) + forcing, weights * (sizes @ np.abs(u)), from_rows, in_forcing)
+
+
+def noise_of(sums: Floats, terms: Floats, from_rows: list[Floats], in_forcing: Floats) -> Noise:
+    """From |φ| + |λKu|, from |λ||K||u|, from the three errors of the row integrals, and from the forcing's own."""
+    unresolved, in_kernel, cancelled = from_rows
+    steady = unresolved + cancelled + _STEADY_ROUNDING * sums
+    random = _RANDOM_ROUNDING * terms + in_kernel + in_forcing
     return Noise(steady, random, (cancelled + in_kernel + in_forcing) / (steady + random + 1e-300))
+
+
+def with_placing(panels: Panels, functions: Floats, noise: Noise) -> tuple[Noise, Floats]:
+    """For columns (n, k): their noise with that of the places of nodes and jumps, and their defects (panels, k)."""
+    values = functions.reshape(panels.count, ORDER, -1)
+    placing = _PLACING * np.abs(panels.nodes).reshape(-1, 1) * np.repeat(_slopes(panels, values), ORDER, axis=0)
+    misplaced = np.repeat(_misplaced_jumps(panels, values), ORDER, axis=0)
+    formula = (noise.formula * noise.size + placing + misplaced) / (noise.size + placing + misplaced + 1e-300)
+    noise = Noise(noise.steady + misplaced, noise.random + placing, formula)
+    explained = _SAFETY * _NOISE_IN_TAILS * noise.random.reshape(values.shape).max(axis=1)
+    return noise, np.maximum(0, column_errors(panels, functions) - explained)
 
 
 def residuals_of(
     equation: Equation, operator: PanelOperator, functions: Floats, factors: Floats, last_shells: list[Mask]
 ) -> list[Residual]:
     """For each column of `functions`, which solves an equation with that factor."""
-    panels, x = operator.panels, operator.nodes[0]
-    noises = noise_at(equation, x, operator.rows, operator.matrix, operator.magnitudes, functions, factors)
+    noises = noise_at(
+        equation, operator.nodes[0], operator.rows, operator.matrix, operator.magnitudes, functions, factors
+    )
+    noises, defects = with_placing(operator.panels, functions, noises)
     operator.work.entries(3 * operator.matrix.size)
     residuals = []
     for column, u in enumerate(functions.T):
         noise = Noise(*(part[:, column] for part in noises))
-        placing = _PLACING * np.abs(x) * np.repeat(_slopes(panels, u), ORDER)
-        misplaced = np.repeat(_misplaced_jumps(panels, u), ORDER)
-        formula = (noise.formula * noise.size + placing + misplaced) / (noise.size + placing + misplaced + 1e-300)
-        noise = Noise(noise.steady + misplaced, noise.random + placing, formula)
-        explained = _SAFETY * _NOISE_IN_TAILS * by_panel(noise.random).max(axis=1)
-        defects = np.maximum(0, polynomial_errors(panels, u) - explained)
         cuts = np.array(last_shells) * by_panel(np.abs(u)).max(axis=1)
-        residuals.append(Residual(defects, cuts, np.zeros((2, len(u))), noise, np.zeros(len(u))))
+        residuals.append(Residual(defects[:, column], cuts, np.zeros((2, len(u))), noise, np.zeros(len(u))))
     return residuals
 
 
+def column_errors(panels: Panels, functions: Floats) -> Floats:
+    """(panels, k): how far each polynomial may be from the function that it stands for, noise included."""
+    return _SAFETY * tails(panels.coefficients(functions))
+
+
 def polynomial_errors(panels: Panels, u: Floats) -> Floats:
-    """How far each panel's polynomial may be from the function that it stands for, noise included."""
-    return _SAFETY * tails(panels.coefficients(u))[:, 0]
+    """The same of one function."""
+    return column_errors(panels, u)[:, 0]
 
 
-def _misplaced_jumps(panels: Panels, u: Floats) -> Floats:
+def _misplaced_jumps(panels: Panels, values: Floats) -> Floats:
     """A jump of u lies at an edge only to the nearest float. The sliver is spread over the panel on its higher side."""
-    before, after = by_panel(u)[:-1, -1], by_panel(u)[1:, 0]
-    slivers = (
-        np.abs(after - before) * np.spacing(np.abs(panels.edges[1:-1])) * ~np.isin(panels.edges[1:-1], panels.poles)
-    )
-    higher = np.arange(panels.count - 1) + (np.abs(after) > np.abs(before))
-    return np.asarray(np.bincount(higher, slivers, panels.count) / panels.widths)
+    before, after, edges = values[:-1, -1], values[1:, 0], panels.edges[1:-1, None]
+    slivers = np.abs(after - before) * np.spacing(np.abs(edges)) * ~np.isin(edges, panels.poles)
+    rises, found = np.abs(after) > np.abs(before), np.zeros((panels.count, values.shape[2]))
+    found[:-1] += slivers * ~rises
+    found[1:] += slivers * rises
+    return found / panels.widths[:, None]
 
 
-def _slopes(panels: Panels, u: Floats) -> Floats:
-    values = by_panel(u)
-    return np.asarray(2 * np.abs(values - values.mean(axis=1, keepdims=True)).max(axis=1) / panels.widths)
+def _slopes(panels: Panels, values: Floats) -> Floats:
+    return np.asarray(2 * np.abs(values - values.mean(axis=1, keepdims=True)).max(axis=1) / panels.widths[:, None])
+
+
+def floor_of(gain: Floats, sizes: Floats, noise: Noise, leftover: Floats) -> tuple[Floats, Floats]:
+    """What no refinement removes from q quantities, and the formulas' part of it. `sizes` is |gain|."""
+    terms = sizes * noise.random
+    top = terms.max(axis=1) + 1e-300
+    terms /= top[:, None]
+    in_squares = SIGMAS * top * np.sqrt(np.einsum("qn,qn->q", terms, terms))
+    floor = sizes @ noise.steady + in_squares + np.abs(gain @ leftover)
+    return floor, floor * (sizes @ (noise.formula * noise.size)) / (sizes @ noise.size + 1e-300)
 
 
 class Response:
@@ -158,16 +189,8 @@ class Response:
         through = self._sizes if through is None else np.abs(through)
         self._through = through.reshape(len(gain), -1, ORDER).sum(axis=2)
 
-    def _in_squares(self, errors: Floats) -> Floats:
-        terms = self._sizes * errors
-        top = terms.max(axis=1) + 1e-300
-        terms /= top[:, None]
-        return np.asarray(_SIGMAS * top * np.sqrt(np.einsum("qn,qn->q", terms, terms)))
-
     def effect(self, residual: Residual) -> Effect:
-        noise = residual.noise
-        floor = self._sizes @ noise.steady + self._in_squares(noise.random) + np.abs(self._gain @ residual.leftover)
-        formula = floor * (self._sizes @ (noise.formula * noise.size)) / (self._sizes @ noise.size + 1e-300)
+        floor, formula = floor_of(self._gain, self._sizes, residual.noise, residual.leftover)
         cut = self._through @ residual.cuts.T + self._sizes @ residual.escapes.T
         return Effect(self._through * residual.defects, cut, floor, formula)
 
@@ -212,13 +235,27 @@ def polished(discrete: Discrete, linearised: Linearisation) -> Discrete:
     return discrete
 
 
-def direct_effect(operator: PanelOperator) -> Floats:
-    """(n, panels): K on a unit defect, which G misses where the kernel is as rough as the defect is."""
-    return np.asarray(_TOP_DEGREES * np.abs(operator.rows.moments[:, :, -_TOP_DEGREES:]).max(axis=2))
+def on_unit_defects(rows: RowIntegrals) -> Floats:
+    """(rows, panels): K on a unit defect, which G misses where the kernel is as rough as the defect is."""
+    return np.asarray(_TOP_DEGREES * np.abs(rows.moments[:, :, -_TOP_DEGREES:]).max(axis=2))
 
 
-def gap_gain(eigenvalues: Floats, mode: int, others: Floats) -> float:
+def needs_linearising(equation: Equation, discrete: Discrete, mode: int) -> bool:
+    """Not where the gap to the other eigenvalues bounds G well enough, or is all that can be had."""
+    eigenvalues, facts = discrete.eigenvalues, traits(equation)
+    if eigenvalues is None:
+        return True
+    gaps = np.abs(np.delete(eigenvalues, mode) - eigenvalues[mode]) / (abs(eigenvalues[mode]) + 1e-300)
+    is_repeated = slice(mode, mode + 1) not in clusters(eigenvalues)
+    is_perron = equation.modes == 1 and facts.positive_kernel  # a repeat is then a fault to be found
+    if abs(eigenvalues[mode]) <= _TINY_MODE * abs(eigenvalues[0]) or (is_repeated and not is_perron):
+        return False
+    return is_perron or not facts.symmetric or (mode == 0 and gaps.min(initial=1) >= _SEPARATE)
+
+
+def gap_gain(eigenvalues: Floats, mode: int) -> float:
     """The norm of G for a normal operator: the largest |μ/(μ - ν)| over the other eigenvalues ν, zero among them."""
+    others = np.delete(eigenvalues, next(cluster for cluster in clusters(eigenvalues) if mode < cluster.stop))
     gap = np.abs(others - eigenvalues[mode]).min(initial=np.inf)
     return float(1 + min(_CLOSEST, abs(eigenvalues[mode]) / gap))
 

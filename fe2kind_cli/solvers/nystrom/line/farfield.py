@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.quadrature.panels import Panels
 
 _HELD = 2.0  # in radii: the error is held to the tolerance this far out
@@ -22,8 +22,8 @@ class FarField:
     radius: float
 
     @classmethod
-    def around(cls, equation: Equation, edges: Floats) -> "FarField":
-        open_low, open_high = ends = np.isinf([equation.domain.low[0], equation.domain.high[0]])
+    def around(cls, domain: Domain, edges: Floats) -> "FarField":
+        open_low, open_high = ends = np.isinf([domain.low[0], domain.high[0]])
         centre = (edges[0] + edges[-1]) / 2
         if open_low != open_high:  # a half line is measured from its wall
             centre = edges[-1] if open_low else edges[0]

@@ -1,14 +1,12 @@
 """Integrals of a solution on panels, each with its own tail and its own error."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.quadrature.panels import ORDER
-from fe2kind_cli.solvers.nystrom.line.audit import Audit, outflow
 from fe2kind_cli.solvers.nystrom.line.farfield import MOST_SHELLS, FarField
 from fe2kind_cli.solvers.nystrom.line.tails import Shells, State, Tail, sum_tail
 
@@ -20,6 +18,13 @@ class Integral(NamedTuple):
 
     multipliers: Floats  # (n,)
     tails: dict[int, Tail]
+    ends: tuple[int, int] = (0, 2)  # in a system: the number of the lower end, and the count of all ends
+
+    @property
+    def why_infinite(self) -> str | None:
+        if self.state is State.UNDECIDED:
+            return "the integral diverges, or converges too slowly to tell."
+        return "the integral diverges." if self.state is State.DIVERGES else None
 
     @property
     def state(self) -> State:
@@ -27,27 +32,38 @@ class Integral(NamedTuple):
         return max((tail.state for tail in self.tails.values()), key=order.index, default=State.QUICK)
 
     def by_side(self, name: str) -> Floats:
-        return np.array([getattr(self.tails[side], name) if side in self.tails else 0.0 for side in (0, 1)])
+        found = np.zeros(self.ends[1])
+        for side, tail in self.tails.items():
+            found[self.ends[0] + side] = getattr(tail, name)
+        return found
 
 
 class Integrator:
-    """`rounding` and `errors` bound the error of the first mode at each node, the cut aside."""
+    """For u at nodes x. `rounding` and `errors` bound its error at each, the cut aside; `outflow` gives |φ + λKu|."""
 
-    def __init__(self, equation: Equation, discrete: Discrete, far: FarField, rounding: Floats, errors: Floats) -> None:
-        self._far, self._u, self._rounding, self._errors = far, discrete.values[:, 0], rounding, errors
-        x = discrete.operator.nodes[0]
+    def __init__(
+        self,
+        far: FarField,
+        x: Floats,
+        u: Floats,
+        outflow: Callable[[Floats], Floats],
+        rounding: Floats,
+        errors: Floats,
+        ends: tuple[int, int] = (0, 2),
+    ) -> None:
+        self._far, self._u, self._rounding, self._errors, self._ends = far, u, rounding, errors, ends
         self._shells = {side: far.shells(x, side) for side in far.sides}
         self._core = far.distance(x) <= 1
         self._beyond = {}  # for each side: places, and the mass of u around each
         for side, shells in self._shells.items():
             places = far.place(side, np.arange(shells.max(), MOST_SHELLS + 2) + 0.5)
-            self._beyond[side] = places, outflow(equation, discrete, places) * np.abs(places - far.centre)
+            self._beyond[side] = places, outflow(places) * np.abs(places - far.centre)
 
-    def include(self, audit: Audit) -> None:
+    def include(self, places: Floats, values: Floats) -> None:
         """Count each landing past the ends as if it filled its shell."""
         for side, (_, masses) in self._beyond.items():
-            index = self._far.shells(audit.far_places, side) - self._shells[side].max() - 1
-            landed = audit.far_values * np.abs(audit.far_places - self._far.centre)
+            index = self._far.shells(places, side) - self._shells[side].max() - 1
+            landed = values * np.abs(places - self._far.centre)
             seen = (index >= 0) & (index < len(masses) - 2)
             np.maximum.at(masses, index[seen], landed[seen])
 
@@ -77,4 +93,4 @@ class Integrator:
                 tail = tail._replace(state=State.DIVERGES)
             tails[side] = tail
             multipliers[shells > 0] = tail.weights[shells[shells > 0]]
-        return Integral(multipliers, tails)
+        return Integral(multipliers, tails, self._ends)

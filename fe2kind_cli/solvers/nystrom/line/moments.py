@@ -25,7 +25,8 @@ class BoundedMoments(NamedTuple):
     needed: Demand
     pursued: float
     wanted: Demand
-    rescaling: float  # the relative error that dividing by the mass adds to an eigenfunction
+    of_mass: Demand
+    rescaling: float = 0.0  # the relative error that dividing by the mass adds to an eigenfunction
 
 
 def _combinations(sums: Floats) -> Floats:
@@ -43,58 +44,125 @@ def _scales(sums: Floats, sizes: Floats) -> Floats:
     return np.array([sizes[0], cancellation**2 * spread, cancellation**3 * spread**2][: len(sums)])
 
 
+class MomentSums:
+    """The sums behind the moments of u at nodes (d, n). Only the `axis` of the integrator, if there is one, has tails.
+
+    `rows` are the derivatives by the nodes' values: of the mass, of each axis's mean, and of each axis's variance.
+    """
+
+    def __init__(self, nodes: Floats, weights: Floats, u: Floats, integrator: Integrator | None, axis: int = 0) -> None:
+        self.u, self._axis, self._stop = u, axis, None
+        self._centre = weighted_median(nodes, weights * np.abs(u)) if len(nodes) else np.empty(0)
+        offsets = self._offsets(nodes)
+        self._integrals: list[Integral] = []
+        for power in range(3):
+            integral = Integral(np.ones(len(u)), {})
+            if integrator is not None:
+                far_sizes = {side: np.abs(x - self._centre[axis]) ** power for side, x in integrator.far_places.items()}
+                integral = integrator.integral(weights * offsets[axis] ** power, far_sizes)
+            if integral.why_infinite:
+                self._stop = integral
+                break
+            self._integrals.append(integral)
+        self._rules = [weights * integral.multipliers for integral in self._integrals]
+        self.rows = np.empty((0, len(u)))
+        if self._rules:
+            self._linearise(offsets)
+
+    def _offsets(self, nodes: Floats) -> Floats:
+        return np.asarray(nodes - self._centre[:, None]) if len(nodes) else np.zeros((1, nodes.shape[1]))
+
+    def _linearise(self, offsets: Floats) -> None:
+        powers = np.array([rule * offsets**power for power, rule in enumerate(self._rules)]).swapaxes(0, 1)
+        sums, sizes = powers @ self.u, np.abs(powers) @ np.abs(self.u)  # (d, powers)
+        has_density = abs(sums[0, 0]) > ZERO_MASS * sizes[0, 0]
+        count = len(self._rules) if has_density and len(self._centre) and not np.iscomplexobj(self.u) else 1
+        # Each row's axis and power. The mass is the same on every axis.
+        self._keys = [(self._axis, 0), *((axis, power) for power in range(1, count) for axis in range(len(offsets)))]
+        if count == 1:
+            self._slopes, self._scales = np.ones((1, 1)), sizes[0, :1] + 1e-300
+        else:
+            self._slopes = np.array([_combinations(sums[axis])[power] for axis, power in self._keys])
+            self._scales = np.array([_scales(sums[axis], sizes[axis])[power] for axis, power in self._keys])
+            # A label may have next to no spread, so its errors are measured against its unit at least.
+            is_label = [power > 0 and not (offsets[axis] % 1).any() for axis, power in self._keys]
+            self._scales = np.where(is_label, np.maximum(self._scales, 1), self._scales)
+        self._reaches = np.abs(offsets).max(axis=1)
+        self.rows = self._combined(powers[:, :count])
+
+    def _combined(self, powers: Floats) -> Floats:
+        return np.array([slopes @ powers[axis] for slopes, (axis, _) in zip(self._slopes, self._keys, strict=True)])
+
+    def rows_on(self, nodes: Floats, weights: Floats) -> Floats:
+        """The same derivatives under another rule."""
+        powers = np.arange(self._slopes.shape[1])[:, None]
+        return self._combined(weights * self._offsets(nodes)[:, None] ** powers)
+
+    def _by_end(self, name: str, none: Demand) -> Floats:
+        """(rows, ends): what the tails do to each. On another axis they act as the mass's does, at the full reach."""
+        count = self._slopes.shape[1]
+        own = np.array([one.by_side(name) if one.tails else none.cut for one in self._integrals[:count]])
+        found = [
+            np.abs(slopes) @ (own if axis == self._axis else np.outer(self._reaches[axis] ** np.arange(count), own[0]))
+            for slopes, (axis, _) in zip(self._slopes, self._keys, strict=True)
+        ]
+        return np.asarray(found / self._scales[:, None])
+
+    def bounded(self, effect: Effect | None, none: Demand, diverges: bool = False) -> BoundedMoments:
+        """`effect` is that of the residual on the rows. `diverges` says that the mass is known to be infinite."""
+        error, needed, pursued, wanted, stop = 0.0, none, 0.0, none, self._stop
+        if stop is not None and stop.state is State.UNDECIDED:
+            pursued, wanted = np.inf, wanted._replace(cut=np.isinf(stop.by_side("error")).astype(float))
+        if diverges or not self._rules or effect is None:
+            diverges |= stop is not None and stop.state is State.DIVERGES
+            return BoundedMoments(Moments(self._centre, [], [], diverges), error, needed, pursued, wanted, none)
+
+        effect, tail, unseen = (
+            effect.scaled(1 / self._scales),
+            self._by_end("error", none),
+            self._by_end("unseen", none),
+        )
+        errors = effect.total + tail.sum(axis=1) + unseen.sum(axis=1)
+        for row, (axis, power) in enumerate(self._keys):
+            integral = self._integrals[power if axis == self._axis else 0]
+            reach = np.where(unseen[row] > 0.1 * errors[row], integral.by_side("reach") if integral.tails else 0, 0)
+            demand = Demand(effect.by_panel[row], none.modes, effect.cut[row] + tail[row] + unseen[row], reach)
+            reducible = float(errors[row] - effect.floor[row])
+            if all(earlier.state is State.QUICK for earlier in self._integrals[: power + 1]):
+                error, needed = max(error, reducible), needed.join(demand)
+                continue
+            error = max(error, float(unseen[row].sum()))
+            needed = needed.join(needed._replace(cut=unseen[row], reach=reach))
+            if reducible > effect.floor[row]:
+                pursued, wanted = max(pursued, reducible), wanted.join(demand)
+        of_mass = Demand(effect.by_panel[0], none.modes, effect.cut[0] + tail[0], none.reach)
+        stated = np.zeros((2, len(self._centre)))
+        for (axis, power), absolute in list(zip(self._keys, errors * self._scales, strict=True))[1:]:
+            stated[power - 1, axis] = absolute + (axis != self._axis) * self._misweighted(axis, power)
+        diverges = stop is not None and stop.state is State.DIVERGES
+        moments = Moments(self._centre, self._rules, [errors[0], *stated][: len(self._rules)], diverges)
+        return BoundedMoments(moments, error, needed, pursued, wanted, of_mass)
+
+    def _misweighted(self, axis: int, power: int) -> float:
+        """Another axis's moment uses the rule that sums this axis's tail, where it should use the mass's."""
+        gaps = np.abs(self._rules[power] - self._rules[0]) + np.abs(self._rules[1] - self._rules[0])
+        return float(2 * self._reaches[axis] ** power * (gaps @ np.abs(self.u)) / abs(self._rules[0] @ self.u))
+
+
+def rescaling_of(equation: Equation, moments: Moments, u: Floats) -> float:
+    """The relative error that dividing by the mass adds to an eigenfunction."""
+    if equation.forcing is not None or equation.normalize != "mass" or not moments.rules:
+        return 0.0
+    mass, size = abs(moments.rules[0] @ u), moments.rules[0] @ np.abs(u)
+    return float(moments.errors[0] * size / mass) if mass > _CANCELLED * size else 0.0
+
+
 def bound_moments(
     equation: Equation, discrete: Discrete, integrator: Integrator, effect_on: Callable[[Floats], Effect]
 ) -> BoundedMoments:
     """`effect_on` gives the errors of sums of the nodes' values, one for each of its rows."""
-    weights, u = discrete.operator.weights, discrete.first
-    centre = weighted_median(discrete.operator.nodes, weights * np.abs(u))
-    offsets = discrete.operator.nodes[0] - centre
-    integrals: list[Integral] = []
-    for power in range(3):
-        far_sizes = {side: np.abs(places - centre) ** power for side, places in integrator.far_places.items()}
-        integrals.append(integrator.integral(weights * offsets**power, far_sizes))
-        if integrals[-1].state in (State.UNDECIDED, State.DIVERGES):
-            break
-    stop = integrals.pop() if integrals[-1].state in (State.UNDECIDED, State.DIVERGES) else None
-    needed = wanted = Demand.none(len(u) // ORDER)
-    pursued = 0.0
-    if stop is not None and stop.state is State.UNDECIDED:
-        pursued = np.inf
-        wanted = wanted._replace(cut=np.isinf(stop.by_side("error")).astype(float))
-    diverges = stop is not None and stop.state is State.DIVERGES
-    if not integrals:
-        return BoundedMoments(Moments(centre, [], [], diverges), 0.0, needed, pursued, wanted, 0.0)
-
-    rules = [weights * integral.multipliers for integral in integrals]
-    rows = np.array([rule * offsets**power for power, rule in enumerate(rules)])
-    sums, sizes = rows @ u, np.abs(rows) @ np.abs(u)
-    has_density = abs(sums[0]) > ZERO_MASS * sizes[0]
-    count = len(rules) if has_density and not np.iscomplexobj(u) else 1
-    sums, sizes = sums[:count], sizes[:count]
-    slopes = _combinations(sums) if has_density else np.ones((1, 1))
-    scales = _scales(sums, sizes) if has_density else sizes[:1]
-    effect = effect_on(slopes @ rows[:count]).scaled(1 / scales)
-    tail, unseen = (
-        np.abs(slopes) @ np.array([integral.by_side(name) for integral in integrals[:count]]) / scales[:, None]
-        for name in ("error", "unseen")
-    )
-    errors = effect.total + tail.sum(axis=1) + unseen.sum(axis=1)
-    error = 0.0
-    for power, integral in enumerate(integrals[:count]):
-        reach = np.where(unseen[power] > 0.1 * errors[power], integral.by_side("reach"), 0)
-        demand = Demand(effect.by_panel[power], needed.modes, effect.cut[power] + tail[power] + unseen[power], reach)
-        reducible = float(errors[power] - effect.floor[power])
-        if all(earlier.state is State.QUICK for earlier in integrals[: power + 1]):
-            error, needed = max(error, reducible), needed.join(demand)
-            continue
-        error = max(error, float(unseen[power].sum()))
-        needed = needed.join(needed._replace(cut=unseen[power], reach=reach))
-        if reducible > effect.floor[power]:
-            pursued, wanted = max(pursued, reducible), wanted.join(demand)
-    rescaling = 0.0
-    if equation.forcing is None and equation.normalize == "mass" and has_density:
-        rescaling = float(errors[0]) * sizes[0] / abs(sums[0]) if abs(sums[0]) > _CANCELLED * sizes[0] else 0.0
-        needed = needed.join(Demand(effect.by_panel[0], needed.modes, effect.cut[0] + tail[0], needed.reach))
-    stated = [errors[0], *(np.array([part]) for part in (errors * scales)[1:]), *[np.zeros(1)] * (len(rules) - count)]
-    return BoundedMoments(Moments(centre, rules, stated, diverges), error, needed, pursued, wanted, rescaling)
+    operator, u = discrete.operator, discrete.first
+    sums = MomentSums(operator.nodes, operator.weights, u, integrator)
+    found = sums.bounded(effect_on(sums.rows) if len(sums.rows) else None, Demand.none(len(u) // ORDER))
+    rescaling = rescaling_of(equation, found.moments, u)
+    return found._replace(needed=found.needed.join(found.of_mass), rescaling=rescaling) if rescaling else found

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import composite_gauss
 from fe2kind_cli.formula.switches import Kind
@@ -30,6 +31,25 @@ def _structure(equation: Equation) -> list[object]:
     parts = [part for part in (equation.kernel, equation.forcing) if part is not None]
     rough = [node for part in parts for node, kind in part.switches.items() if kind >= Kind.BREAK]
     return [*rough, len(equation.kernel.switches), equation.domain.low[0], equation.domain.high[0]]
+
+
+def search_in(domain: Domain, edges: Floats) -> Floats:
+    """The edges, with the outer ones at the domain's walls where it has any."""
+    ends = np.array([domain.low[0], domain.high[0]])
+    ends = np.where(np.isfinite(ends), ends, edges[[0, -1]])
+    return np.concatenate([ends[:1], edges[(edges > ends[0]) & (edges < ends[1])], ends[1:]])
+
+
+def followed(panels: Panels, old: Floats, new: Floats) -> Panels:
+    """With the edges stretched from the old ends and breaks to the nearest new ones."""
+    edges, targets = panels.edges, new[np.abs(new - old[:, None]).argmin(axis=1)]
+    targets[[0, -1]] = new[[0, -1]]
+    moved = edges + np.interp(edges, old, targets - old)
+    # An edge at a break lands on the new break to the last bit, as a singularity there demands.
+    at_breaks = np.abs(edges[:, None] - old).argmin(axis=0)
+    is_edge = np.isclose(edges[at_breaks], old, rtol=1e-14, atol=0)
+    moved[at_breaks[is_edge]] = targets[is_edge]
+    return Panels(moved, tuple(moved[np.isin(edges, panels.poles)]))
 
 
 @dataclass
@@ -64,18 +84,7 @@ class MovablePanels:
         return {}
 
     def _followed(self, equation: Equation) -> Panels:
-        edges, domain = self.panels.edges, equation.domain
-        ends = np.array([domain.low[0], domain.high[0]])
-        ends = np.where(np.isfinite(ends), ends, edges[[0, -1]])
-        found = breaks(equation, np.concatenate([ends[:1], edges[(edges > ends[0]) & (edges < ends[1])], ends[1:]]))
-        targets = found[np.abs(found - self._breaks[:, None]).argmin(axis=1)]
-        targets[[0, -1]] = ends
-        moved = edges + np.interp(edges, self._breaks, targets - self._breaks)
-        # An edge at a break lands on the new break to the last bit, as a singularity there demands.
-        at_breaks = np.abs(edges[:, None] - self._breaks).argmin(axis=0)
-        is_edge = np.isclose(edges[at_breaks], self._breaks, rtol=1e-14, atol=0)
-        moved[at_breaks[is_edge]] = targets[is_edge]
-        return Panels(moved, tuple(moved[np.isin(edges, self.panels.poles)]))
+        return followed(self.panels, self._breaks, breaks(equation, search_in(equation.domain, self.panels.edges)))
 
     def _plainly(self, equation: Equation, rule: int) -> Floats:
         def product() -> Floats:

@@ -15,15 +15,15 @@ from fe2kind_cli.formula.complexes import parts
 from fe2kind_cli.formula.graph import Expr, substitute, variable
 from fe2kind_cli.quadrature.panels import ORDER, Panels, interpolate, panel_of
 from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows
+from fe2kind_cli.questions.fields import LEFT, U
 from fe2kind_cli.questions.integrands import Integrand
 from fe2kind_cli.questions.quantities import Answer, Quantities, Reading
-from fe2kind_cli.questions.scope import LEFT, U
+from fe2kind_cli.solvers.nystrom.aims import NEARBY, Aim, Need, aim_of
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect, by_panel, polynomial_errors
 from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
 from fe2kind_cli.solvers.nystrom.line.tails import State
-from fe2kind_cli.solvers.nystrom.reading import NORMALISER, Left, Nodal, Reader, is_positive
+from fe2kind_cli.solvers.nystrom.reading import Left, Nodal, Reader, is_positive
 
-_NEARBY = 1e-3  # of the panel's largest value: the error of a value near a zero of u is measured against this
 _UNRESOLVED = 1e-3  # of an integral: with a larger error from the panels, its tail cannot be judged yet
 _SMOOTH = 1e-11  # of the value: a polynomial with a larger error is replaced by the equation itself
 
@@ -77,11 +77,11 @@ class LineReader(Reader):
         """Over each panel, as one row of a kernel in y, so that the integrand's own jumps and poles are cut at."""
         sample = self.panels.middles[:1]
         u = from_callable(
-            self.polynomial if integrand.is_linear else lambda x: self.admissible(self.polynomial(x)), "y", sample
+            self.polynomial if integrand.is_linear else lambda x: self.admissible(self.polynomial(x)), {"y": sample}
         )
         replacements = {variable("x", 0): variable("y", 0)} | dict(zip(U, parts(u), strict=True))
         if integrand.uses_left:
-            left = from_callable(lambda x: self.left_at(x.reshape(1, -1)).reshape(x.shape), "y", sample)
+            left = from_callable(lambda x: self.left_at(x.reshape(1, -1)).reshape(x.shape), {"y": sample})
             replacements |= zip(LEFT, parts(left), strict=True)
         return integrate_rows(Kernel(substitute(expression, replacements), 1), np.zeros(1), self.panels.edges)
 
@@ -98,23 +98,6 @@ class Bounds(NamedTuple):
     rescaling: float  # the relative error of an eigenfunction's scale
 
 
-class _Need(NamedTuple):
-    """One primitive's absolute errors, by what would reduce them."""
-
-    demand: Demand
-    reducible: float
-    state: State
-
-
-class Aim(NamedTuple):
-    """As in BoundedMoments."""
-
-    error: float
-    needed: Demand
-    pursued: float
-    wanted: Demand
-
-
 class BoundedLineReader(LineReader):
     def __init__(
         self,
@@ -127,7 +110,7 @@ class BoundedLineReader(LineReader):
     ) -> None:
         super().__init__(equation, quantities, solution, left, panels, is_positive(equation, solution.u))
         self._bounds = bounds
-        self._needs: dict[int, _Need] = {}
+        self._needs: dict[int, Need] = {}
         self.is_steep = False  # whether an integrand overflows far out
 
     def _bounded(self, index: int, rows: Floats, tail: Floats, reach: Floats, state: State) -> float:
@@ -147,14 +130,14 @@ class BoundedLineReader(LineReader):
             self.infinite.pop(index, None)
         elif self.is_steep and demand.by_panel.sum() > demand.cut.sum():
             demand = demand._replace(cut=np.zeros(2))
-        self._needs.setdefault(index, _Need(demand, reducible if reducible > floor else 0.0, state))
+        self._needs.setdefault(index, Need(demand, reducible if reducible > floor else 0.0, state))
         return reducible + floor + self._bounds.rescaling * float(np.abs(rows @ self.solution.u).sum())
 
     def value_at(self, index: int, point: Floats) -> Reading:
         u, edges = self.solution.u, self.panels.edges
         panel = int(panel_of(edges, point[0])[0])
         if not edges[0] <= point[0, 0] <= edges[-1]:
-            self._needs[index] = _Need(
+            self._needs[index] = Need(
                 Demand.none(self.panels.count)._replace(cut=np.full(2, np.inf)), np.inf, State.QUICK
             )
             return Reading(0.0, np.inf, 1.0)
@@ -169,7 +152,7 @@ class BoundedLineReader(LineReader):
             self.infinite[index] = "u is infinite at that point."
         error = self._bounded(index, row[None], np.zeros(2), np.zeros(2), State.QUICK) + rest.error
         return Reading(
-            row @ u + rest.value, error + 4e-16 * abs(rest.value), _NEARBY * float(np.abs(by_panel(u)[panel]).max())
+            row @ u + rest.value, error + 4e-16 * abs(rest.value), NEARBY * float(np.abs(by_panel(u)[panel]).max())
         )
 
     def _left_error(self, integrand: Integrand) -> float:
@@ -190,9 +173,8 @@ class BoundedLineReader(LineReader):
             self.is_steep |= bool(np.isinf(far_sizes[side]).any())
             far_sizes[side] = np.nan_to_num(far_sizes[side], posinf=1e300) * integrand.is_linear
         summed = integrator.integral(rows[0] * self.solution.gain, far_sizes, (by_part, sizes))
-        if summed.state in (State.DIVERGES, State.UNDECIDED):
-            certain = summed.state is State.DIVERGES
-            self.infinite[index] = "the integral diverges" + ("." if certain else ", or converges too slowly to tell.")
+        if summed.why_infinite:
+            self.infinite[index] = summed.why_infinite
         multipliers = self.multipliers.setdefault(index, summed.multipliers[::ORDER])
         tail, unseen = summed.by_side("error"), summed.by_side("unseen")
         reach = np.where(unseen > 0, summed.by_side("reach"), 0)
@@ -202,24 +184,4 @@ class BoundedLineReader(LineReader):
         return Reading(by_part @ multipliers, error, float(sizes @ multipliers))
 
     def aim(self, answers: dict[str, Answer]) -> Aim:
-        """Each primitive's errors, as shares of the quantity that is most sensitive to it."""
-        none = Demand.none(self.panels.count)
-        error, needed, pursued, wanted = 0.0, none, 0.0, none
-        weights = np.max([answer.slopes / (answer.size + 1e-300) for answer in answers.values()], axis=0)
-        for index, need in self._needs.items():
-            if need.state is State.DIVERGES:
-                continue
-            scale = self._normaliser().size if index == NORMALISER else 0.0
-            weight = 1 / (scale + 1e-300) if index == NORMALISER else float(np.nan_to_num(weights[index]))
-            weight = 1.0 if need.state is State.UNDECIDED else weight
-            if not weight:
-                continue
-            demand = need.demand._replace(
-                by_panel=weight * need.demand.by_panel, cut=np.minimum(weight * need.demand.cut, 1)
-            )
-            if need.state is State.QUICK:
-                error, needed = max(error, weight * need.reducible), needed.join(demand)
-            else:
-                demand = demand._replace(by_panel=none.by_panel) if need.state is State.UNDECIDED else demand
-                pursued, wanted = max(pursued, weight * need.reducible), wanted.join(demand)
-        return Aim(error, needed, pursued, wanted)
+        return aim_of(self._needs, answers, self, Demand.none(self.panels.count))

@@ -24,7 +24,7 @@ from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 from fe2kind_cli.work import Work
 
-_MOST_NODES = 4400  # G and its kin then take about a gigabyte
+MOST_NODES = 4400  # G and its kin then take about a gigabyte
 _NODES_PER_MODE = 4  # to start with; halving each panel once more then resolves the last mode
 _COST_EXPONENT = 2.6  # of the nodes, in a round's work: between that of the row integrals and that of an LU
 _RANGE = 1e-4  # one round splits the panels whose errors are within this factor of the worst
@@ -37,25 +37,51 @@ _GENERATIONS = 48  # that a missed bump is followed for
 _UNTRUSTED = 1e-6  # `eval` warns of points where the relative error may be above this
 
 
+def reaching(far: FarField, panels: Panels, points: Floats) -> Panels:
+    """With a shell past the core at each open end, or past the points."""
+    return far.extended(panels, [1 + int(far.shells(points, side).max(initial=0)) for side in (0, 1)])
+
+
+def with_nodes(panels: Panels, wanted: int) -> Panels:
+    """Each cut into equal parts, so that there are at least so many nodes."""
+    parts = max(1, -(-wanted // (ORDER * panels.count)))
+    return panels.with_edges((panels.edges[:-1] + np.outer(np.arange(1, parts) / parts, panels.widths)).ravel())
+
+
+def marked_panels(far: FarField, panels: Panels, demand: Demand, tolerance: float, everywhere: Floats) -> Mask:
+    """Those to split. `everywhere` is the demand on all panels, which in a system are more than these."""
+    largest, fair_share = everywhere.max(), tolerance / np.sqrt(4 * len(everywhere))
+    marked = demand.by_panel > min(max(fair_share, _RANGE * min(1, largest)), largest / 2)
+    if demand.cut.max() > tolerance:  # the cut leaves features of its own, which move with it
+        marked &= (demand.by_panel > demand.cut.max()) | (far.distance(panels.middles) < 1)
+        marked &= demand.by_panel > fair_share
+    return np.asarray(marked)
+
+
+def more_shells(
+    far: FarField, panels: Panels, sizes: Floats, demand: Demand, tolerance: float, is_steep: bool = False
+) -> list[int]:
+    """For each end. `sizes` are those of u at the nodes."""
+    distances = far.distance(panels.nodes.ravel())
+    step = _SHELLS_FAR if distances.max() > _FAR else _SHELLS_NEAR
+    if is_steep or sizes.max() > _GROWING * sizes[distances <= 1].max():
+        step = 1
+    return [int(max(step, demand.reach[side])) if demand.cut[side] > tolerance / 8 else 0 for side in (0, 1)]
+
+
 class LineScheme:
     direct = True
 
     def __init__(self, equation: Equation, tolerance: float, work: Work, asking: Asking) -> None:
         self._asking = asking
         self.equation, self.tolerance, self._work = equation, tolerance, work
-        self.far = FarField.around(equation, first_panels(equation).edges)
+        self.far = FarField.around(equation.domain, first_panels(equation).edges)
 
     def first(self) -> PanelOperator:
         points = np.empty(0) if self._asking.points is None else self._asking.points[0]
-        shells = [1 + int(self.far.shells(points, side).max(initial=0)) for side in (0, 1)]
-        panels = self.far.extended(first_panels(self.equation), shells)
+        panels = reaching(self.far, first_panels(self.equation), points)
         wanted = _NODES_PER_MODE * (self.equation.modes + SPARE) if self.equation.forcing is None else 0
-        parts = -(-wanted // (ORDER * panels.count))
-        if parts > 1:
-            panels = panels.with_edges(
-                (panels.edges[:-1] + np.outer(np.arange(1, parts) / parts, panels.widths)).ravel()
-            )
-        return PanelOperator(self.equation.kernel, panels, self._work)
+        return PanelOperator(self.equation.kernel, with_nodes(panels, wanted), self._work)
 
     def assess(self, discrete: Discrete) -> LineAssessment:
         assessor = Assessor(self.equation, discrete, self.far, self.tolerance, self._asking)
@@ -79,32 +105,16 @@ class LineScheme:
         worst = demand.by_panel.argmax()
         if demand.by_panel[worst] > demand.cut.max() and not panels.divisible[worst]:
             return f"near x = {panels.edges[worst]:.6g} the solution is rougher than floating point can resolve"
-        marked = self._marked(panels, demand)
+        marked = marked_panels(self.far, panels, demand, self.tolerance, demand.by_panel)
         series = panels.coefficients(assessment.discrete.values).real[np.arange(panels.count), :, demand.modes]
         finer = panels.refined(marked, series)
-        finer = self.far.extended(finer, self._more_shells(assessment, demand))
+        is_steep = isinstance(assessment.reader, BoundedLineReader) and assessment.reader.is_steep
+        sizes = np.abs(assessment.discrete.values[:, 0])
+        finer = self.far.extended(finer, more_shells(self.far, panels, sizes, demand, self.tolerance, is_steep))
         finer = self._around_bumps(finer, assessment.unseen[marked[panel_of(panels.edges, assessment.unseen)]])
-        if finer.count == panels.count or finer.count * ORDER > _MOST_NODES:
+        if finer.count == panels.count or finer.count * ORDER > MOST_NODES:
             return Step(finer, np.inf)
         return Step(finer, (finer.count / panels.count) ** _COST_EXPONENT)
-
-    def _marked(self, panels: Panels, demand: Demand) -> Mask:
-        largest = demand.by_panel.max()
-        fair_share = self.tolerance / np.sqrt(4 * panels.count)
-        marked = demand.by_panel > min(max(fair_share, _RANGE * min(1, largest)), largest / 2)
-        if demand.cut.max() > self.tolerance:  # the cut leaves features of its own, which move with it
-            marked &= (demand.by_panel > demand.cut.max()) | (self.far.distance(panels.middles) < 1)
-            marked &= demand.by_panel > fair_share
-        return np.asarray(marked)
-
-    def _more_shells(self, assessment: LineAssessment, demand: Demand) -> list[int]:
-        discrete, reader = assessment.discrete, assessment.reader
-        is_steep = isinstance(reader, BoundedLineReader) and reader.is_steep
-        sizes, distances = np.abs(discrete.values[:, 0]), self.far.distance(discrete.operator.nodes[0])
-        step = _SHELLS_FAR if distances.max() > _FAR else _SHELLS_NEAR
-        if is_steep or sizes.max() > _GROWING * sizes[distances <= 1].max():
-            step = 1
-        return [int(max(step, demand.reach[side])) if demand.cut[side] > self.tolerance / 8 else 0 for side in (0, 1)]
 
     def _around_bumps(self, panels: Panels, places: Floats) -> Panels:
         """Edges around each bump that the audit found, and around the bumps that the kernel makes of it in turn."""
@@ -118,7 +128,7 @@ class LineScheme:
                 inside = panels.edges[0] < place < panels.edges[-1]
                 if inside and panels.widths[panel_of(panels.edges, place)] > _NARROW * width > 1e-9 * abs(place):
                     panels = panels.with_spaced_edges(place + width * _AROUND_A_BUMP, width)
-            if panels.count == count or panels.count * ORDER > _MOST_NODES / 2:
+            if panels.count == count or panels.count * ORDER > MOST_NODES / 2:
                 break
             points = centres
         return panels

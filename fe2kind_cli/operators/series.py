@@ -1,0 +1,196 @@
+"""A system's solution between its nodes, and the equation's right-hand side at any points."""
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fe2kind_cli.arrays import Floats, Ints, Mask
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.points import Rule, composite_gauss
+from fe2kind_cli.equation.states import label_indices
+from fe2kind_cli.equation.system import System, Term
+from fe2kind_cli.quadrature.panels import ORDER, panel_of
+from fe2kind_cli.quadrature.rows import integrate_rows
+from fe2kind_cli.work import Work
+
+_NUMBERS = 1 << 21  # that are held at a time
+_ROUNDING = 3e-15  # of |K||u|
+
+
+class Piece(NamedTuple):
+    """One state: Legendre series between `edges`, or else values at the nodes of a `rule`."""
+
+    coefficients: Floats  # (labels, size, modes)
+    edges: Floats | None = None
+    rough: Mask | None = None  # (panels,)
+    rule: Rule | None = None
+
+    def polynomial(self, labels: Ints, x: Floats) -> Floats:
+        """(n, modes) at points (n,) of a line; constant past the ends."""
+        assert self.edges is not None
+        edges, panel = self.edges, panel_of(self.edges, x)
+        local = np.clip(2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, -1, 1)
+        series = self.coefficients.reshape(len(self.coefficients), -1, ORDER, self.coefficients.shape[2])
+        return np.asarray(np.einsum("nk,nkm->nm", legendre.legvander(local, ORDER - 1), series[labels, panel]))
+
+
+class Image(NamedTuple):
+    values: Floats  # (n, modes)
+    noise: Floats  # what the quadrature and rounding may have put there
+
+
+def blocks_at(term: Term, labels: Ints) -> tuple[Ints, Ints]:
+    """Each point with each block in its label's row: the points' indices, and the blocks'."""
+    first, last = np.searchsorted(term.rows, labels), np.searchsorted(term.rows, labels, "right")
+    points = np.repeat(np.arange(len(labels)), last - first)
+    return points, first[points] + np.arange(len(points)) - np.searchsorted(points, points)
+
+
+def supplied(system: System, state: int, labels: Ints, x: Floats) -> Floats:
+    """The forcing (n,) at points of a state."""
+    found = np.zeros(len(labels))
+    for term in (term for term in system.supplies if term.target == state):
+        points, blocks = blocks_at(term, labels)
+        found = found.astype(np.result_type(found, term.kernel.dtype))
+        found[points] = term.kernel(term.at(x[:, points], blocks))
+    return found
+
+
+def _over_panels(term: Term, source: Piece, x: Floats, columns: Ints, work: Work) -> Image:
+    assert source.edges is not None
+    rows = integrate_rows(term.kernel, x, source.edges, work=work)
+    series = source.coefficients[columns].reshape(*rows.moments.shape, -1)
+    noise = sum(rows[1:], _ROUNDING * np.abs(rows.moments).max(axis=2))
+    values = np.einsum("rpk,rpkm->rm", rows.moments, series)
+    return Image(values, np.einsum("rp,rpm->rm", noise, np.abs(series).sum(axis=2)))
+
+
+def _over_rule(term: Term, source: Piece, x: Floats, columns: Ints, work: Work) -> Image:
+    assert source.rule is not None
+    nodes, weights = source.rule
+    work.operations(len(columns) * len(weights) * (term.kernel.program.cost + 6))
+    if len(weights) == 1:
+        values = term.kernel(x, np.zeros((1, 1)))[:, None] * source.coefficients[columns, 0]
+    else:
+        values = np.zeros((len(columns), source.coefficients.shape[2]), np.result_type(source[0], term.kernel.dtype))
+        for column in np.unique(columns):
+            masses = weights[:, None] * source.coefficients[column]
+            values[columns == column] = term.kernel.apply(x[:, columns == column], nodes, masses)
+    return Image(values, _ROUNDING * np.abs(values))
+
+
+def image(
+    system: System,
+    pieces: list[Piece],
+    state: int,
+    labels: Ints,
+    x: Floats,
+    work: Work | None = None,
+    sources: Container[int] | None = None,
+) -> Image:
+    """Ku at points of a state, given by their labels and their continuous coordinates; or its part from some states."""
+    shape = len(labels), pieces[0].coefficients.shape[2]
+    terms = [term for term in system.into[state] if term.source >= 0 and (sources is None or term.source in sources)]
+    kind = np.result_type(pieces[0].coefficients, *(term.kernel.dtype for term in terms))
+    found = Image(np.zeros(shape, kind), np.zeros(shape))
+    for term in terms:
+        source, (points, blocks) = pieces[term.source], blocks_at(term, labels)
+        over = _over_rule if source.edges is None else _over_panels
+        step = max(1, _NUMBERS // (shape[1] if source.edges is None else source.coefficients[0].size))
+        for start in range(0, len(points), step):
+            at, block = points[start : start + step], blocks[start : start + step]
+            part = over(term, source, term.at(x[:, at], block), term.columns[block], work or Work())
+            for total, more in zip(found, part, strict=True):
+                np.add.at(total, at, more)
+    return found
+
+
+@dataclass(frozen=True)
+class StateSeries:
+    """The states' pieces, end to end. Where a piece has no good series, u comes from φ + factor·Ku."""
+
+    counts: Ints  # (states,): the panels of a state on a line, and the nodes of any other
+    places: Floats  # each one's edges, or its nodes (coordinates, count) and then their weights
+    coefficients: Floats  # (n, modes): by state, then by label
+    rough: Mask  # of each panel
+    factors: Floats
+
+    @classmethod
+    def of(cls, pieces: list[Piece], factors: Floats) -> Self:
+        counts, places, rough = [], [], [np.empty(0, bool)]
+        for piece in pieces:
+            if piece.rule is None:
+                assert piece.edges is not None
+                counts.append(len(piece.edges) - 1)
+                places.append(piece.edges)
+                rough.append(np.zeros(counts[-1], bool) if piece.rough is None else piece.rough)
+            else:
+                counts.append(len(piece.rule[1]))
+                places += [piece.rule[0].ravel(), piece.rule[1]]
+        coefficients = np.vstack([piece.coefficients.reshape(-1, len(factors)) for piece in pieces])
+        return cls(np.array(counts), np.concatenate(places), coefficients, np.concatenate(rough), factors)
+
+    def pieces(self, system: System) -> list[Piece]:
+        pieces, places, numbers, rough = [], self.places, self.coefficients, self.rough
+        for unknown, count in zip(system.unknowns, self.counts.tolist(), strict=True):
+            is_line = unknown.box.dimension == 1
+            size, length = (count * ORDER, count + 1) if is_line else (count, count * (unknown.width + 1))
+            own, coefficients = places[:length], numbers[: unknown.count * size].reshape(unknown.count, size, -1)
+            places, numbers = places[length:], numbers[unknown.count * size :]
+            if is_line:
+                pieces.append(Piece(coefficients, own, rough[:count]))
+                rough = rough[count:]
+            else:
+                pieces.append(Piece(coefficients, rule=(own[:-count].reshape(-1, count), own[-count:])))
+        return pieces
+
+    def _in_state(self, system: System, pieces: list[Piece], state: int, labels: Ints, x: Floats) -> Floats:
+        piece = pieces[state]
+        if not system.unknowns[state].box.dimension:
+            return piece.coefficients[:, 0].take(labels, axis=0)
+        if piece.edges is None or piece.rough is None:
+            values, redo = np.zeros((len(labels), len(self.factors)), self.coefficients.dtype), np.arange(len(labels))
+        else:
+            values, is_outside = piece.polynomial(labels, x[0]), (x[0] < piece.edges[0]) | (x[0] > piece.edges[-1])
+            redo = np.flatnonzero(piece.rough[panel_of(piece.edges, x[0])] | is_outside)
+        if len(redo):
+            at = state, labels[redo], x[:, redo]
+            through = supplied(system, *at)[:, None] + self.factors * image(system, pieces, *at).values
+            values[redo] = through if system.supplies else np.where(self.factors == 0, values[redo], through)
+        return values
+
+    def values(self, equation: Equation, x: Floats) -> Floats:
+        system, pieces = equation.system, self.pieces(equation.system)
+        found = np.zeros((x.shape[1], len(self.factors)), self.coefficients.dtype)
+        for state, chosen, own in system.domain.split(x):
+            unknown = system.unknowns[state]
+            labels = label_indices(unknown.state.box, own)
+            found[chosen] = self._in_state(system, pieces, state, labels, unknown.continuous(own))
+        return found
+
+    def masses(self, system: System, cut_at: "StateSeries | None" = None) -> Iterator[Rule]:
+        """For each state: points of the domain, and the parts of the first mode's integral that they stand for.
+
+        Panels are also cut at the edges of another solution, so that the product of the two is integrated well.
+        """
+        for state, (piece, other) in enumerate(zip(self.pieces(system), (cut_at or self).pieces(system), strict=True)):
+            count = len(piece.coefficients)
+            if piece.rule is not None:
+                x, weights = piece.rule
+            else:
+                assert piece.edges is not None and other.edges is not None
+                line, weights = composite_gauss(np.union1d(piece.edges, other.edges.clip(*piece.edges[[0, -1]])), ORDER)
+                x = line[None]
+            labels, x = np.repeat(np.arange(count), len(weights)), np.tile(x, count)
+            values = piece.coefficients[..., 0].ravel() if piece.rule else piece.polynomial(labels, x[0])[:, 0]
+            yield system.joined(state, labels, x), np.tile(weights, count) * values
+
+    def combined(self, mixing: Floats) -> Self:
+        """Linear combinations of the modes, one for each column of `mixing`."""
+        return replace(self, coefficients=self.coefficients @ mixing, factors=self.factors[: mixing.shape[1]])
+
+    def real_part(self) -> Self:
+        return replace(self, coefficients=self.coefficients.real, factors=self.factors.real)

@@ -1,0 +1,75 @@
+"""The parameters of a formula problem, for x and y of given shapes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula import complexes
+from fe2kind_cli.formula.functions import Tensor
+from fe2kind_cli.formula.scope import Axes, Scope
+from fe2kind_cli.problems.parameters import in_order, key_of, names_in
+
+
+@contextmanager
+def at_key(*key: str | int) -> Iterator[None]:
+    """Give an error the key of the setting that is being read."""
+    try:
+        yield
+    except InputError as error:
+        error.key = error.key or key
+        raise
+
+
+class ParameterScope(Scope):
+    """A parameter's fault is kept until it is used, since in a system y[1] makes sense in some terms only."""
+
+    def __init__(self, parameters: dict[str, Any], lam: Any, x: Axes, y: Axes) -> None:
+        super().__init__()
+        self.set_axes("x", x)
+        self.set_axes("y", y)
+        self.faults: dict[str, InputError] = {}
+        if "lambda" in parameters:
+            with at_key("parameters", "lambda"):
+                self.define("lambda", None)  # refused: it has a key of its own
+        sources = parameters | {"lambda": lam}
+        for name in in_order(sources):
+            try:
+                self._define(name, sources[name])
+            except InputError as error:
+                self.faults[name] = error
+
+    def _define(self, name: str, source: Any) -> None:
+        with at_key(*key_of(name)):
+            if name == "lambda":
+                self.names[name] = np.asarray(complexes.number(self.constant(source)), dtype=object)
+            else:
+                self.define(name, source)
+
+    def value(self, source: Any) -> Tensor:
+        for name in names_in(source) if self.faults else ():
+            if name in self.faults:
+                raise self.faults[name]
+        return super().value(source)
+
+
+class Scopes:
+    """One scope for each pair of shapes that is asked for."""
+
+    def __init__(self, parameters: dict[str, Any], lam: Any) -> None:
+        self._parameters, self._lam = parameters, lam
+        self._made: dict[tuple[Axes, Axes], ParameterScope] = {}
+
+    def of(self, x: Axes, y: Axes) -> ParameterScope:
+        if (x, y) not in self._made:
+            self._made[x, y] = ParameterScope(self._parameters, self._lam, x, y)
+        return self._made[x, y]
+
+    def refuse_faults(self) -> None:
+        """Of the parameters that make sense in none of the scopes."""
+        *others, last = self._made.values()
+        for name, fault in last.faults.items():
+            if all(name in scope.faults for scope in others):
+                raise fault
