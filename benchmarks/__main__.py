@@ -6,7 +6,18 @@ import sys
 
 from fe2kind_cli.experiment.solve import available_threads
 
-NAMES = ("trust", "questions", "simulation", "drift", "scaling", "accuracy", "algorithm1", "eigenpairs", "coverage")
+NAMES = (
+    "trust",
+    "questions",
+    "systems",
+    "simulation",
+    "drift",
+    "scaling",
+    "accuracy",
+    "algorithm1",
+    "eigenpairs",
+    "coverage",
+)
 
 
 def main(names: list[str]) -> None:

@@ -1,3 +1,4 @@
+import csv
 import errno
 import json
 import os
@@ -117,6 +118,19 @@ def test_results_of_format_1_open_whole(cli, name):
         np.testing.assert_allclose(solution.values(points.T), expected[:, points.shape[1] :], rtol=1e-9, atol=1e-12)
         assert solution.mass == runs[0]["mass"] == json.loads(Path("old/summary.json").read_text())["mass"]
     assert cli("plot", "old").status == cli("compare", "old").status == 0
+    assert cli("run", "old/config.yaml", "--out", "old", "--dry-run").status == 0
+
+
+@pytest.mark.parametrize("name", ["states", "labels"])
+def test_results_of_format_3_open_whole(cli, name):
+    """Nor are these. Each row of the table is found again from the stored form."""
+    shutil.copytree(DATA / "format-3" / name, "old")
+    solution, rows = load("old"), list(csv.DictReader(Path("old/solution.csv").read_text().splitlines()))
+    for row in rows[:: 1 + len(rows) // 20] + rows[-1:]:
+        x = [float(value) for key, value in row.items() if key.startswith("x") and value]
+        assert solution(x or None, state=row.get("state")) == pytest.approx(float(row["u"]), rel=1e-9, abs=1e-12)
+    assert solution.states == load_runs("old")[0]["states"]
+    assert cli("plot", "old").status == cli("compare", "old").status == cli("sample", "old", "-n", 3).status == 0
     assert cli("run", "old/config.yaml", "--out", "old", "--dry-run").status == 0
 
 

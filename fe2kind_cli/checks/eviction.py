@@ -66,7 +66,7 @@ def _products(block: Kernel, box: Box) -> list[_Product]:
         one
         for one in found[block.source]
         if sorted((_axes_in(density.arguments[0], "x", box) for density in one.densities), key=sorted) == wanted
-        and free.issuperset(argument for density in one.densities for argument in density.arguments[1:])
+        and not any(_axes_in(argument, "x", box) for density in one.densities for argument in density.arguments[1:])
     ]
 
 

@@ -13,11 +13,8 @@ GRID_DIMENSIONS = 3  # up to here nystrom is the best solver, and so the others'
 
 def choose_solver(equation: Equation, keys: Iterable[str] = (), inquiry: Inquiry | None = None) -> str:
     """The first solver that has all the given settings and does not decline the equation."""
-    order = (
-        ["nystrom", "wgf", "rjmcmc"]
-        if equation.continuous_dimension <= GRID_DIMENSIONS
-        else ["wgf", "rjmcmc", "nystrom"]
-    )
+    is_for_grids = equation.continuous_dimension + equation.is_system <= GRID_DIMENSIONS  # labels multiply a grid
+    order = ["nystrom", "wgf", "rjmcmc"] if is_for_grids else ["wgf", "rjmcmc", "nystrom"]
     missing = {name: sum(fold(key) not in SOLVERS[name].spellings() for key in keys) for name in order}
     candidates, reasons = [name for name in order if missing[name] == min(missing.values())], []
     if len(candidates) == 1:  # the settings name it; if it declines, it will say so itself

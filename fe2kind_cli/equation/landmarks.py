@@ -64,7 +64,7 @@ def _line_peaks(line: LogFunction, start: float, low: float, high: float, most: 
 
 def _line_width(line: LogFunction, centre: float, low: float, high: float) -> float:
     """Half the distance at which the function has fallen by e², on its slower side; infinite if it never does."""
-    widths = []
+    widths, rooms, has_cliff = [], [], False
     for side, room in ((-1, centre - low), (1, high - centre)):
         distances = _DISTANCES[(room >= _DISTANCES) & (1e-13 * abs(centre) < _DISTANCES)]
         heights = line(centre + side * distances) if len(distances) else np.empty(0)
@@ -73,6 +73,10 @@ def _line_width(line: LogFunction, centre: float, low: float, high: float) -> fl
         fallen = np.flatnonzero(heights < np.maximum.accumulate(heights) - 2)
         if len(fallen):
             widths.append(distances[fallen[0]] / 2)
+        if len(heights) and heights.max() > _NOTHING:
+            rooms.append(room / 3)
+        has_cliff |= bool(len(heights)) and heights.max() == _NOTHING
+    widths = widths or (rooms if has_cliff else [])  # a peak at the edge of its support, that reaches to a wall
     return float(min(max(widths, default=np.inf), (high - low) / 3))
 
 

@@ -14,7 +14,7 @@ from fe2kind_cli.equation.system import FORCING, System, Term, Unknown
 # Blocks of a term that are searched. On an interval the audit finds the rest; it cannot see far out or on a grid.
 _SEARCHED = {True: 2, False: 12}
 _MOST_MARKS = 24  # for each state
-_GENERATIONS = 4  # that a landmark is followed for: the refinement follows a solution that drifts further
+_GENERATIONS = 12  # that a landmark is followed for: the refinement follows a solution that drifts further
 _NEAR, _ALIKE = (
     3.0,
     4.0,

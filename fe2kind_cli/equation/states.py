@@ -46,7 +46,7 @@ class Lattice(Box):
 
     def __str__(self) -> str:
         return " × ".join(
-            f"{{{low + 0.5:.0f}, ..., {high - 0.5:.0f}}}" if is_whole else f"[{low:.10g}, {high:.10g}]"
+            f"{{{low + 0.5:.0f}..{high - 0.5:.0f}}}" if is_whole else f"[{low:.10g}, {high:.10g}]"
             for is_whole, low, high in zip(self.whole, self.low, self.high, strict=True)
         )
 

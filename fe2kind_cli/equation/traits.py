@@ -120,10 +120,9 @@ def _is_mirrored(values: Floats, mirrored: Floats) -> bool:
 
 def _breaks_between(kernel: Kernel, x: Floats, y: Floats, is_mixed: Callable[[Expr], bool]) -> bool:
     """Whether a switch in both x and y passes through zero. x = y is tried too."""
-    near = np.hstack([x[:, :64]] * 2), np.hstack([x[: len(y), :64], y[:, :64]])
+    pairs = [(x, y), *([(x[:, :64], x[: len(y), :64])] if len(x) >= len(y) else [])]
     for node, kind in kernel.switches.items():
         if kind >= Kind.BREAK and is_mixed(node):
-            pairs = [(x, y), near] if len(x) >= len(y) else [(x, y)]
             values = np.concatenate([Program([node]).stacked(*pair)[0] for pair in pairs])
             if values.min() <= 0 <= values.max():
                 return True

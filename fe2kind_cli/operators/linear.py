@@ -18,6 +18,7 @@ _RESIDUAL = 1e-13  # GMRES stops here, a little above what rounding lets it reac
 _NUDGE = 1e-16  # stands in for a pivot that is exactly zero, so that the condition number can tell the story
 _NEARLY = 1e-8  # an elimination whose factor is this near serves to refine a solution with
 _REFINEMENTS = 6
+_AMPLE = 0.02  # of the accuracy: after a solve that refinement changed less than this, the next needs none
 _SLOW = 0.5  # corrections that shrink by less have met rounding, or will never converge
 _AT_ROUNDING = 1e-7  # of the solution: corrections that stall below this have met rounding
 _SMOOTHINGS = 3
@@ -51,6 +52,7 @@ class Resolvent:
         self._scale = np.ones(operator.size) if scale is None else scale
         self.direct = operator.dense and (direct or operator.size <= DIRECT_NODES)
         self._lifted: dict[bool, Floats] = {}  # the border after a solve in blocks, by whether that was transposed
+        self._first_change = np.inf  # that refinement last made to a solve in blocks
         self._growth = 1.0  # the largest |solution|/|right-hand side| that has been seen
 
     @cached_property
@@ -154,10 +156,13 @@ class Resolvent:
             return np.asarray(found - np.multiply.outer(lifted, row @ found) / (1 + row @ lifted))
 
         product, solution, before = self._product(transposed), roughly(right), np.inf
+        if self._first_change < _AMPLE * accuracy:
+            return solution
         for _ in range(_REFINEMENTS):
             step = roughly(right - product(solution))
             solution = solution + step
             change = float(np.max(np.abs(step).max(axis=0) / (np.abs(solution).max(axis=0) + 1e-300)))
+            self._first_change = change if np.isinf(before) else self._first_change
             if change < accuracy or _SLOW * before < change < _AT_ROUNDING:
                 self._growth = max(self._growth, float(np.linalg.norm(solution) / (np.linalg.norm(right) or 1)))
                 return solution

@@ -44,6 +44,13 @@ def rule() -> tuple[Floats, Floats, Floats, Floats]:
     return (nodes + 1) / 2, weights / 2, transform[-3:].T, to_probes.T
 
 
+def interpolated(samples: Floats, at: Floats) -> Floats:
+    """The polynomials through samples (n, POINTS) of the rule, at points (n, k) of [0, 1]: the barycentric formula."""
+    nodes, weights = rule()[:2]
+    terms = (-1.0) ** np.arange(POINTS) * np.sqrt(nodes * (1 - nodes) * weights) / (at[:, :, None] - nodes)
+    return np.asarray((terms @ samples[:, :, None])[..., 0] / (terms @ np.ones(POINTS)))
+
+
 class Rows(NamedTuple):
     kernel: Kernel
     x: Floats  # (coordinates, rows)

@@ -14,13 +14,29 @@ from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.switches import Kind
 from fe2kind_cli.quadrature.panels import ORDER
-from fe2kind_cli.quadrature.pieces import BLIND, POINTS, PROBES, Pieces, Rows, Sample, cuts, first_pieces, rule, sample
+from fe2kind_cli.quadrature.pieces import (
+    BLIND,
+    POINTS,
+    PROBES,
+    Cuts,
+    Pieces,
+    Rows,
+    Sample,
+    cuts,
+    first_pieces,
+    interpolated,
+    rule,
+    sample,
+)
 from fe2kind_cli.quadrature.roots import linear_roots, switches_in_y
 from fe2kind_cli.work import Work
 
 _RESOLVED = 1e-11  # of a piece's own size; the rule is exact to twice the degree that this tests
 _SUPERCONVERGENCE = 1e-4  # so a resolved piece's error is far below the coefficients that were tested
 _NEGLIGIBLE = 1e-16  # of the row's size
+# In panels, from a ridge: a peak of any width that the samples could step over is within sight of one of these.
+_BESIDE_A_RIDGE = np.array([0, 3e-12, 3e-9, 3e-6, 3e-3])
+_FORETOLD = 1e-11  # of the panel's size
 _NEAREST = 1e-130  # to a singularity: squares and cubes of a smaller distance would underflow
 _INDIVISIBLE = 1e-14  # a piece this short beside its distance from the anchor has no distinct nodes
 _STILL_HEAVY = 1e-3  # of the row: a singularity that holds this much within _NEAREST is not integrable
@@ -28,7 +44,7 @@ _DIGITS_LOST = 1e-4  # noise above this share of a piece is no longer random: th
 _CROWD, _HIDDEN_NOISE = 48, 1e-5  # so many pieces with errors this small have met noise inside a callable
 _SLIVER = 1e-3  # a piece that one float is more of lies between an end node and its edge, and moves with both
 _PIECES_PER_ROW = 1500
-_BLOCK = 8000  # pairs of a row and a panel at a time, so that temporaries stay in cache
+_BLOCK = 4000  # pairs of a row and a panel at a time, so that temporaries stay in cache
 _PANEL_COST, _PIECE_COST = 6, 40  # operations for each sample, beside the formula's own
 
 
@@ -104,7 +120,7 @@ class _Block:
         nodes, weights, to_tail, to_probes = rule()
         where = np.concatenate([nodes, [PROBES[1], 1 - PROBES[1]]])
         y = (self._lefts[:, None] + widths[:, None] * where)[None]
-        values = kernel.program.stacked(x[:, :, None, None], [y])[0]
+        values = self._sampled(y)
         self._work.operations(values.size * (kernel.program.cost + _PANEL_COST))
         samples, ends = values[..., :POINTS], values[..., POINTS:]
         missed = np.abs(ends - samples @ np.stack([to_probes[:, 1], to_probes[::-1, 1]], axis=1)).sum(axis=2)
@@ -115,15 +131,41 @@ class _Block:
 
         zeros = cuts(self._rows, self._edges, self._panels, self._work)
         rough = ~np.isfinite(errors)
-        rough[zeros.row, zeros.panel] = True
+        hidden = self._may_hide(zeros, samples, errors <= _RESOLVED * sizes, sizes)
+        rough[zeros.row[hidden], zeros.panel[hidden]] = True
         row_sizes = known_sizes + np.where(rough, 0, sizes).sum(axis=1)
         rough |= errors > _RESOLVED * sizes + _NEGLIGIBLE * row_sizes[:, None] + 1e-300
         moments[rough] = 0
         errors, noise = np.where(rough, 0, _stated(errors, sizes)), np.where(rough, 0, noise)
         result = RowIntegrals(moments, errors, noise, np.zeros_like(noise))
+        zeros = Cuts(*(column[rough[zeros.row, zeros.panel]] for column in zeros))
         pieces = first_pieces(rough, zeros, self._lefts, self._edges[self._panels + 1])
         self._subdivide(pieces, known_sizes + np.where(rough, 0, sizes).sum(axis=1), result)
         return result
+
+    def _sampled(self, y: Floats) -> Floats:
+        """(rows, panels, points). Rows that differ in their first coordinate alone share all the work on the rest."""
+        program, x = self._kernel.program, self._x[:, :, None, None]
+        starts = np.flatnonzero(np.diff(self._x[1:]).any(axis=0)) + 1
+        if len(x) == 1 or ORDER * len(starts) >= x.shape[1]:
+            return np.asarray(program.stacked(x, [y])[0])
+        return np.concatenate([program.stacked([run[0], *run[1:, :1]], [y])[0] for run in np.split(x, starts, axis=1)])
+
+    def _may_hide(self, zeros: Cuts, samples: Floats, resolved: Mask, sizes: Floats) -> Mask:
+        """The zeros to cut at: all but those of ridges beside which the kernel is what its samples foretell."""
+        kinds = np.array([self._kernel.switches[switch.node] for switch in switches_in_y(self._kernel)], int)
+        hidden = (kinds[zeros.owner] > Kind.RIDGE) | ~resolved[zeros.row, zeros.panel]
+        row, panel, _, place = (column[~hidden] for column in zeros)
+        if not len(row):
+            return np.asarray(hidden)
+        width = self._widths[panel, None]
+        local = (place - self._lefts[panel])[:, None] / width
+        steps = np.where(local < 0.5, _BESIDE_A_RIDGE, -_BESIDE_A_RIDGE)
+        values = self._kernel.program.stacked(self._x[:, row, None], [place[:, None] + width * steps])[0]
+        self._work.operations(values.size * (self._kernel.program.length + 2 * POINTS))
+        missed = np.abs(values - interpolated(samples[row, panel], local + steps)) * width
+        hidden[~hidden] = ~(missed.max(axis=1) <= _FORETOLD * sizes[row, panel])
+        return np.asarray(hidden)
 
     def _subdivide(self, pieces: Pieces, row_sizes: Floats, into: RowIntegrals) -> None:
         kernel, rows = self._kernel, self._x.shape[1]
@@ -197,4 +239,12 @@ class _Block:
     def _moments(self, pieces: Pieces, found: Sample, done: Mask) -> Floats:
         distances = (pieces.anchor - self._lefts[pieces.panel])[:, None] + found.offsets[done, :POINTS]
         local = 2 * distances / self._widths[pieces.panel, None] - 1
-        return np.asarray(np.einsum("pq,pqm->pm", found.weighted[done], legendre.legvander(local, ORDER - 1)))
+        before, current = np.zeros(local.shape), found.weighted[done]
+        moments = np.empty((ORDER, len(local)), current.dtype)
+        for degree in range(ORDER):  # Bonnet's recurrence, on the weighted polynomials
+            moments[degree] = current @ np.ones(POINTS)
+            before, current = (
+                current,
+                (2 * degree + 1) / (degree + 1) * local * current - degree / (degree + 1) * before,
+            )
+        return moments.T

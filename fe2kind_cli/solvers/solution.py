@@ -144,7 +144,7 @@ class Solution(Estimates):
             )
         points = np.empty((0, 1)) if x is None else as_points(x, dimension)
         if own.whole.any() and (own.rounded(points) != points).any():
-            raise InputError(f"a point has no whole number from {own} on an axis of 'integers'.")
+            raise InputError(f"a point is not in {own}: an axis of 'integers' has those whole numbers only.")
         return self.values(self.placed(points, state))[:, mode - 1].reshape(shape if dimension == 1 else shape[:-1])
 
     def placed(self, points: Floats, state: str | None) -> Floats:

@@ -61,7 +61,7 @@ class Nystrom(Solver):
     def resolve(self, equation: Equation) -> Self:
         from fe2kind_cli.solvers.nystrom import adaptive, fixed
 
-        if self.nodes is not None and not self.decline(equation):
+        if self.nodes is not None and equation.domain.kind == "box":
             fixed.check_size(equation, self.nodes)
         if self.tolerance is not None or self.nodes is not None:
             return self

@@ -64,7 +64,7 @@ class Assessor:
         self._direct = bounds.on_unit_defects(self._operator.rows)
         self._first = self._linearised(0)
         if self._first is not None and equation.forcing is None:
-            self._discrete = bounds.polished(discrete, self._first)
+            self._discrete = bounds.polished(discrete, self._first.gain.dot)
         values, leftovers = self._discrete.values[:, : equation.modes], self._discrete.leftovers(equation.modes)
         residuals = self._residuals(values, discrete.factors[: equation.modes])
         self._modes = [

@@ -4,6 +4,7 @@ The discrete solution satisfies the true equation up to a residual: the defect o
 quadrature's errors, and rounding. To first order the error is G times the residual, where G is the inverse of I - λK.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -224,12 +225,12 @@ def linearise(discrete: Discrete, mode: int, core: Mask) -> Linearisation:
     return Linearisation(inverse, (u, held), to_eigenvalue)
 
 
-def polished(discrete: Discrete, linearised: Linearisation) -> Discrete:
+def polished(discrete: Discrete, gain: Callable[[Floats], Floats]) -> Discrete:
     """The first eigenfunction after Newton's steps, which clear its tails of the eigensolver's noise."""
     values = discrete.values.copy()
     discrete = replace(discrete, values=values)
     for _ in range(_NEWTON_STEPS):
-        step = linearised.gain @ as_real_as_it_is(discrete.leftovers(1)[:, 0])
+        step = gain(as_real_as_it_is(discrete.leftovers(1)[:, 0]))
         if np.abs(step).max() < _SMALL_STEP * np.abs(values[:, 0]).max():
             values[:, 0] += step if np.iscomplexobj(values) else step.real
     return discrete

@@ -33,6 +33,7 @@ from fe2kind_cli.solvers.nystrom.system.residuals import Residual, defects_of, r
 
 _SLIGHT = 1e-5  # of the largest value in any state: a smaller state is held to the tolerance of this, not of itself
 _SEARCHES = 2  # rounds of Hager's method, which seldom gains from a third
+_UNREMARKABLE = 1e-6  # of the tolerance: a defect that the audit alone has seen, and that is smaller, changes nothing
 _ABSENT = 1e-14  # of the largest value: a state that is this small may be all rounding, so its tails mean nothing
 
 
@@ -61,6 +62,7 @@ class _Pointwise(NamedTuple):
     """A mode's errors: estimated at every node, and bounded at the worst."""
 
     errors: Floats
+    uncut: Floats  # the same, but for what the cuts of infinite ends do
     floor: Floats
     at_worst: Effect  # weighted
 
@@ -84,15 +86,21 @@ class SystemAssessor:
         """`points` are those of `asking`, in each state's continuous coordinates."""
         self._equation, self._discrete, self._cells, self._operator = equation, discrete, cells, cells.operator
         self._tolerance, self._asking = tolerance, asking
-        self._check = GridCheck(equation, cells, discrete)
         self._tails = {state: GridTails(equation, cells, discrete, state, points[state]) for state in cells.grids}
         watched = {state: tails.watched for state, tails in self._tails.items()}
         self._core = cells.core & cells.at_nodes(watched, True)
         importance = {state: cells.fars[state].importance(one.nodes.ravel()) for state, one in cells.lines.items()}
         self._importance = cells.at_nodes(importance | watched, 1.0)
+        gain = self._gain(0)
+        if equation.forcing is None and self._operator.dense and bounds.needs_linearising(equation, discrete, 0):
+            self._discrete = bounds.polished(discrete, lambda leftover: gain.forward(leftover[:, None])[:, 0])
+        self._check = GridCheck(equation, cells, self._discrete)
         self._quadrature = self._check.quadrature_errors()
         self._tops = self._largest_in_each_state(discrete.values[:, 0])
-        self._first = self._mode(0)
+        self._first = self._mode(0, gain)
+
+    def _gain(self, mode: int) -> Gain:
+        return gain_of(self._equation, self._discrete, mode, self._core, direct=not self._cells.grids)
 
     def _largest_in_each_state(self, u: Floats) -> Floats:
         ordinary = {
@@ -104,7 +112,7 @@ class SystemAssessor:
         sizes = np.abs(u) * (self._core & self._cells.at_nodes(ordinary, True))
         return np.asarray(np.maximum.reduceat(sizes, self._operator.starts[:-1]))
 
-    def _mode(self, mode: int) -> _Mode:
+    def _mode(self, mode: int, gain: Gain) -> _Mode:
         discrete, u = self._discrete, self._discrete.values[:, mode]
         tops = self._largest_in_each_state(u)
         least = np.repeat(np.maximum(tops, _SLIGHT * tops.max()), np.diff(self._operator.starts)) + 1e-300
@@ -114,7 +122,6 @@ class SystemAssessor:
         counts = self._importance * (self._core | (scale < line.GROWN * least))
         quadrature = {state: errors[:, mode] for state, errors in self._quadrature.items()}
         residual = replace(residual_of(self._cells, discrete, mode), quadrature=quadrature)
-        gain = gain_of(self._equation, discrete, mode, self._core, direct=not self._cells.grids)
         return _Mode(gain, residual, scale, size * counts / scale, size)
 
     def _audited(self, residual: Residual, mode: int, audits: dict[int, audit.StateAudit]) -> Residual:
@@ -124,6 +131,14 @@ class SystemAssessor:
         seen = np.max([one.defects(len(known), mode) for one in audits.values()], axis=0)
         escapes = audit.escapes(self._cells, self._discrete) if mode == 0 else {}
         return replace(residual, defects=np.maximum(residual.defects, seen - known), escapes=escapes)
+
+    def is_surprised_by(self, audits: dict[int, audit.StateAudit]) -> bool:
+        """Whether they may change the bound, as they always may where an end is cut off."""
+        if self._equation.modes > 1 or any(far.sides for far in self._cells.fars.values()):
+            return True
+        residual = self._first.residual
+        added = self._audited(residual, 0, audits).defects - residual.defects
+        return bool((added > residual.defects / 2 + _UNREMARKABLE * self._first.scale * self._tolerance).any())
 
     def _bounded_at(self, nodes: Ints, mode: _Mode, direct: Floats) -> tuple[Effect, Floats]:
         """With the rows of G there. `direct` is K on the defects, which G misses where the kernel is as rough."""
@@ -137,12 +152,13 @@ class SystemAssessor:
     def _pointwise(self, mode: _Mode, factor: complex) -> _Pointwise:
         residual, noise = mode.residual, mode.residual.noise
         direct = abs(factor) * self._cells.through_panels(bounds.on_unit_defects, residual.defects)
-        reducible = abs(factor) * (self._operator.magnitudes @ (residual.defects + residual.cuts)) + residual.at_nodes
+        inside, cut = abs(factor) * (self._operator.magnitudes @ np.column_stack([residual.defects, residual.cuts])).T
+        inside, cut = inside + residual.of_grids, cut + residual.of_escapes
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(direct))
         rounding = [noise.steady, bounds.SIGMAS * signs * noise.random, as_real_as_it_is(residual.leftover)]
-        found = np.abs(mode.gain.forward(np.column_stack([reducible, signs * reducible, *rounding])))
-        floor = found[:, 2:].sum(axis=1) + noise.size
-        errors, candidates = found[:, :2].max(axis=1), np.column_stack([found, direct])
+        found = np.abs(mode.gain.forward(np.column_stack([cut, inside, signs * inside, *rounding])))
+        floor = found[:, 3:].sum(axis=1) + noise.size
+        errors, candidates = found[:, 1:3].max(axis=1), np.column_stack([found, direct])
         effects: list[Effect] = []
         tried = np.empty(0, int)
         for search in range(_SEARCHES):
@@ -152,17 +168,30 @@ class SystemAssessor:
             effect, gains = self._bounded_at(nodes, mode, direct)
             effects, tried = [*effects, effect], np.append(tried, nodes)
             if search + 1 < _SEARCHES:
-                candidates = np.abs(mode.gain.forward((_phases(gains) * (reducible + noise.steady)).T))
+                candidates = np.abs(mode.gain.forward((_phases(gains) * (inside + noise.steady)).T))
                 errors = np.maximum(errors, candidates.max(axis=1))
-        return _Pointwise(errors + direct + floor, floor, Effect(*map(np.concatenate, zip(*effects, strict=True))))
+        uncut = errors + direct + floor
+        return _Pointwise(uncut + found[:, 0], uncut, floor, Effect(*map(np.concatenate, zip(*effects, strict=True))))
+
+    def _slope(self) -> Floats:
+        """A smooth function on the cores that no symmetry between states, labels or sides leaves unchanged."""
+        operator, shapes = self._operator, {}
+        for state, panels in self._cells.lines.items():
+            far = self._cells.fars[state]
+            t = (panels.nodes.ravel() - far.centre) / far.radius
+            shapes[state] = (2 + t) * (np.maximum(0, 1 - t**2) ** 4 if far.sides else 1)
+        counts = [unknown.count for unknown in operator.system.unknowns]
+        sizes = np.repeat([space.size for space in operator.spaces], counts)
+        levels = np.repeat(np.maximum(self._tops, _SLIGHT * self._tops.max()), counts) * np.linspace(1, 2, len(sizes))
+        return np.asarray(self._core * self._cells.at_nodes(shapes, 1.0) * np.repeat(levels, sizes))
 
     def _trial(self) -> list[Effect]:
         """Where u came out tiny no defect shows, and a class or a well there might have the larger eigenvalue. So G is
         tried on a slope over all the cores, and the result must be resolved roughly."""
-        equation, first, size = self._equation, self._first, self._operator.size
+        equation, first = self._equation, self._first
         if equation.forcing is not None or equation.modes > 1 or not traits(equation).positive_kernel:
             return []
-        slope = self._core * (1 + np.arange(size) / size) * self._first.scale
+        slope = self._slope()
         trial = first.gain.forward(slope[:, None])[:, 0].real
         defects = defects_of(self._cells, trial - slope) * self._core
         spread = abs(self._discrete.factors[0]) * (self._operator.magnitudes @ defects)
@@ -183,7 +212,7 @@ class SystemAssessor:
             if self._tops[state] < _ABSENT * self._tops.max():
                 far = replace(far, open_ends=np.zeros(2, bool))
             x, u = operator.points(state)[1][0], self._discrete.values[span, 0]
-            errors = found.floor[span], (found.errors + defects)[span]
+            errors = found.floor[span], (found.uncut + defects)[span]
             integrators[state] = Integrator(far, x, u, outflow, *errors, ends=(2 * state, self._cells.ends))
             if state in audits:
                 integrators[state].include(audits[state].far_places, audits[state].far_values)
@@ -222,7 +251,7 @@ class SystemAssessor:
             needed = needed.join(Demand.of(effect))
         own_errors, own_error = np.zeros(cells.count), 0.0
         for index in reversed(range(equation.modes)):  # so that the first is left in hand
-            mode = self._mode(index) if index else self._first
+            mode = self._mode(index, self._gain(index)) if index else self._first
             mode = mode._replace(residual=self._audited(mode.residual, index, audits))
             found = self._pointwise(mode, discrete.factors[index])
             weighted = [found.at_worst]
@@ -236,7 +265,7 @@ class SystemAssessor:
             own_errors = np.maximum(own_errors, cells.largest(own / mode.scale))
             own_error = max(own_error, float((own * mode.weights).max()))
             # Between the nodes of a grid, u comes from a sum that may be off by as much as it is at them.
-            own_error = max(own_error, float((mode.residual.at_nodes * mode.weights).max()))
+            own_error = max(own_error, float((mode.residual.of_grids * mode.weights).max()))
 
         integrators = self._integrators(found, mode.residual.defects, audits)
         endless = {state for state, tails in self._tails.items() if not tails.decays}

@@ -26,8 +26,8 @@ class StateAudit:
         operator, panels, far = cells.operator, cells.lines[state], cells.fars[state]
         labels, x = _landings(cells, np.abs(discrete.values[:, 0]), state)
         is_inside = (x > panels.edges[0]) & (x < panels.edges[-1])
-        self.far_places = np.unique(x[~is_inside])
-        self.far_values = outflow(cells, discrete, state, self.far_places)
+        self.far_places = x[~is_inside]
+        self.far_values = _far_values(cells, discrete, state, labels[~is_inside], self.far_places)
         between, weights = composite_gauss(panels.edges, line.BETWEEN)
         everywhere = operator.points(state, between[None])
         self.labels = np.concatenate([everywhere[0], labels[is_inside]])
@@ -94,6 +94,17 @@ def outflow(cells: Cells, discrete: Discrete, state: int, x: Floats) -> Floats:
         np.add.at(sums, term.rows, (kernel @ own[:, :, None])[..., 0])
         np.add.at(sizes, term.rows, (np.abs(kernel) @ np.abs(own[:, :, None]))[..., 0])
     return np.asarray(np.nan_to_num(np.maximum(0, np.abs(sums) - line.CANCELLED * sizes.real)).sum(axis=0))
+
+
+def _far_values(cells: Cells, discrete: Discrete, state: int, labels: Ints, x: Floats) -> Floats:
+    """|φ + λKu| where a term lands. The nodes' own rule would take a narrow kernel's peak there for all of it."""
+    operator, at = cells.operator, (state, labels, x[None])
+    try:
+        found = image(operator.system, operator.pieces(discrete.values[:, :1]), *at, operator.work).values[:, 0]
+    except InputError:  # the formula need not hold so far out
+        return outflow(cells, discrete, state, x)
+    exact = np.abs(np.nan_to_num(supplied(operator.system, *at) + discrete.factors[0] * found))
+    return np.asarray(np.minimum(exact, outflow(cells, discrete, state, x)))
 
 
 def escapes(cells: Cells, discrete: Discrete) -> dict[int, Floats]:

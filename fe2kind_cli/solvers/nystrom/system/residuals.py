@@ -26,9 +26,12 @@ class Residual:
     escapes: dict[int, Floats]  # the part of Ku that lies far past each end
 
     @property
-    def at_nodes(self) -> Floats:
-        """All that refinement can reduce, and that does not vanish at the nodes."""
-        return sum([*self.quadrature.values(), *self.escapes.values()], np.zeros(len(self.defects)))
+    def of_grids(self) -> Floats:
+        return sum(self.quadrature.values(), np.zeros(len(self.defects)))
+
+    @property
+    def of_escapes(self) -> Floats:
+        return sum(self.escapes.values(), np.zeros(len(self.defects)))
 
     def effect(self, gains: Floats, through: Floats | None = None) -> Effect:
         """On q sums, given their rows times G, and times G·λK if that is known."""

@@ -106,7 +106,10 @@ class SystemScheme:
         assessment = assessor.assess({})
         if not cells.lines or not assessment.error <= max(self.tolerance, 2 * assessment.floor):
             return assessment
-        assessment = assessor.assess(self._audits(cells, discrete))
+        audits = self._audits(cells, assessment.discrete)
+        if not assessor.is_surprised_by(audits):
+            return replace(assessment, audits=audits)
+        assessment = assessor.assess(audits)
         findings = [
             Finding(
                 Code.UNSEEN_MASS,
