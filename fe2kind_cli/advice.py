@@ -1,6 +1,7 @@
 """Advice that names another solver, given only where that solver could take the equation."""
 
 NYSTROM_DIMENSIONS = 5  # above this even the coarsest useful grid is too large
+SHAPE_DIMENSIONS = 3  # of a region that nystrom can follow the boundary of
 
 
 def use_nystrom(dimension: int, sentence: str = "Use nystrom.") -> str:

@@ -1,5 +1,6 @@
 """Solving and loading from Python."""
 
+import os
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
@@ -32,6 +33,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, PathLike):
+        return os.fspath(value)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 

@@ -1,8 +1,9 @@
 """Run every independent check on a solver's result."""
 
 from fe2kind_cli.advice import or_nystrom
-from fe2kind_cli.checks import coverage, mistakes
+from fe2kind_cli.checks import covariance, coverage, mistakes
 from fe2kind_cli.checks.eviction import eviction
+from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
@@ -29,6 +30,8 @@ def _residual(solution: Solution) -> list[Finding]:
 
 
 def findings_on(solution: Solution) -> list[Finding]:
-    checks = (_perron, _residual, coverage.far_landings, coverage.other_wells, mistakes.after_solving)
+    checks = [_perron, _residual, mistakes.after_solving, covariance.not_a_covariance, covariance.curved_cells]
+    if not isinstance(solution.equation.domain, Shape):  # these follow the kernel all over a box
+        checks[2:2] = coverage.far_landings, coverage.other_wells
     findings = [finding for check in checks for finding in check(solution)]
     return findings + ([] if mistakes.is_markov(solution.equation) else eviction(solution))

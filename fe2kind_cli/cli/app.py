@@ -171,7 +171,14 @@ def evaluate(
 @app.command()
 def sample(
     folder: ResultPath,
-    count: Annotated[int, typer.Option("-n", "--count", min=0, metavar="N", help="How many draws or paths.")] = 1000,
+    count: Annotated[
+        int | None, typer.Option("-n", "--count", min=0, metavar="N", help="How many. Default: 1000, or 10 in a .vtu.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="FILE", help="A .csv, or a .vtu of fields. Default: standard output."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     seed: Annotated[
         int | None, typer.Option("--seed", min=0, metavar="S", help="Default: fresh draws each time.")
     ] = None,
@@ -182,10 +189,10 @@ def sample(
     run_index: RunIndex = None,
     quiet: Quiet = False,
 ) -> None:
-    """Draw from a solution, or draw Karhunen–Loève paths, as CSV."""
-    from fe2kind_cli.cli import reading
+    """Draw from a solution, or draw Karhunen–Loève paths or random fields."""
+    from fe2kind_cli.cli import reading, sampling
 
-    reading.sample(reading.solution_in(folder, run_index), count, seed, points, state)
+    sampling.sample(reading.solution_in(folder, run_index), count, seed, points, state, out, force)
 
 
 @app.command("list")

@@ -94,7 +94,10 @@ def _equation_lines(equation: Equation) -> list[list[str]]:
     if equation.forcing is not None:
         return [["equation", f"u(x) = φ(x) + λ {integral}"]] * (not is_named) + [["λ", f"{equation.lam:.10g}"]]
     form = "an eigenproblem" if is_named else f"μ u(x) = {integral}"
-    return [["equation", f"{form}, for {equation.modes} mode(s), normalised by {equation.normalize}"]]
+    modes = (
+        f"{equation.modes} mode(s)" if equation.explained is None else f"{100 * equation.explained:g}% of the variance"
+    )
+    return [["equation", f"{form}, for {modes}, normalised by {equation.normalize}"]]
 
 
 def _domain_lines(domain: Domain) -> list[list[str]]:

@@ -1,9 +1,9 @@
-"""The commands that use a stored result: `plot`, `eval` and `sample`."""
+"""The commands that use a stored result: `plot` and `eval`."""
 
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,20 +11,17 @@ import numpy as np
 from fe2kind_cli.api import load
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.cli import terminal
-from fe2kind_cli.equation.states import States
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.figures import render
 from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.inputs.tables import TableReader
 from fe2kind_cli.inputs.text import stream_lines
-from fe2kind_cli.results import draws, store
+from fe2kind_cli.results import store
 from fe2kind_cli.results.display import axis_names
-from fe2kind_cli.results.formats import csv_text
 from fe2kind_cli.solvers.solution import Solution
 
 _CHUNK = 1 << 16
 _NOISY = 0.1
-_ENOUGH_VARIANCE = 0.95
 
 
 def solution_in(folder: Path, run: int | None) -> Solution:
@@ -48,7 +45,7 @@ def plot(folder: Path, out: Path | None, file_format: str | None, force: bool, k
     terminal.emit(terminal.printable(str(path)) + "\n")
 
 
-def _csv(rows: Floats) -> str:
+def csv_rows(rows: Floats) -> str:
     return "".join(",".join(map(repr, row)) + "\n" for row in rows.tolist())
 
 
@@ -88,7 +85,7 @@ def _number_of(solution: Solution, at: str | None, mode: int, state: str | None)
         raise InputError(f"'{state}' is discrete, so it is one number. Leave out --at.")
     value = solution(None, mode, state)
     parts = {"u": value.real} | ({"u_imag": value.imag} if solution.is_complex else {})
-    terminal.emit(",".join(parts) + "\n" + _csv(np.array([list(parts.values())])))
+    terminal.emit(",".join(parts) + "\n" + csv_rows(np.array([list(parts.values())])))
 
 
 def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] | None, state: str | None) -> None:
@@ -106,7 +103,7 @@ def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] |
             values, errors = solution.with_errors(points) if has_errors else (solution(points, mode, state), None)
         values, errors = values.ravel(), np.zeros(0) if errors is None else errors.ravel()
         doubts = {
-            f"Some points lie outside the domain {domain}; u there is φ + λKu.": ~domain.contains(points.T),
+            f"Some points lie outside the domain {domain}; u there is φ + λKu.": ~domain.admits(points.T),
             "Some points lie so far out that u was not resolved there; do not trust their values.": (
                 (points[:, 0] <= (-np.inf if low is None else low))
                 | (points[:, 0] >= (np.inf if high is None else high))
@@ -120,52 +117,5 @@ def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] |
             terminal.warn(doubt)
             warned.add(doubt)
         parts = [values.real, values.imag] if solution.is_complex else [values, *[errors] * has_errors]
-        terminal.emit(header + _csv(np.column_stack([points, *parts])))
+        terminal.emit(header + csv_rows(np.column_stack([points, *parts])))
         header = ""
-
-
-def _with_states(domain: States, rows: Floats) -> str:
-    """Each draw after its state's name, with empty cells for the coordinates that the state lacks."""
-    named = []
-    for *point, index in rows.tolist():
-        name, box = domain.states[round(index)]
-        named.append([name, *point[: box.dimension], *[None] * (len(point) - box.dimension)])
-    return csv_text(None, named)
-
-
-def _draws(solution: Solution, state: str | None, rng: np.random.Generator) -> tuple[list[str], Callable[[int], str]]:
-    """The header, and the text of any number of draws from the density."""
-    domain = solution.equation.domain
-    if isinstance(domain, States) and state is None:
-        mixed = draws.density_sampler(solution, rng)
-        return ["state", *axis_names(domain.dimension - 1)], lambda count: _with_states(domain, mixed(count))
-    if not (dimension := solution.domain_of(state).dimension):
-        raise InputError(
-            f"'{state}' is discrete, so there is nothing to draw. Without --state, the states are drawn too."
-        )
-    sampler = draws.density_sampler(solution, rng, state)
-    return axis_names(dimension), lambda count: _csv(sampler(count)[:, :dimension])
-
-
-def _paths(
-    solution: Solution, points: int | None, state: str | None, rng: np.random.Generator
-) -> tuple[list[str], Callable[[int], str]]:
-    """The same of Karhunen–Loève paths."""
-    per_axis = points or {1: 101, 2: 21}.get(int((~solution.domain_of(state).whole).sum()), 7)
-    grid, sampler = draws.path_sampler(solution, per_axis, rng, state)
-    if solution.explained and (share := sum(solution.explained)) < _ENOUGH_VARIANCE:
-        terminal.note(f"These paths hold {share:.0%} of the variance. Solve with more 'modes' for more.")
-    header = ["x=" + " ".join(f"{value:.10g}" for value in point) if len(point) else "u" for point in grid.T]
-    return header, lambda count: _csv(sampler(count))
-
-
-def sample(solution: Solution, count: int, seed: int | None, points: int | None, state: str | None) -> None:
-    rng = np.random.default_rng(seed)
-    with np.errstate(all="ignore"):
-        header, text = (
-            _paths(solution, points, state, rng) if draws.has_paths(solution) else _draws(solution, state, rng)
-        )
-        terminal.emit(",".join(header) + "\n")
-        size = max(1, _CHUNK // 4 // len(header))
-        for start in range(0, count, size):
-            terminal.emit(text(min(size, count - start)))

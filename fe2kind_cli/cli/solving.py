@@ -38,7 +38,9 @@ class Request:
 
 def read_plan(config: Path, settings: list[str], selection: Selection | None = None) -> Plan:
     if str(config) != "-":
-        return load_plan(config, settings, selection)
+        with terminal.progress_bar() as progress:  # a large mesh takes a while
+            progress("reading", None)
+            return load_plan(config, settings, selection)
     data = within_limit(sys.stdin.buffer.read(limits.CONFIG_BYTES + 1), limits.CONFIG_BYTES, "standard input")
     return parse_plan(data, None, settings, selection)
 

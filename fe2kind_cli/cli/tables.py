@@ -140,8 +140,8 @@ def _solver_line(row: Row) -> str:
         for name in ("nodes", "particles", "steps", "paths", "walks")
         if isinstance(facts.get(name), int)
     ]
-    words = {"scheme": "scheme"} | ({"draws": "draws"} if "draws" in facts else {"summation": "sums"})
-    parts += [f"{facts[name]} {word}" for name, word in words.items() if name in facts]
+    words = {"scheme": "scheme", "method": ""} | ({"draws": "draws"} if "draws" in facts else {"summation": "sums"})
+    parts += [f"{facts[name]} {word}".strip() for name, word in words.items() if name in facts]
     return f"{row['label']} ({', '.join(parts)})" if parts else str(row["label"])
 
 

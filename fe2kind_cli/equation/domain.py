@@ -10,6 +10,8 @@ from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.points import Rule, composite_gauss, halton, tensor_rule
 from fe2kind_cli.errors import InputError
 
+_ON_THE_WALL = 1e-12  # a point this near to the domain is the rounding of one on its wall
+
 
 @dataclass(frozen=True, eq=False)
 class Domain(ABC):
@@ -59,6 +61,10 @@ class Domain(ABC):
     def nearest(self, points: Floats) -> Floats:
         """The nearest points (d, n) at which a solution has a value of its own."""
         return self.rounded(self.clip(points))
+
+    def admits(self, points: Floats) -> Mask:
+        """Whether a solution has a value of its own at each point: it lies inside, or misses a wall by rounding."""
+        return np.asarray((np.abs(self.nearest(points) - points) <= _ON_THE_WALL * np.abs(points)).all(axis=0))
 
     @abstractmethod
     def contains(self, points: Floats) -> Mask:

@@ -13,9 +13,12 @@ from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.landmarks import Landmark, blind_guess, find_landmarks
 from fe2kind_cli.equation.peaks import Chain
 from fe2kind_cli.equation.places import find_places, region_around
+from fe2kind_cli.equation.region import Region
+from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.equation.states import Lattice, State, States
 from fe2kind_cli.equation.system import System
 from fe2kind_cli.equation.wells import Well, find_wells
+from fe2kind_cli.formula.graph import substitute
 
 T = TypeVar("T")
 
@@ -32,6 +35,7 @@ class Equation:
     modes: int = 1
     normalize: Literal["mass", "l2"] = "mass"
     stated_mass: float | None = None  # ∫u, where the problem's construction fixes it
+    explained: float | None = None  # the share of the variance that the modes are to hold, in place of their number
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -47,6 +51,21 @@ class Equation:
     def transposed(self) -> "Equation":
         """The eigenproblem of the first left eigenfunction."""
         return Equation(self.kernel.transposed, self.domain, normalize="l2")
+
+    @property
+    def is_line(self) -> bool:
+        """Whether the domain is one interval."""
+        return self.domain.kind == "box" and self.dimension == 1
+
+    @cached_property
+    def on_box(self) -> "Equation":
+        """Of a region: the same equation on its box, with formulas that are 0 outside it. Any other is left as it is."""
+        region = self.domain
+        if not isinstance(region, Region):
+            return self
+        in_y = substitute(region.condition, dict(zip(self.kernel.x, self.kernel.y, strict=True)))
+        forcing = self.forcing and self.forcing.only_where(region.condition)
+        return replace(self, domain=region.box, kernel=self.kernel.only_where(region.condition, in_y), forcing=forcing)
 
     @property
     def is_system(self) -> bool:
@@ -80,7 +99,7 @@ class Equation:
 
     @cached_property
     def _peaks(self) -> list[Landmark]:
-        return find_landmarks(self.kernel, self.forcing, self.domain)
+        return find_landmarks(self.kernel, self.forcing, Box(self.domain.low, self.domain.high))
 
     @property
     def _guesses(self) -> list[Landmark]:
@@ -95,7 +114,7 @@ class Equation:
     @cached_property
     def wells(self) -> list[Well]:
         """The places that may hold the first eigenfunction. A kernel as wide as its domain cannot hide one."""
-        if self.forcing is not None or isinstance(self.domain, States):
+        if self.forcing is not None or isinstance(self.domain, States | Shape):
             return []
         sides = self.domain.high - self.domain.low
         if all((mark.width > _WIDE * sides).all() for mark in self._guesses):

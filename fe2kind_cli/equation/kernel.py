@@ -148,6 +148,11 @@ class Kernel:
         hints = tuple(substitute(hint, swap) for hint in self.hints)
         return Kernel(substitute(self.source, swap), self.dimension, hints, densities)
 
+    def only_where(self, *conditions: Expr) -> "Kernel":
+        """0 wherever one of them is, even if the formula is undefined there."""
+        source = reduce(lambda inner, condition: apply("where", condition, inner, 0.0), conditions, self.source)
+        return Kernel(source, self.dimension, self.hints, self.densities)
+
     @cached_property
     def branches(self) -> list["Kernel"]:
         """Each term of each mixture in x, alone; or the kernel itself."""

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.advice import NYSTROM_DIMENSIONS
+from fe2kind_cli.advice import NYSTROM_DIMENSIONS, SHAPE_DIMENSIONS
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.places import region_around
 from fe2kind_cli.equation.points import halton
+from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.equation.states import States
 from fe2kind_cli.equation.system import FORCING, Term
 from fe2kind_cli.errors import InputError, KeyPath
@@ -46,6 +47,9 @@ def _draw_together(x: Floats, y: Floats) -> None:
 def probes(equation: Equation) -> tuple[Floats, Floats]:
     """Pairs (x, y) inside the domain: all over it, near its walls, and near each other."""
     d = equation.dimension
+    if isinstance(equation.domain, Shape):  # a formula need not hold outside it
+        x = equation.domain.scatter(_SAMPLES)
+        return x, x[:, np.random.default_rng(0).permutation(_SAMPLES)]
     unit = _unit_pairs(2 * d, _SAMPLES)
     boxes = [equation.region(2)] if equation.domain.bounded else [equation.region(2), equation.region(8)]
     x, y = (np.hstack([box.from_unit(side) for box in boxes]) for side in (unit[:d], unit[d:]))
@@ -168,6 +172,8 @@ def traits(equation: Equation) -> Traits:
     """Raises InputError if the kernel or the forcing is undefined somewhere in the domain."""
     if equation.is_system and equation.continuous_dimension <= NYSTROM_DIMENSIONS:
         return _system_traits(equation) if equation.by_states is equation else traits(equation.by_states)
+    if equation.domain.kind == "region" and (equation.dimension > SHAPE_DIMENSIONS or not equation.domain.bounded):
+        return traits(equation.on_box)
     if isinstance(equation.domain, States):
         raise InputError(f"a state may have at most {NYSTROM_DIMENSIONS} continuous axes.", ("problem", "states"))
     x, y = probes(equation)

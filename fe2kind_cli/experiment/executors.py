@@ -15,6 +15,7 @@ from fe2kind_cli.config.plan import Run
 from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.experiment.solve import available_threads, linear_algebra
 from fe2kind_cli.experiment.worker import Task, run_in_experiment
+from fe2kind_cli.inputs import shapes
 from fe2kind_cli.results.outcome import Outcome
 from fe2kind_cli.version import __version__
 
@@ -24,7 +25,7 @@ _IN_FLIGHT = 512  # tasks on a cluster
 _RESUME = "The finished runs are stored, and the same command resumes."
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, held: dict[str, shapes.Arrays]) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
@@ -32,6 +33,7 @@ def _start_worker(parent: int) -> None:
             time.sleep(0.3)
         os._exit(1)
 
+    shapes.hold_all(held)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
@@ -47,7 +49,12 @@ def run_locally(runs: list[Run], jobs: int | None) -> Results:
     from joblib import Parallel, delayed, parallel_config
 
     with (
-        parallel_config("loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)),
+        parallel_config(
+            "loky",
+            inner_max_num_threads=1,
+            initializer=_start_worker,
+            initargs=(os.getpid(), shapes.named_in(run.case.problem for run in runs)),
+        ),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", module="joblib")  # it counts the tasks that an interruption leaves undone

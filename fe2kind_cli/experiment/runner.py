@@ -158,7 +158,7 @@ def _experiment(plan: Plan, work: Work, folder: Folder, options: Options) -> Sto
         with closing(results):
             for key, outcome in results:
                 if not started:  # what --force replaces is kept until there is something to replace it with
-                    _start(folder, plan.fingerprint, config)
+                    _start(folder, plan, config)
                     started = True
                 done[key], solved = outcome, solved + 1
                 journal.add(key, outcome)
@@ -171,10 +171,11 @@ def _experiment(plan: Plan, work: Work, folder: Folder, options: Options) -> Sto
     return stored
 
 
-def _start(folder: Folder, fingerprint: str, config: dict[str, Any]) -> None:
-    body = {"status": "unfinished", "seed": config["seed"]}
-    summary = formats.summary_bytes("experiment", fingerprint, config, store.EXPERIMENT_FILES, body)
-    files = {SUMMARY: summary, "config.yaml": formats.config_bytes(config), "runs.npz": formats.outcomes_bytes({})}
+def _start(folder: Folder, plan: Plan, config: dict[str, Any]) -> None:
+    files = store.shape_files(case.problem for case in plan.cases)
+    body, names = {"status": "unfinished", "seed": config["seed"]}, {*store.EXPERIMENT_FILES, *files}
+    files[SUMMARY] = formats.summary_bytes("experiment", plan.fingerprint, config, names, body)
+    files |= {"config.yaml": formats.config_bytes(config), "runs.npz": formats.outcomes_bytes({})}
     folder.commit(files, folder.own_files() | old_figures(folder.path))
 
 
@@ -192,8 +193,9 @@ def write_experiment(
 ) -> None:
     counts = Counter(row["status"] for row in stored.rows)
     body = {"status": worst_status(counts), "seed": stored.config.get("seed"), "runs": dict(counts)}
-    files = {
-        SUMMARY: formats.summary_bytes(kind, fingerprint, stored.config, store.EXPERIMENT_FILES, body),
+    files = store.shape_files(outcome.problem for outcome in outcomes.values())
+    files |= {
+        SUMMARY: formats.summary_bytes(kind, fingerprint, stored.config, {*store.EXPERIMENT_FILES, *files}, body),
         "config.yaml": formats.config_bytes(stored.config),
         "runs.npz": formats.outcomes_bytes(outcomes, stored.rows),
         "runs.csv": runs_csv(stored.rows).encode(),

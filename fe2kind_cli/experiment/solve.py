@@ -82,6 +82,7 @@ def solve(
             solution = with_answers(solution, plain_answers(solution, inquiry.quantities))
         solution = judge(_tidied(solution), suspicions)
         solution = judge(solution, review.findings_on(solution))
+    solution = replace(solution, equation=equation)  # a region may have been solved on its box
     return Solved(solution, settings.model_copy(update=context.chosen), seconds)
 
 

@@ -2,6 +2,7 @@
 
 from matplotlib.axes import Axes
 
+from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import Fe2kindError
 from fe2kind_cli.figures import solutions
@@ -28,7 +29,7 @@ def left_worth_drawing(solution: Solution) -> Solution | None:
     ):
         return None
     is_markov = abs(solution.eigenvalues[0] - 1) < max(_MARKOV, solution.error) and not solution.found
-    if is_markov or solution.is_complex or traits(equation).symmetric:
+    if isinstance(equation.domain, Shape) or is_markov or solution.is_complex or traits(equation).symmetric:
         return None
     try:
         left = left_solution(solution, _VISIBLE, _EFFORT)

@@ -192,10 +192,10 @@ def draw_solutions(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) 
     if not solved:
         return
     first = next(iter(solved.values()))
-    solved = {label: s for label, s in solved.items() if (s.equation.dimension == 1) == (first.equation.dimension == 1)}
+    solved = {label: s for label, s in solved.items() if s.equation.is_line == first.equation.is_line}
     if first.equation.is_system:
         states.draw_shares(axes, solved, palette)
-    elif first.equation.dimension > 1:
+    elif not first.equation.is_line:
         for label, solution in solved.items():
             solutions.draw_marginal(axes, next(solutions.marginals(solution)), 0, palette.line(label))
     else:
@@ -230,7 +230,7 @@ def draw_transition(axes: Axes, panel: Panel, rows: list[Row], palette: Palette)
     label = _named(panel, rows)
     row = next(row for row in rows if row["label"] == label)
     solution, rng = row.outcome.solution(), np.random.default_rng(row["seed"])
-    if solution.equation.dimension > 1 or solution.equation.is_system:
+    if not solution.equation.is_line:
         raise InputError("a transition panel needs an equation in one dimension.")
     before = density_sampler(solution, rng)(panel.draws).T
     after = kernel_offspring(solution.equation).brood(before, rng).take(panel.draws)[0]

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fe2kind_cli.errors import InputError, StoreError
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.results.folder import write_whole
 from fe2kind_cli.results.store import Stored
 from fe2kind_cli.solvers.solution import Solution
 
@@ -57,13 +58,4 @@ def save(drawn: Stored | Solution, path: Path, file_format: str, force: bool) ->
         raise InputError(
             f"{path} exists and was not drawn by fe2kind. Add --force to replace it, or use another --out."
         )
-    content, partial = render(drawn, file_format), path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise StoreError(f"cannot write {path}: {error.strerror}.") from None
+    write_whole(path, [render(drawn, file_format)])

@@ -5,7 +5,8 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from fe2kind_cli.figures import answers, solutions, states
+from fe2kind_cli.equation.shapes import Shape
+from fe2kind_cli.figures import answers, shapes, solutions, states
 from fe2kind_cli.figures.style import Palette
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.results.metrics import completed
@@ -60,6 +61,8 @@ def painters(row: Row, palette: Palette) -> list[Painter]:
         ]
     elif solution.equation.is_system:
         found = states.painters(solution, palette)
+    elif isinstance(solution.equation.domain, Shape) and (dimension <= 2 or solution.stderr is None):
+        found = shapes.painters(solution, solution.equation.domain)
     elif dimension == 1:
         found = [curve if solution.modes == 1 else partial(solutions.draw_modes, solution=solution, palette=palette)]
     elif dimension == 2:

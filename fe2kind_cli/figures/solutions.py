@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.points import grid_points
 from fe2kind_cli.figures.style import Palette, band
-from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.quadrature.rules import window_edges
 from fe2kind_cli.sampling.walks import WalkSum
 from fe2kind_cli.solvers.clouds import value_errors
+from fe2kind_cli.solvers.masses import masses_of
 from fe2kind_cli.solvers.solution import Solution
 
 MOST_CURVES, MOST_MAPS = 6, 5
@@ -109,23 +109,20 @@ def draw_contours(axes: Axes, solution: Solution, mode: int = 0, name: str = "u(
         axes.set_title(mode_name(solution, mode))
 
 
-def marginals(solution: Solution, mode: int = 0) -> Iterator[tuple[Floats, Floats]]:
+def marginals(solution: Solution) -> Iterator[tuple[Floats, Floats]]:
     """u integrated over all other axes, for each axis: a spline through a grid's nodes, or a histogram of particles."""
     from scipy.interpolate import CubicSpline
 
-    if "marginal_x" in solution.arrays and mode == 0:
+    if "marginal_x" in solution.arrays:
         yield from zip(solution.arrays["marginal_x"], solution.arrays["marginal_u"], strict=True)
         return
-    function = solution.function
-    assert isinstance(function, KernelSum)
-    masses = function.weights[:, mode]
-    scale = (solution.mass or 1) / function.weights[:, 0].sum() if solution.mean else 1 / solution.factor
-    masses = np.real(masses * scale)
-    for axis, values in enumerate(function.nodes):
+    nodes, masses = masses_of(solution)
+    masses = np.real(masses * ((solution.mass or 1) / masses.sum() if solution.mean else 1))
+    for axis, values in enumerate(nodes):
         if "axis_weights" in solution.arrays:
             weights = solution.arrays["axis_weights"][axis]
             places, parts = (
-                np.moveaxis(a.reshape((len(weights),) * len(function.nodes)), axis, 0).reshape(len(weights), -1)
+                np.moveaxis(a.reshape((len(weights),) * len(nodes)), axis, 0).reshape(len(weights), -1)
                 for a in (values, masses)
             )
             order, smooth = (

@@ -24,7 +24,7 @@ def _divide(top: Expr, bottom: Expr) -> Expr:
     return apply("ratio", top, bottom) if top.depends and bottom.op == "const" else top / bottom
 
 
-def _truth(value: Expr) -> Expr:
+def truth(value: Expr) -> Expr:
     """1 where the value is not zero, else 0."""
     return value if value.op in ("positive", "nonnegative", "zero") else 1 - apply("zero", value)
 
@@ -40,8 +40,8 @@ _SIGNS: dict[str, Callable[[Expr, Expr], Expr]] = {
     ">=": lambda a, b: apply("nonnegative", a - b),
     "==": lambda a, b: apply("zero", a - b),
     "!=": lambda a, b: 1 - apply("zero", a - b),
-    "&": lambda a, b: apply("where", a, _truth(b), 0.0),
-    "|": lambda a, b: apply("where", a, 1.0, _truth(b)),
+    "&": lambda a, b: apply("where", a, truth(b), 0.0),
+    "|": lambda a, b: apply("where", a, 1.0, truth(b)),
 }
 CONSTANTS = {"pi": math.pi, "inf": math.inf, "Inf": math.inf, "infinity": math.inf, "e": math.e}
 _NONLINEAR = (

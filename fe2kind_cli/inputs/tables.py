@@ -50,21 +50,29 @@ class _Layout(NamedTuple):
     cells: int
     chosen: list[int]
     numbered: bool = False  # the first column has no heading, and is dropped only as long as it numbers the rows
+    named: bool = False  # it is dropped because its first cell is no number
 
 
 class TableReader:
     """Feed every line to `row`, which gives the `width` numbers of a data line and None for any other.
 
-    Without `columns`, a header that has exactly one of the `usual` sets of headings is read by those.
+    Without `columns`, a header that has exactly one of the `usual` sets of headings is read by those. `is_guess` says
+    that the width was guessed, so that a column that is taken for the rows' names must hold no numbers.
     """
 
     def __init__(
-        self, name: str, width: int, columns: list[str] | None = None, usual: Sequence[Sequence[str]] = ()
+        self,
+        name: str,
+        width: int,
+        columns: list[str] | None = None,
+        usual: Sequence[Sequence[str]] = (),
+        is_guess: bool = False,
     ) -> None:
         if columns is not None and len(columns) != width:
             raise InputError(f"{width} column(s) are needed, but {len(columns)} are chosen.")
         self._name, self._width, self._columns = name, width, columns
-        self._usual = usual
+        self._usual, self._is_guess = usual, is_guess
+        self._headings: list[str] = []
         self._above: list[_Above] = []
         self._layout: _Layout | None = None
         self._decimal = ""
@@ -73,7 +81,21 @@ class TableReader:
     def _error(self, cause: str, line: int = 0) -> InputError:
         return InputError(f"{self._name}, line {line or self._line} (data row {self._rows + 1}): {cause}")
 
-    def row(self, line: str) -> list[float] | None:
+    @property
+    def chosen(self) -> list[int]:
+        """The columns that are read, from 0, once the layout is found."""
+        return [] if self._layout is None else self._layout.chosen
+
+    def column(self, name: str) -> int:
+        assert self._layout is not None
+        return self._index(name, self._headings, self._layout.cells)
+
+    def finds_layout(self, line: str) -> bool:
+        """Feed it a line, but read no numbers from it."""
+        return self._data(line) is not None
+
+    def _data(self, line: str) -> str | None:
+        """The line, tidied, if it is one of data."""
         self._line += 1
         if len(line) > limits.TABLE_LINE:
             raise self._error(f"the line is longer than the limit of {limits.TABLE_LINE:,} characters.")
@@ -85,10 +107,15 @@ class TableReader:
             if self._layout is None:  # numpy.savetxt writes its header as a comment
                 self._above.append(_Above(self._line, line.lstrip("# "), True))
             return None
-        layout = self._layout = self._layout or self._find_layout(line)
-        if layout is None:
+        self._layout = self._layout or self._find_layout(line)
+        return None if self._layout is None else line
+
+    def row(self, line: str) -> list[float] | None:
+        if (data := self._data(line)) is None or (layout := self._layout) is None:
             return None
-        cells = _split(line, layout.separator)
+        cells = _split(data, layout.separator)
+        if layout.named and self._is_guess and _NUMBER.fullmatch(cells[0]):
+            raise self._error("column 1 has a number here, but not in the first row. Mend that, or choose 'columns'.")
         if len(cells) > layout.cells or (len(cells) < layout.cells and layout.separator == " "):
             lack = "; one is missing" if len(cells) < layout.cells else ""
             raise self._error(f"it has {len(cells)} cell(s), where the table has {layout.cells}{lack}.")
@@ -152,6 +179,7 @@ class TableReader:
                 raise self._error(
                     f"it has {count} cells under {count - 1} headings. With decimal commas, separate cells by ';'."
                 )
+        self._headings = header
         present = [names for names in self._usual if set(names) <= {name.casefold() for name in header}]
         if columns := self._columns or (present[0] if len(present) == 1 else None):
             return _Layout(separator, count, [self._index(column, header, count) for column in columns], numbered)
@@ -165,7 +193,8 @@ class TableReader:
                 f"the table has {count} columns{listed}, and {self._width} should be read. Choose with 'columns'"
                 + ("; if a comma is a decimal mark, write it as a point." if separator == "," and not header else ".")
             )
-        return _Layout(separator, count, list(range(first, count)), numbered)
+        by_its_cell = bool(first) and not (header and header[0].casefold() in _ROW_NAME_HEADINGS)
+        return _Layout(separator, count, list(range(first, count)), numbered, by_its_cell)
 
     def _header(self, separator: str, count: int) -> list[str]:
         """The headings, if the last line above has them. Refuses a line that may be a damaged row of data."""

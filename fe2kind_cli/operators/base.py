@@ -38,8 +38,18 @@ class Operator(ABC):
         is_positive = not np.iscomplexobj(self.matrix) and self.matrix.min() >= 0
         return self.matrix if is_positive else abs(self.matrix)
 
+    @property
+    def balance(self) -> Floats:
+        """A diagonal B for which B⁻¹KB is symmetric if the kernel is, or as near to that as can be had."""
+        return np.asarray(self.weights**-0.5)
+
+    def symmetric_pairs(self, count: int) -> tuple[Floats, Floats] | None:
+        """A symmetric kernel's leading eigenvalues and their vectors, if this operator has its own way to them."""
+        return None
+
     def apply(self, values: Floats) -> Floats:
         self.work.entries(self.matrix.size)
+        self.work.flops(2 * self.matrix.size * (values.size / len(values) - 1))
         return np.asarray(self.matrix @ values)
 
     def apply_transposed(self, values: Floats) -> Floats:

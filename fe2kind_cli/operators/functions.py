@@ -7,6 +7,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.operators.fields import BoxSeries, GridField
 from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.quadrature.boxes import row_integrals
 from fe2kind_cli.quadrature.panels import interpolate, panel_of
@@ -69,5 +70,11 @@ class PanelSeries:
         return replace(self, coefficients=self.coefficients.real, factors=self.factors.real)
 
 
-Function = KernelSum | PanelSeries | StateSeries
-FORMS: dict[str, type[Function]] = {"kernel-sum": KernelSum, "panel-series": PanelSeries, "state-series": StateSeries}
+Function = KernelSum | PanelSeries | StateSeries | GridField | BoxSeries
+FORMS: dict[str, type[Function]] = {
+    "kernel-sum": KernelSum,
+    "panel-series": PanelSeries,
+    "state-series": StateSeries,
+    "grid-field": GridField,
+    "box-series": BoxSeries,
+}

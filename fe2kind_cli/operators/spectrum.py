@@ -133,7 +133,7 @@ def _nearly_symmetric(matrix: _Balanced, count: int, perron: bool) -> tuple[Floa
 
 
 def _symmetric(operator: Operator, count: int, perron: bool) -> Spectrum:
-    matrix = _Balanced(operator, operator.weights**-0.5)
+    matrix = _Balanced(operator, operator.balance)
     probe = np.cos(np.arange(operator.size))
     image, mirrored = matrix @ probe, _Balanced(operator, matrix.balance, transposed=True) @ probe
     if np.abs(image - mirrored).max() <= _SYMMETRIC * np.abs(image).max():
@@ -161,7 +161,7 @@ def _real_if_it_is(value: complex, vector: Floats) -> tuple[complex, Floats]:
 
 def _general(operator: Operator, count: int, perron: bool, direct: bool) -> Spectrum:
     """With B² = right/left the first eigenvalue is perfectly conditioned. B is sought until that shows."""
-    balance = operator.weights**-0.5
+    balance = operator.balance
     for _ in range(_REBALANCINGS):
         values, vectors = _Balanced(operator, balance).leading(count, False, perron)
         vectors = vectors * balance[:, None]
@@ -200,6 +200,10 @@ def eigenpairs(operator: Operator, count: int, symmetric: bool, positive: bool, 
     if positive and count == 1 and isinstance(operator.matrix, BlockMatrix) and operator.matrix.eliminates:
         value, right, left = perron_pair(operator)
         values, vectors = np.array([value]), right[:, None]
+    elif symmetric and (pairs := operator.symmetric_pairs(count)) is not None:
+        order = _order(pairs[0], positive)
+        values, vectors = pairs[0][order], pairs[1][:, order]
+        left = operator.weights * vectors[:, 0]
     elif symmetric:
         values, vectors, left = _symmetric(operator, count, positive)
     else:

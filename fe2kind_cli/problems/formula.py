@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Mapping
 from functools import cached_property, reduce
-from typing import Any, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -14,6 +15,7 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.joined import Joined, Key
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.landmarks import blind_guess
+from fe2kind_cli.equation.shapes import Sites
 from fe2kind_cli.equation.states import NOWHERE, States
 from fe2kind_cli.errors import InputError, KeyPath
 from fe2kind_cli.formula import complexes
@@ -25,8 +27,9 @@ from fe2kind_cli.problems.base import Dimension, Exact, Modes, Problem
 from fe2kind_cli.problems.domains import box_of, ranges_of, sides_of
 from fe2kind_cli.problems.parameters import names_in, split_element
 from fe2kind_cli.problems.scopes import Scopes, at_key
+from fe2kind_cli.problems.shapes import filled_domain, shape_of
 from fe2kind_cli.problems.systems import Wiring, states_of
-from fe2kind_cli.settings import Text, invalid
+from fe2kind_cli.settings import Positive, Text, invalid
 
 Formula = str | float
 Formulas = Formula | dict[Text, Formula]
@@ -58,7 +61,8 @@ class FormulaProblem(Problem):
     """k(x, y). y is the variable of integration, so a transition density is that of x given y. With `states`, a
     formula for each term, named `a from b`."""
     domain: list[Any] | dict[str, Any] | None = None
-    """[low, high] for every axis, or a list of these. Ends may be infinite. An axis may be {integers: [low, high]}."""
+    """[low, high] for every axis, or a list of these; ends may be infinite, and an axis may be {integers: [low, high]}.
+    Or a shape: {mesh: FILE}, {points: FILE, columns: [...], weight: COLUMN}, or {box: [...], where: FORMULA}."""
     states: dict[Text, Any] | None = None
     """For a system, in place of `domain`: each unknown's name, and its domain or `discrete`."""
     forcing: Formulas | None = None
@@ -71,6 +75,8 @@ class FormulaProblem(Problem):
     """Numbers, vectors, matrices, or formulas in x, y and other parameters, in any order."""
     modes: Modes = 1
     """How many eigenpairs to find."""
+    explained: Annotated[Positive, Field(lt=1)] | None = None
+    """In place of `modes`: find as many as hold this share of the variance."""
     normalize: Literal["mass", "l2"] | None = None
     """The scale of eigenfunctions. Left out: mass for one mode, l2 for several."""
     breakpoints: list[Formula] = Field(default_factory=list)
@@ -90,10 +96,15 @@ class FormulaProblem(Problem):
 
     @field_validator("domain", mode="before")
     @classmethod
-    def _listed(cls, value: Any) -> Any:
+    def _listed(cls, value: Any, info: ValidationInfo) -> Any:
         if not isinstance(value, list | tuple | dict | None):
-            raise invalid("a domain is [low, high], or a list of these.")
-        return value
+            raise invalid("a domain is [low, high], or a list of these. A mesh is given as {mesh: FILE}.")
+        try:
+            return (
+                filled_domain(value, (info.context or {}).get("folder", Path())) if isinstance(value, dict) else value
+            )
+        except InputError as error:
+            raise invalid(str(error), str(error.key[0]) if error.key else None) from None
 
     @model_validator(mode="after")
     def _one_or_several(self) -> Self:
@@ -119,6 +130,8 @@ class FormulaProblem(Problem):
     def _domain(self) -> Domain:
         if self.states is not None:
             return states_of(self.states, self.parameters, self._scopes.of((None,), (None,)).number)
+        if isinstance(self.domain, dict) and "integers" not in self.domain:
+            return shape_of(self.domain, self.dimension, self._scopes)
         with at_key("domain"):
             sides = sides_of(self.domain, self.dimension)
             return box_of(sides, self._scopes.of((None,) * len(sides), (None,) * len(sides)).number)
@@ -138,7 +151,7 @@ class FormulaProblem(Problem):
 
     def _hints(self, target: Domain, source: Domain) -> tuple[Expr, ...]:
         x, y, hints = variable("x", 0), variable("y", 0), []
-        is_line = [side.dimension == 1 and not side.whole.any() for side in (target, source)]
+        is_line = [side.dimension == 1 and side.kind == "box" for side in (target, source)]
         for index, given in enumerate(self.breakpoints):
             with at_key("breakpoints", index):
                 place = self._scope.scalar(given)
@@ -205,17 +218,21 @@ class FormulaProblem(Problem):
         lam = self._scope.constant("lambda")
         if not np.isfinite(lam):
             raise InputError("it must be finite.", ("lambda",))
-        if forcing is not None and (self.modes > 1 or self.normalize):
-            key = "modes" if self.modes > 1 else "normalize"
+        if self.explained and self.modes > 1:
+            raise InputError("give 'modes' or 'explained', not both.", ("explained",))
+        if forcing is not None and (self.modes > 1 or self.normalize or self.explained):
+            key = "modes" if self.modes > 1 else "normalize" if self.normalize else "explained"
             raise InputError("this belongs to an eigenproblem: remove it, or remove the forcing.", (key,))
         if forcing is not None and forcing.source is ZERO:
             raise InputError(
                 "with a forcing of 0, u = 0 solves it. Remove 'forcing' to get an eigenproblem.", ("forcing",)
             )
+        if isinstance(self._domain, Sites) and self.modes > (count := np.count_nonzero(self._domain.weights)):
+            raise InputError(f"{count} points have no more modes than that.", ("modes",))
         if self.states is not None:
             self._wiring.refuse_unreached()
-        normalize = self.normalize or ("l2" if self.modes > 1 else "mass")
-        return Equation(kernel, self._domain, forcing, lam, self.modes, normalize)
+        normalize = self.normalize or ("l2" if self.modes > 1 or self.explained else "mass")
+        return Equation(kernel, self._domain, forcing, lam, self.modes, normalize, explained=self.explained)
 
     def exact_solution(self) -> Exact | None:
         return None if self.exact is None else Exact(self._function(("exact",), {}, self._domain))

@@ -19,13 +19,13 @@ def row_samples(dimension: int) -> int:
     return int(dimension * (2 * _nodes_along_a_ray(dimension)) ** dimension)
 
 
-def row_integrals(kernel: Kernel, x: Floats, domain: Domain) -> Floats:
+def row_integrals(kernel: Kernel, x: Floats, domain: Domain, along_a_ray: int | None = None) -> Floats:
     """∫k(x_i, y) dy over a bounded box, for a kernel that kinks or blows up at y = x.
 
     The box is cut into pyramids with their tips at x. In Duffy's coordinates the integrand is smooth in each.
     """
     dimension = domain.dimension
-    nodes, weights = gauss(_nodes_along_a_ray(dimension))
+    nodes, weights = gauss(along_a_ray or _nodes_along_a_ray(dimension))
     squared = ((nodes + 1) / 2) ** 2, weights * (nodes + 1) / 2  # crowded towards the tip and the foot of its altitude
     base, base_weights = tensor_rule([squared] * dimension)
     rays = np.vstack([base[:1], base[:1] * base[1:]])

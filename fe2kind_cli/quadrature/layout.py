@@ -9,11 +9,11 @@ from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.landmarks import Landmark
+from fe2kind_cli.equation.roots import switches_in_y
 from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind, singular_switches
 from fe2kind_cli.quadrature.panels import Panels
-from fe2kind_cli.quadrature.roots import switches_in_y
 
 MOST_BREAKS = 60
 SAME_PLACE = 1e-13  # of the span: breaks that are nearer than this are one

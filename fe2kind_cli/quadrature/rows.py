@@ -11,6 +11,7 @@ from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.roots import linear_roots, switches_in_y
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.switches import Kind
 from fe2kind_cli.quadrature.panels import ORDER
@@ -28,7 +29,6 @@ from fe2kind_cli.quadrature.pieces import (
     rule,
     sample,
 )
-from fe2kind_cli.quadrature.roots import linear_roots, switches_in_y
 from fe2kind_cli.work import Work
 
 _RESOLVED = 1e-11  # of a piece's own size; the rule is exact to twice the degree that this tests

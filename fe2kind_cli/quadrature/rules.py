@@ -8,12 +8,14 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import Rule, composite_gauss
+from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.equation.states import Lattice
 from fe2kind_cli.quadrature.layout import first_panels
 
 POINTS_PER_PANEL = 8
 PARTS = 7  # of a quasi-random rule; a power of two would pick out its structure
 _PLANE_NODES = 32  # on each axis, in two dimensions
+_ON_A_SHAPE = 4000  # evenly spread points
 _SCATTERED = 1024  # points, above two dimensions
 _SCALES = np.array([0.5, 0.5, 0.65, 0.9])  # of the covariance: u² has half of u's, and an error's square has more
 _FLAT_ENOUGH = 0.6  # of the way from flat to the fit of u²: the rest guards against a fit that is too narrow
@@ -68,6 +70,11 @@ def window_rule(
 ) -> Rule:
     """Gauss rules in one and two dimensions. Above that, quasi-random points from a fit to the solution's square."""
     d, box = equation.dimension, Box(*window)
+    if isinstance(equation.domain, Shape):
+        if equation.on_box is equation:
+            return equation.domain.scatter(_ON_A_SHAPE), np.full(_ON_A_SHAPE, equation.domain.measure / _ON_A_SHAPE)
+        nodes, weights = window_rule(equation.on_box, window, mean, covariance)
+        return nodes[:, equation.domain.contains(nodes)], weights[equation.domain.contains(nodes)]
     if isinstance(equation.domain, Lattice) and equation.continuous_dimension <= 2:
         per_axis = _PLANE_NODES * (1 if equation.continuous_dimension == 2 else 4)
         return replace(equation.domain, low=box.low, high=box.high).rule(per_axis)

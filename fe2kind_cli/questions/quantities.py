@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.states import States
 from fe2kind_cli.equation.traits import place_text
@@ -22,7 +23,6 @@ from fe2kind_cli.questions.states import StateScope
 
 SIDES = ("so_that, left", "so_that, right")  # the quantities that `find` compares; no user's name has a comma
 _STEP = 1e-6  # of a primitive's size, for the slope of a quantity by it
-_ON_THE_WALL = 1e-12  # a point this near to the domain is the rounding of one on its wall
 _FAR = np.array([1e12, 1e15])  # where an integrand without u must have faded
 
 
@@ -182,13 +182,16 @@ class Quantities:
         of_states = any(is_left for integrand in self.integrands for _, is_left in fields_in(integrand))
         return bool(self._of_kind(Kind.LEFT_VALUE)) or of_states or any(uses(one, LEFT) for one in self.integrands)
 
+    @property
+    def domain(self) -> Domain:
+        return self._equation.domain
+
     def fault(self, index: int, sentence: str) -> InputError:
         return InputError(sentence, key_of(self.usual.user_of(index)))
 
     def require_inside(self, index: int, point: Floats) -> None:
         domain = self._equation.domain
-        slack = _ON_THE_WALL * np.abs(point)
-        if not (np.isfinite(point).all() and (np.abs(domain.nearest(point) - point) <= slack).all()):
+        if not (np.isfinite(point).all() and domain.admits(point)[0]):
             if isinstance(domain, States):
                 state, _, point = next(domain.split(point))
                 domain = domain.states[state].box

@@ -6,13 +6,16 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.places import evenly
 from fe2kind_cli.equation.points import grid_points
+from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.equation.states import States
 from fe2kind_cli.sampling.walks import WalkSum
 from fe2kind_cli.solvers.solution import Solution
 
 _ALL_AXES, _SOME_AXES = 20, 5  # in more dimensions each value of u costs much and says little
 _ALONG = {0: 1, 1: 401, 2: 41}  # points on each continuous axis, by their number
+_MOST_VERTICES = {"mesh": 2000, "points": 200_000}  # in the table; solution.vtu has them all
 _FEWEST_ALONG = 11
 _ROWS = {True: 2000, False: 8000}  # that labels may multiply a table to, for a Monte Carlo solution and for another
 
@@ -25,6 +28,10 @@ class Table(NamedTuple):
 
 def axis_names(dimension: int) -> list[str]:
     return ["x"] if dimension == 1 else [f"x{axis}" for axis in range(dimension)]
+
+
+def mode_names(solution: Solution) -> list[str]:
+    return ["u", *(f"u{mode}" for mode in range(2, solution.modes + 1))]
 
 
 def window_of(solution: Solution, state: str | None) -> Floats:
@@ -50,6 +57,8 @@ def display_points(solution: Solution, state: str | None = None) -> Floats:
     d, continuous = domain.dimension, int((~domain.whole).sum())
     if isinstance(solution.function, WalkSum):
         return solution.function.nodes
+    if isinstance(domain, Shape) and domain.vertices is not None:
+        return domain.vertices[:, evenly(np.arange(domain.vertices.shape[1]), _MOST_VERTICES[domain.kind])]
     if not d:
         return np.empty((0, 1))
     if continuous in _ALONG:
@@ -64,6 +73,8 @@ def display_points(solution: Solution, state: str | None = None) -> Floats:
 def _values(solution: Solution, state: str | None) -> tuple[Floats, Floats]:
     """Points (n, d) and every mode there, without the points at which u is infinite."""
     points = display_points(solution, state)
+    if solution.equation.domain.kind == "region":
+        points = points[:, solution.equation.domain.admits(points)]
     values = solution.values(solution.placed(points, state))
     finite = np.isfinite(values).all(axis=1)
     return points.T[finite], values[finite]
@@ -75,7 +86,7 @@ def _squeezed(columns: Floats) -> Floats:
 
 def table_of(solution: Solution) -> Table:
     """A system's has a column `state`, and empty cells for the coordinates that a state lacks."""
-    domain, modes = solution.equation.domain, ["u", *(f"u{mode}" for mode in range(2, solution.modes + 1))]
+    domain, modes = solution.equation.domain, mode_names(solution)
     modes += [f"{name}_imag" for name in modes] * solution.is_complex
 
     def numbers(u: Floats) -> Floats:

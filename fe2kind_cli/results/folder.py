@@ -9,11 +9,14 @@ import fcntl
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from fe2kind_cli.errors import InputError, StoreError
+
+Content = bytes | Iterable[bytes]  # a large file comes in parts
 
 FORMAT_VERSION = 3
 SUMMARY = "summary.json"
@@ -23,6 +26,21 @@ _STAGING, _READY, _OBSOLETE = ".fe2kind-staging", ".fe2kind-ready", "obsolete.js
 
 def damaged(path: Path, cause: object) -> InputError:
     return InputError(f"{path} is damaged ({cause}). Restore it from a copy, or solve again with --force.")
+
+
+def write_whole(path: Path, parts: Iterable[bytes]) -> None:
+    """One file outside any result. It appears, or replaces another, only once it is complete."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.writelines(parts)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise StoreError(f"cannot write {path}: {error.strerror}.") from None
 
 
 class Folder:
@@ -113,7 +131,7 @@ class Folder:
         staging.mkdir()
         return staging
 
-    def commit(self, files: dict[str, bytes], obsolete: Iterable[str] = ()) -> None:
+    def commit(self, files: Mapping[str, Content], obsolete: Iterable[str] = ()) -> None:
         """Write the files and remove the obsolete ones, all or nothing. The folder must be locked."""
         self.require_free(files)
         with self._writing():
@@ -121,10 +139,10 @@ class Folder:
             staging = self._fresh_staging()
             try:
                 for name, content in (
-                    files | {_OBSOLETE: json.dumps(sorted(set(obsolete) - set(files))).encode()}
+                    {**files, _OBSOLETE: json.dumps(sorted(set(obsolete) - set(files))).encode()}
                 ).items():
                     with (staging / name).open("wb") as file:
-                        file.write(content)
+                        file.writelines([content] if isinstance(content, bytes) else content)
                         file.flush()
                         os.fsync(file.fileno())
                 staging.rename(self.path / _READY)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.points import Rule, composite_gauss
+from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.equation.states import States
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.operators.functions import KernelSum
@@ -28,7 +29,7 @@ def _finite(value: float) -> float | None:
 def residual(solution: Solution) -> float | None:
     """‖u - φ - λKu‖/‖u‖ in L2 over the solution's window, or a weak form of it for particles where no rule will do."""
     equation, function = solution.equation, solution.function
-    if solution.is_pointwise or isinstance(function, StateSeries):
+    if solution.is_pointwise or isinstance(function, StateSeries) or isinstance(equation.domain, Shape):
         return None
     if equation.dimension == 1:
         panels = Panels(window_edges(equation, solution.window, 12), first_panels(equation).poles)
@@ -59,7 +60,7 @@ def as_exact(reference: Solution) -> Exact:
 
 def _rule(solution: Solution) -> Rule:
     equation, window = solution.equation, solution.window
-    if equation.dimension == 1 and not equation.is_system:  # a poor solution's own window may miss the true one
+    if equation.is_line:  # a poor solution's own window may miss the true one
         region = equation.region(5)
         window = np.array([np.minimum(window[0], region.low), np.maximum(window[1], region.high)])
     return window_rule(equation, window, solution.mean, solution.covariance)
@@ -71,7 +72,7 @@ def completed(exact: Exact, solution: Solution) -> Exact:
     if exact.normalised:
         return exact
     nodes, weights = _rule(solution)
-    if equation.dimension == 1 and not equation.is_system:
+    if equation.is_line:
         line, weights = composite_gauss(reaching_edges(equation.domain, window_edges(equation, solution.window)), 24)
         nodes = line[None]
     values, scale = np.nan_to_num(exact.function(nodes)), 1.0
@@ -84,7 +85,7 @@ def completed(exact: Exact, solution: Solution) -> Exact:
         near, near_weights = _rule(solution)
         scale = np.sign(near_weights @ (np.conj(exact.function(near)) * solution.values(near)[:, 0])) / size
     moments = replace(solution, mass=None, mean=None, variance=None)
-    if equation.dimension <= 2 and not solution.is_complex:
+    if equation.dimension <= 2 and not solution.is_complex and not isinstance(equation.domain, Shape):
         moments.set_moments(nodes, np.real(scale * weights * values))
     return Exact(
         lambda x: scale * exact.function(x), moments.mean, moments.variance, exact.eigenvalue, True, moments.mass
@@ -95,7 +96,11 @@ def _distances(solution: Solution, rule: Rule, truth: Floats) -> tuple[float | N
     """The integrated square error, and in one dimension the Wasserstein-1 distance between the two densities."""
     (nodes, weights), values = rule, solution.values(rule[0])[:, 0]
     ise, values, truth = _finite(weights @ np.abs(values - truth) ** 2), values.real, truth.real
-    if len(nodes) > 1 or solution.mean is None or min(values.min(), truth.min()) < -1e-6 * np.abs(truth).max():
+    if (
+        not solution.equation.is_line
+        or solution.mean is None
+        or min(values.min(), truth.min()) < -1e-6 * np.abs(truth).max()
+    ):
         return ise, None
     gaps = weights * (values / (weights @ values) - truth / (weights @ truth))
     return ise, _finite(np.abs(np.cumsum(gaps))[:-1] @ np.diff(nodes[0]))
@@ -115,7 +120,7 @@ def measure(solution: Solution, exact: Exact | None) -> dict[str, float | None]:
     with np.errstate(all="ignore"):
         exact, rule = completed(exact, solution), _rule(solution)
         truth, eigenvalue = exact.function(rule[0]), solution.eigenvalues[0] if solution.eigenvalues else None
-        if "snapshots" in solution.arrays and solution.equation.dimension == 1:
+        if "snapshots" in solution.arrays and solution.equation.is_line:
             scalar = eigenvalue or solution.mass or 1.0
             clouds = (
                 smooth(solution.equation, x, np.full(x.shape[1], 1 / x.shape[1]), scalar)

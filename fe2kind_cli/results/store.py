@@ -1,14 +1,20 @@
 """What a result's folder holds, and reading it back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fe2kind_cli.config.blocks import Block
+from fe2kind_cli.equation.mesh import Mesh
+from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.errors import InputError
+from fe2kind_cli.inputs import shapes
 from fe2kind_cli.results import formats
 from fe2kind_cli.results.display import table_of
-from fe2kind_cli.results.folder import PARTS, SUMMARY, Folder, damaged
+from fe2kind_cli.results.folder import PARTS, SUMMARY, Content, Folder, damaged
 from fe2kind_cli.results.outcome import Outcome, Row
+from fe2kind_cli.results.vtu import solution_fields, vtu_parts
 
 SINGLE_FILES = ("config.yaml", SUMMARY, "solution.npz", "solution.csv", "solution.png")
 EXPERIMENT_FILES = ("config.yaml", SUMMARY, "runs.npz", "runs.csv", "figure.png")
@@ -25,15 +31,25 @@ class Stored:
     single: bool
 
 
-def single_files(row: Row, config: dict[str, Any], fingerprint: str) -> dict[str, bytes]:
+def shape_files(problems: Iterable[Block]) -> dict[str, Content]:
+    """The meshes and point sets of some problems, so that their result needs no other file."""
+    return {name: formats.npz_bytes(arrays) for name, arrays in shapes.named_in(problems).items()}
+
+
+def single_files(row: Row, config: dict[str, Any], fingerprint: str) -> dict[str, Content]:
     """Every file of a single run but its figure."""
-    table = table_of(row.outcome.solution())
-    return {
+    solution = row.outcome.solution()
+    table, domain = table_of(solution), solution.equation.domain
+    files = shape_files([row.outcome.problem]) | {
         "config.yaml": formats.config_bytes(config),
         "solution.npz": formats.npz_bytes(table.arrays | row.outcome.arrays),
         "solution.csv": formats.csv_text(table.header, table.rows).encode(),
-        SUMMARY: formats.summary_bytes("run", fingerprint, config, SINGLE_FILES, row.summary() | {"form": row["form"]}),
     }
+    if isinstance(domain, Shape) and domain.vertices is not None and domain.dimension <= 3:
+        mesh = domain if isinstance(domain, Mesh) else None
+        files["solution.vtu"] = vtu_parts(domain.vertices, mesh, solution_fields(solution, domain.vertices))
+    body = row.summary() | {"form": row["form"]}
+    return files | {SUMMARY: formats.summary_bytes("run", fingerprint, config, {*SINGLE_FILES, *files}, body)}
 
 
 def stored_outcomes(folder: Folder) -> dict[str, Outcome]:
@@ -52,6 +68,8 @@ def read(path: Path) -> Stored:
     if summary is None:
         cause = "holds no fe2kind result" if path.is_dir() else "is not a folder" if path.exists() else "does not exist"
         raise InputError(f"{path} {cause}. Give the folder that `fe2kind run` wrote, such as outputs/<name>.")
+    for name in (name for name in summary["files"] if isinstance(name, str) and shapes.NAME.fullmatch(name)):
+        shapes.hold_stored(folder.file(name))
     if summary["kind"] != "run":
         if summary.get("status") == "unfinished":
             raise InputError(f"the experiment in {path} is unfinished. The command that started it resumes it.")

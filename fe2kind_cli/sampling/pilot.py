@@ -33,7 +33,7 @@ def why_not_positive(equation: Equation) -> str | None:
     """Why the solution cannot be read as a density that Monte Carlo could sample, if it cannot."""
     if negative := traits(equation).negative:
         return f"{negative}, and Monte Carlo needs a positive equation." + use_nystrom(equation.dimension)
-    if equation.modes > 1:
+    if equation.modes > 1 or equation.explained:
         return "particles find the first mode only." + use_nystrom(equation.dimension, "Use nystrom for several modes.")
     with np.errstate(all="ignore"):
         if equation.forcing is not None and not 0 < forcing_source(equation).mass < np.inf:

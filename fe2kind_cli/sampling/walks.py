@@ -86,7 +86,7 @@ class WalkSum:
             if len(known := np.flatnonzero((self.nodes == point[:, None]).all(axis=0))):
                 found[:, index] = self.estimates[known[0]], self.errors[known[0]]
                 continue
-            walker = walker or Walker(equation, self.nodes)
+            walker = walker or Walker(equation.on_box, self.nodes)
             rng = np.random.default_rng(np.ascontiguousarray(point).view(np.uint64))
             totals = walker.totals(point, int(self.count), rng)
             found[:, index] = totals.mean(), totals.std(ddof=1) / np.sqrt(len(totals))

@@ -14,7 +14,14 @@ if TYPE_CHECKING:
     from fe2kind_cli.solvers.solution import Solution
 
 
-_KINDS = {"box": "a box", "integers": "an axis of whole numbers", "states": "a system of named states"}
+_KINDS = {
+    "box": "a box",
+    "integers": "an axis of whole numbers",
+    "states": "a system of named states",
+    "mesh": "a mesh",
+    "points": "a point set",
+    "region": "a region",
+}
 
 
 class Solver(Settings):

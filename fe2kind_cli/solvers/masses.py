@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fe2kind_cli.equation.points import Rule, composite_gauss
+from fe2kind_cli.operators.fields import BoxSeries, GridField
 from fe2kind_cli.operators.functions import KernelSum, PanelSeries
 from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.quadrature.panels import ORDER
@@ -16,6 +17,9 @@ def masses_of(solution: Solution, cut_at: Solution | None = None) -> Rule:
     function, other = solution.function, (cut_at or solution).function
     if isinstance(function, KernelSum):
         return function.nodes, function.weights[:, 0] / solution.factor
+    if isinstance(function, GridField | BoxSeries):
+        nodes, weights = function.rule(solution.equation)
+        return nodes, weights * solution.values(nodes)[:, 0]
     if isinstance(function, StateSeries):
         by_state = function.masses(solution.equation.system, other if isinstance(other, StateSeries) else None)
         points, masses = zip(*by_state, strict=True)

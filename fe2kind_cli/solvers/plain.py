@@ -51,9 +51,15 @@ class PlainReader:
     def _on_rules(self) -> list[Floats]:
         return [self._u_at(nodes) for nodes, _ in self._rules]
 
+    def _inside(self, nodes: Floats) -> Floats | float:
+        """A region is solved on the box around it, but its integrals end at its boundary."""
+        return self._quantities.domain.contains(nodes) if self._quantities.domain.kind == "region" else 1.0
+
     def _by_rule(self, integrand: Integrand) -> Reading:
         terms = [
-            np.where(u == 0, np.nan_to_num(values), values) * weights  # 0·log 0, where u has underflowed
+            np.where(u == 0, np.nan_to_num(values), values)
+            * weights
+            * self._inside(nodes)  # 0·log 0, where u has underflowed
             for (nodes, weights), u in zip(self._rules, self._on_rules, strict=True)
             for values in [integrand.at(nodes, u)]
         ]

@@ -28,6 +28,7 @@ class Code(StrEnum):
     LARGE_BIAS = "large-bias"
     QUANTITY_UNKNOWN = "quantity-unknown"
 
+    SHARE_MISSED = "share-missed"
     BIAS = "bias"
     SHORT_RUN = "short-run"
     NO_ERROR_BARS = "no-error-bars"
@@ -42,6 +43,8 @@ class Code(StrEnum):
     ROUGH_DERIVATIVE = "rough-derivative"
     MODES_LOST = "modes-lost"
     MODES_MIXED = "modes-mixed"
+    NOT_A_COVARIANCE = "not-a-covariance"
+    CURVED_CELLS = "curved-cells"
     PERIODIC = "periodic"
     NOT_UNIQUE = "not-unique"
     SLOW_APPROACH = "slow-approach"
@@ -68,6 +71,7 @@ DOUBTS = frozenset(
         Code.MASS_NOT_ONE,
         Code.LARGE_BIAS,
         Code.QUANTITY_UNKNOWN,
+        Code.SHARE_MISSED,
     }
 )
 # These describe the true solution, so they are not said of one that may be far from it.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fe2kind_cli.advice import NYSTROM_DIMENSIONS
+from fe2kind_cli.advice import NYSTROM_DIMENSIONS, SHAPE_DIMENSIONS
 from fe2kind_cli.settings import Count, Number, Positive, invalid
 from fe2kind_cli.solvers.base import Context, Solver
 
@@ -20,7 +20,7 @@ class Nystrom(Solver):
     """Quadrature refined to a tolerance, with an error estimate: the first choice in up to three dimensions."""
 
     random: ClassVar[bool] = False
-    domains: ClassVar[tuple[str, ...]] = ("box", "integers", "states")
+    domains: ClassVar[tuple[str, ...]] = ("box", "integers", "states", "mesh", "points", "region")
 
     tolerance: Annotated[Positive, Field(lt=1)] | None = None
     """The relative error to reach. Left out: 1e-9 in one dimension, and less strict in more."""
@@ -42,9 +42,16 @@ class Nystrom(Solver):
         return self
 
     def decline(self, equation: Equation) -> str | None:
-        if equation.is_system and self.nodes is not None:
-            return "each state of a system is refined to the tolerance. Leave out 'nodes'."
-        if equation.continuous_dimension > NYSTROM_DIMENSIONS:
+        from fe2kind_cli.equation.traits import traits
+
+        kind = equation.domain.kind
+        if self.nodes is not None and (kind != "box" or equation.explained):
+            return "a system, a shape and 'explained' are refined to the tolerance. Leave out 'nodes'."
+        if equation.explained and not traits(equation).symmetric:
+            return "'explained' is a share of a covariance's variance, and this kernel is not symmetric."
+        if kind == "region" and (equation.dimension > SHAPE_DIMENSIONS or not equation.domain.bounded):
+            return f"it takes a region in a finite box of at most {SHAPE_DIMENSIONS} dimensions. wgf can take this one."
+        if equation.continuous_dimension > NYSTROM_DIMENSIONS and kind != "points":
             return (
                 f"a grid in {equation.continuous_dimension} dimensions is too large "
                 f"(the limit is {NYSTROM_DIMENSIONS}). wgf can solve a positive equation."

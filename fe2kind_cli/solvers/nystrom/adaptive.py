@@ -7,12 +7,17 @@ import numpy as np
 
 from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.quadrature.layout import first_panels
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.solvers.nystrom import sensitivity
+from fe2kind_cli.solvers.nystrom.explained import solve_for_share
 from fe2kind_cli.solvers.nystrom.grid.scheme import GridScheme
+from fe2kind_cli.solvers.nystrom.levels.choice import shape_tolerance, suits_galerkin
+from fe2kind_cli.solvers.nystrom.levels.reading import is_rough
+from fe2kind_cli.solvers.nystrom.levels.scheme import LevelScheme
 from fe2kind_cli.solvers.nystrom.line.scheme import LineScheme
 from fe2kind_cli.solvers.nystrom.reading import Asking, Left
 from fe2kind_cli.solvers.nystrom.refinement import Scheme, refine
@@ -25,6 +30,7 @@ from fe2kind_cli.work import Work
 
 # Of counted work. The clock shows up to half as much again.
 _LINE_SECONDS, _GRID_SECONDS, _WAVE_SECONDS = 18.0, 24.0, 10.0
+_LEVEL_SECONDS, _USUAL_MODES = 24.0, 100  # more modes than that have a budget in proportion
 _MANY_WAVES = 30  # along the interval: with fewer, panels are quick too, and bound their error more closely
 _WAVE_SAMPLES = 4001
 _LEFT_MARGIN = 5.0  # the left eigenfunction is solved this much more tightly, since its error is only one part
@@ -38,6 +44,8 @@ class Run(NamedTuple):
 
 def default_tolerance(equation: Equation) -> float:
     """What nodes of an affordable number can be expected to reach."""
+    if isinstance(equation.domain, Shape):
+        return shape_tolerance(equation)
     if equation.continuous_dimension <= 1:
         return 1e-9
     if traits(equation).rough:
@@ -62,6 +70,12 @@ def _is_all_waves(equation: Equation) -> bool:
     return bool((signs[1:] * signs[:-1] < 0).sum(axis=0).max() > 2 * _MANY_WAVES)
 
 
+def _suits_galerkin(equation: Equation, inquiry: Inquiry | None) -> bool:
+    """A grid follows an integrand's breaks and a wall that moves, which polynomials over the whole box cannot."""
+    needs_a_grid = inquiry is not None and (inquiry.sensitivity or any(map(is_rough, inquiry.quantities.integrands)))
+    return not needs_a_grid and suits_galerkin(equation)
+
+
 def run(
     equation: Equation,
     tolerance: float,
@@ -74,6 +88,9 @@ def run(
     asking = asking or Asking()
     if equation.is_system:
         return _run_system(equation, tolerance, context, effort * _GRID_SECONDS, asking, pursue)
+    if isinstance(equation.domain, Shape) or _suits_galerkin(equation, context.inquiry):
+        seconds = effort * _LEVEL_SECONDS * max(1, equation.modes / _USUAL_MODES)
+        return _run(LevelScheme(equation, tolerance, Work(seconds), asking), context, pursue)
     if equation.dimension > 1:
         return _run(GridScheme(equation, tolerance, Work(effort * _GRID_SECONDS), asking), context, pursue)
     if _is_all_waves(equation):
@@ -121,6 +138,12 @@ def _with_sensitivity(inquiry: Inquiry, found: Run, left: Run | None) -> Solutio
 
 
 def solve(equation: Equation, tolerance: float, context: Context, effort: float = 1.0) -> Solution:
+    if equation.explained is not None:
+
+        def roughly(one: Equation, loose: float) -> Solution:
+            return run(one, loose, context, effort, pursue=False).solution
+
+        return solve_for_share(equation, tolerance, roughly, lambda one: solve(one, tolerance, context, effort))
     inquiry = context.inquiry
     if inquiry is None:
         return run(equation, tolerance, context, effort).solution

@@ -20,7 +20,7 @@ def left_solution(solution: Solution, tolerance: float | None = None, effort: fl
     equation = solution.equation
     if equation.forcing is not None:
         raise InputError("the left eigenfunction belongs to an eigenproblem, and this equation has a forcing.")
-    if equation.continuous_dimension > NYSTROM_DIMENSIONS:
+    if equation.continuous_dimension > NYSTROM_DIMENSIONS and equation.domain.kind != "points":
         raise InputError(f"the left eigenfunction is found on a grid, so in at most {NYSTROM_DIMENSIONS} dimensions.")
     tolerance = tolerance or adaptive.default_tolerance(equation)
     with np.errstate(all="ignore"):

@@ -7,6 +7,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Box, Domain
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.shapes import Sites
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.operators.discrete import as_real_as_it_is
 from fe2kind_cli.solvers.nystrom import conventions
@@ -48,6 +49,8 @@ def _imaginary_parts(equation: Equation, eigenvalues: Floats, error: float) -> l
 def _explained(equation: Equation, nodes: Floats, weights: Floats, eigenvalues: Floats) -> list[float] | None:
     if not traits(equation).symmetric or eigenvalues.min() < -_LOST * eigenvalues[0]:
         return None
+    if isinstance(equation.domain, Sites):  # the nodes may be a grid's, or only some of them
+        nodes, weights = equation.domain.points, equation.domain.weights
     trace = weights @ equation.kernel(nodes, nodes)
     if not eigenvalues.sum() * (1 - 1e-6) <= trace < np.inf:  # then it is no covariance
         return None

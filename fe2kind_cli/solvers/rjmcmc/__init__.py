@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -20,6 +20,8 @@ Probability = Annotated[Positive, Field(lt=1)]
 
 class Rjmcmc(Solver):
     """Reversible-jump MCMC over the paths of the Neumann series, for a positive equation with a forcing."""
+
+    domains: ClassVar[tuple[str, ...]] = ("box", "region")
 
     paths: Count | None = None
     """Paths kept. Left out, the run stops when the standard errors are small."""
@@ -55,7 +57,7 @@ class Rjmcmc(Solver):
             )
         if self.mass == "given" and equation.stated_mass is None:
             return "this problem does not state its mass, so 'mass' cannot be 'given'."
-        return why_not_positive(equation)
+        return why_not_positive(equation.on_box)
 
     def resolve(self, equation: Equation) -> Self:
         if self.proposal is not None:
@@ -67,4 +69,4 @@ class Rjmcmc(Solver):
     def solve(self, equation: Equation, context: Context) -> Solution:
         from fe2kind_cli.solvers.rjmcmc import sampler
 
-        return sampler.solve(equation, self, context)
+        return sampler.solve(equation.on_box, self, context)

@@ -33,7 +33,7 @@ def _weight_or_auto(value: Any) -> float | str:
 class Wgf(Solver):
     """Interacting particles for a positive equation, with standard errors: the choice in many dimensions."""
 
-    domains: ClassVar[tuple[str, ...]] = ("box", "integers")
+    domains: ClassVar[tuple[str, ...]] = ("box", "integers", "region")
 
     scheme: Literal["auto", "paper", "balanced", "fixed-point", "linear"] = "auto"
     """`paper` is Algorithm 1 to the letter. `linear`, the default, renews the particles with no sums over pairs."""
@@ -102,7 +102,7 @@ class Wgf(Solver):
         from fe2kind_cli.solvers.wgf import pointwise
 
         has_cloud_settings = self.steps or self.init or self.snapshots
-        return self._is_linear and not has_cloud_settings and pointwise.suits(equation, inquiry)
+        return self._is_linear and not has_cloud_settings and pointwise.suits(equation.on_box, inquiry)
 
     def objection(self, equation: Equation, inquiry: Inquiry | None) -> str | None:
         if inquiry is not None and self._walks(equation, inquiry):
@@ -113,6 +113,7 @@ class Wgf(Solver):
         from fe2kind_cli.equation.traits import jumps, traits
         from fe2kind_cli.sampling.pilot import why_not_positive
 
+        equation = equation.on_box
         if equation.is_system and not equation.continuous_dimension:
             return "with whole numbers alone the equation is a matrix. Use nystrom, which solves it exactly."
         if equation.is_system and not self._is_linear:
@@ -146,12 +147,13 @@ class Wgf(Solver):
             }
         particles = chosen.get("particles") or self.particles or 0
         limits.require_memory(8.0 * particles * (30 + d * (16 + self.snapshots)), "particles")
-        check(self.summation, equation)
+        check(self.summation, equation.on_box)
         return self.model_copy(update=chosen)
 
     def solve(self, equation: Equation, context: Context) -> Solution:
         from fe2kind_cli.solvers.wgf import averaged, linear, paper, penalty, pointwise
 
+        equation = equation.on_box
         if self.alpha == "auto":
             return penalty.solve(equation, self, context)
         if self._walks(equation, context.inquiry):

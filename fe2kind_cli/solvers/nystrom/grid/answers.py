@@ -1,5 +1,6 @@
 """The errors of quantities on a grid: the change from the grid before, and the tails of their integrals."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from fe2kind_cli.questions.scope import Kind, Primitive
 from fe2kind_cli.solvers.nystrom.grid import edges
 from fe2kind_cli.solvers.nystrom.grid.reading import GridReader
 from fe2kind_cli.solvers.nystrom.grid.start import is_oblique
+from fe2kind_cli.solvers.nystrom.reading import Reader
 
 _FINE_PAIRS = 6e7  # of nodes, for each of the finer rules under an integrand that jumps along a curve
 _FINE_RULES = 4
@@ -63,7 +65,7 @@ def finer_rules(grid: Grid) -> list[tuple[Floats, Floats]]:
     return [(one.nodes, one.weights) for one in grids]
 
 
-def from_finer_rules(answers: dict[str, Answer], readers: list[GridReader], error: float) -> dict[str, Answer]:
+def from_finer_rules(answers: dict[str, Answer], readers: Sequence[Reader], error: float) -> dict[str, Answer]:
     """The mean over the finer rules, for the quantities that they change. Only the integrand is rough, and not u."""
     found = [reader.quantities.graphs(reader.is_complex).values(reader) for reader in readers]
     better = {}

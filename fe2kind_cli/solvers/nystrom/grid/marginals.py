@@ -25,3 +25,16 @@ def marginals(grid: Grid, masses: Floats, window: Floats) -> dict[str, Floats]:
             steps = (place - grid.nodes[index]) / spacing
             u[index, point] = (np.sinc(steps) * np.exp(-0.5 * (steps / _WINDOW) ** 2)) @ (masses / spacing)
     return {"marginal_x": x, "marginal_u": u}
+
+
+def planes(nodes: Floats, weights: Floats, masses: Floats, window: Floats) -> dict[str, Floats]:
+    """The same on a full product of rules over the window."""
+    from scipy.interpolate import CubicSpline
+
+    x, u = np.linspace(window[0], window[1], _POINTS).T, []
+    for along, row, side in zip(x, nodes, np.ptp(window, axis=0), strict=True):
+        places, plane = np.unique(row, return_inverse=True)
+        u.append(
+            CubicSpline(places, np.bincount(plane, masses) / np.bincount(plane, weights) * weights.sum() / side)(along)
+        )
+    return {"marginal_x": x, "marginal_u": np.array(u)}

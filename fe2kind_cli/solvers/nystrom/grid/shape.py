@@ -30,7 +30,7 @@ def shape_of(points: Floats, weights: Floats, u: Floats) -> Shape:
 
     size, centre, variance = moments(weights * np.abs(u) + 1e-300)
     signed = np.abs(u) if np.iscomplexobj(u) else u  # a complex solution is compared by its modulus
-    return Shape(*moments(weights * signed), size, centre, np.sqrt(variance) + 1e-150)
+    return Shape(*moments(weights * signed), size, centre, np.sqrt(np.abs(variance)) + 1e-150)
 
 
 def moment_gaps(ours: Shape, theirs: Shape, either_sign: bool) -> Floats:

@@ -9,6 +9,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.landmarks import Landmark
+from fe2kind_cli.equation.roots import Switch
 from fe2kind_cli.equation.traits import probes, traits
 from fe2kind_cli.equation.wells import centres_and_widths
 from fe2kind_cli.formula.cancellation import without_cancellation
@@ -18,7 +19,6 @@ from fe2kind_cli.formula.switches import Kind, find_switches
 from fe2kind_cli.operators.spectrum import SPARE
 from fe2kind_cli.quadrature.grids import Axis, Grid
 from fe2kind_cli.quadrature.layout import graded
-from fe2kind_cli.quadrature.roots import Switch
 from fe2kind_cli.questions.quantities import Quantities
 from fe2kind_cli.solvers.nystrom.reading import Asking
 

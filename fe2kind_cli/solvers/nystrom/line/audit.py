@@ -11,11 +11,11 @@ import numpy as np
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import composite_gauss
+from fe2kind_cli.equation.roots import switches_in_y
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.collocation import PanelOperator
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.quadrature.panels import ORDER, Panels, interpolate, panel_of
-from fe2kind_cli.quadrature.roots import switches_in_y
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.solvers.nystrom.line.bounds import by_panel, noise_at
 from fe2kind_cli.solvers.nystrom.line.farfield import MOST_SHELLS, FarField

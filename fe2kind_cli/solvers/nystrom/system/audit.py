@@ -5,12 +5,12 @@ import numpy as np
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.places import evenly
 from fe2kind_cli.equation.points import composite_gauss
+from fe2kind_cli.equation.roots import switches_in_y
 from fe2kind_cli.equation.system import FORCING, Term
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.series import image, supplied
 from fe2kind_cli.quadrature.panels import ORDER
-from fe2kind_cli.quadrature.roots import switches_in_y
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.solvers.nystrom.line import audit as line
 from fe2kind_cli.solvers.nystrom.line.farfield import MOST_SHELLS

@@ -9,13 +9,13 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.landmarks import Landmark
 from fe2kind_cli.equation.places import evenly, region_around
+from fe2kind_cli.equation.roots import Switch, switches_in_y
 from fe2kind_cli.equation.system import System, Term, Unknown
 from fe2kind_cli.formula.graph import Expr, ordered, substitute, variable
 from fe2kind_cli.formula.switches import Kind, singular_switches
 from fe2kind_cli.quadrature import layout
 from fe2kind_cli.quadrature.grids import Axis, Grid
 from fe2kind_cli.quadrature.panels import Panels
-from fe2kind_cli.quadrature.roots import Switch, switches_in_y
 from fe2kind_cli.solvers.nystrom.grid import start as grids
 
 _MOST_BLOCKS = 64  # of a term, with different constants, whose breaks are sought; refinement finds the others

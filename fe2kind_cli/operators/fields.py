@@ -1,0 +1,128 @@
+"""Solutions of equations with a kernel of x - y, held as values on a uniform grid or as a series on a box."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fe2kind_cli.arrays import Floats, Ints, Mask
+from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.points import Rule, composite_gauss, tensor_rule
+from fe2kind_cli.equation.stationary import separated
+from fe2kind_cli.quadrature.uniform import UniformGrid
+
+_NUMBERS = 1 << 21  # that are held at a time
+_ON_THE_BOX = 1e-9  # of its sides
+
+
+@dataclass(frozen=True)
+class _Field:
+    """u = φ + before(x)·field(x), where the kernel is before(x)·profile(x - y)·after(y). Further out it is φ + λKu."""
+
+    def _holds(self, equation: Equation, x: Floats) -> Mask:
+        raise NotImplementedError
+
+    def _field_at(self, equation: Equation, x: Floats) -> Floats:
+        raise NotImplementedError
+
+    def rule(self, equation: Equation) -> Rule:
+        """The one that the equation was solved on."""
+        raise NotImplementedError
+
+    def _within(self, equation: Equation, x: Floats) -> Floats:
+        parts = separated(equation)
+        assert parts is not None
+        values = self._field_at(equation, x)
+        if parts.before.source.depends:
+            values *= parts.before(x)[:, None]
+        return values if equation.forcing is None else values + equation.forcing_at(x)[:, None]
+
+    def _values(self, equation: Equation, x: Floats, factors: Floats) -> Floats:
+        is_held = self._holds(equation, x)
+        if is_held.all():
+            return self._within(equation, x)
+        nodes, weights = self.rule(equation)
+        masses = weights[:, None] * self._within(equation, nodes) * factors
+        found = np.empty((x.shape[1], len(factors)), masses.dtype)
+        found[is_held], far = self._within(equation, x[:, is_held]), x[:, ~is_held]
+        found[~is_held] = equation.forcing_at(far)[:, None] + equation.kernel.apply(far, nodes, masses, finite=True)
+        return found
+
+
+@dataclass(frozen=True)
+class GridField(_Field):
+    origin: Floats  # (d,)
+    spacing: Floats
+    counts: Ints
+    order: Ints  # ()
+    field: Floats  # (nodes, modes); the last axis varies fastest
+    weights: Floats  # (nodes,)
+    factors: Floats
+
+    @property
+    def _grid(self) -> UniformGrid:
+        return UniformGrid(self.origin, self.spacing, self.counts, int(self.order))
+
+    def _holds(self, equation: Equation, x: Floats) -> Mask:
+        return self._grid.holds(x)
+
+    def _field_at(self, equation: Equation, x: Floats) -> Floats:
+        return self._grid.interpolate(self.field, x)
+
+    def rule(self, equation: Equation) -> Rule:
+        return self._grid.points(np.flatnonzero(self.weights)), self.weights[self.weights != 0]
+
+    def values(self, equation: Equation, x: Floats) -> Floats:
+        return self._values(equation, x, self.factors)
+
+    def combined(self, mixing: Floats) -> Self:
+        return replace(self, field=self.field @ mixing, factors=self.factors[: mixing.shape[1]])
+
+    def real_part(self) -> Self:
+        return replace(self, field=self.field.real, factors=self.factors.real)
+
+
+@dataclass(frozen=True)
+class BoxSeries(_Field):
+    series: Floats  # (degrees along each axis..., modes), of Legendre's polynomials on the domain
+    factors: Floats
+
+    def _unit(self, equation: Equation, x: Floats) -> Floats:
+        low, high = equation.domain.low[:, None], equation.domain.high[:, None]
+        return np.asarray(2 * (x - low) / (high - low) - 1)
+
+    def _holds(self, equation: Equation, x: Floats) -> Mask:
+        return np.asarray((np.abs(self._unit(equation, x)) <= 1 + _ON_THE_BOX).all(axis=0))
+
+    def _field_at(self, equation: Equation, x: Floats) -> Floats:
+        *counts, modes = self.series.shape
+        found, step = np.empty((x.shape[1], modes), self.series.dtype), max(1, _NUMBERS * modes // self.series.size)
+        for start in range(0, len(found), step):
+            unit = self._unit(equation, x[:, start : start + step])
+            products = np.ones((unit.shape[1], 1))
+            for along, count in zip(unit, counts, strict=True):
+                products = (products[:, :, None] * legendre.legvander(along, count - 1)[:, None]).reshape(
+                    len(along), -1
+                )
+            found[start : start + step] = products @ self.series.reshape(-1, modes)
+        return found
+
+    def rule(self, equation: Equation) -> Rule:
+        return box_rule(equation.domain, self.series.shape[:-1])
+
+    def values(self, equation: Equation, x: Floats) -> Floats:
+        return self._values(equation, x, self.factors)
+
+    def combined(self, mixing: Floats) -> Self:
+        return replace(self, series=self.series @ mixing, factors=self.factors[: mixing.shape[1]])
+
+    def real_part(self) -> Self:
+        return replace(self, series=self.series.real, factors=self.factors.real)
+
+
+def box_rule(box: Domain, counts: Sequence[int]) -> Rule:
+    sides = np.column_stack([box.low, box.high])
+    return tensor_rule([composite_gauss(side, count) for side, count in zip(sides, counts, strict=True)])

@@ -1,0 +1,61 @@
+"""Operators that are refined as a whole, one level after another."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.operators.base import Operator
+from fe2kind_cli.operators.subspace import subspace_pairs
+from fe2kind_cli.work import Work
+
+_SOLVED = 0.05  # of the tolerance: what the eigensolver may leave
+_FINEST = 2e-14  # that it is asked for
+_FEW = 500  # nodes, for which a dense eigensolver is the faster
+
+
+class LevelOperator(Operator):
+    """`resolution` counts the nodes across the domain's longest side, or would if it were a box."""
+
+    name: ClassVar[str]
+    step: float  # what the next level multiplies the resolution by
+    cost_exponent: float  # of that, in the next level's work
+    spacing: Floats  # (d,)
+    is_exact = False  # nothing is left to refine
+
+    def __init__(self, equation: Equation, resolution: float, tolerance: float, work: Work, level: int = 0) -> None:
+        self.equation, self.resolution, self.tolerance, self.work, self.level = (
+            equation,
+            resolution,
+            tolerance,
+            work,
+            level,
+        )
+        self.block: tuple[Floats, Floats] | None = None  # all the eigensolver's values and vectors
+        self._start: Floats | None = None
+
+    @abstractmethod
+    def for_equation(self, equation: Equation) -> "LevelOperator":
+        """Of a slightly changed equation, on the same nodes."""
+
+    def _carried(self, before: "LevelOperator") -> Floats | None:
+        """The block of the level before, at these nodes."""
+        if before.block is None:
+            return None
+        values, vectors = before.block
+        factors = np.divide(1, values, out=np.zeros_like(values), where=np.abs(values) > 1e-14 * abs(values[0]))
+        return before.function(vectors, factors).values(self.equation, self.nodes)
+
+    def refined(self, layout: float) -> "LevelOperator":
+        finer = type(self)(self.equation, layout, self.tolerance, self.work, self.level + 1)
+        finer._start = finer._carried(self)
+        return finer
+
+    def symmetric_pairs(self, count: int) -> tuple[Floats, Floats] | None:
+        if self.dense and self.size <= max(_FEW, 3 * count):
+            return None
+        accuracy = _FINEST if self.is_exact else max(_FINEST, _SOLVED * self.tolerance)
+        self.block, self._start = subspace_pairs(self, count, max(accuracy, 1e-3 * self.tolerance), self._start), None
+        return self.block[0][:count], self.block[1][:, :count]

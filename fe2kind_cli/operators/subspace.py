@@ -1,0 +1,79 @@
+"""Many eigenpairs of a symmetric operator, by subspace iteration with Chebyshev's filter.
+
+A whole block of vectors is iterated, so an eigenvalue is found as often as it is repeated, and coarser nodes' block is
+a start from which few products are needed.
+"""
+
+import math
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.operators.base import Operator, TooLargeError
+
+_MORE, _FEWEST_MORE = 0.4, 8  # vectors beyond those wanted, as a share of them and at least
+_FRESH = 3  # random vectors beside a start, for a mode that coarser nodes could not hold
+_ROUNDS = 60
+_MOST_DEGREE = 12
+_MOST_GROWTH = 1e9  # that a filter may give the first mode over the last, or rounding would drown the last
+_DEPENDENT = 1e-8  # the least eigenvalue of a Gram matrix that can be trusted
+_FAINT = 0.02  # where some weights are negative: a direction with less of its length left is no function on the domain
+
+
+def block_size(count: int) -> int:
+    return count + max(_FEWEST_MORE, math.ceil(_MORE * count))
+
+
+def _orthonormal(vectors: Floats, weights: Floats) -> Floats:
+    vectors = vectors / (np.abs(vectors).max(axis=0) + 1e-300)
+    sizes, turn = np.linalg.eigh(vectors.T @ (weights[:, None] * vectors))
+    if sizes[0] > _DEPENDENT * sizes[-1]:
+        return np.asarray(vectors @ (turn / np.sqrt(sizes)))
+    root = np.sqrt(np.abs(weights) + 1e-6 * np.abs(weights).mean())[:, None]
+    vectors = np.linalg.qr(root * vectors)[0] / root
+    sizes, turn = np.linalg.eigh(vectors.T @ (weights[:, None] * vectors))
+    return np.asarray(vectors @ (turn[:, sizes > _FAINT] / np.sqrt(sizes[sizes > _FAINT])))
+
+
+def _ritz(operator: Operator, vectors: Floats) -> tuple[Floats, Floats, Floats]:
+    """The values by falling magnitude, their vectors, and K times those."""
+    from scipy.linalg import eigh
+
+    basis = _orthonormal(vectors, operator.weights)
+    images, weighted = operator.apply(basis), operator.weights[:, None] * basis
+    small = weighted.T @ images
+    values, turn = eigh((small + small.T) / 2, weighted.T @ basis)
+    order = np.argsort(-np.abs(values), kind="stable")
+    operator.work.flops(14 * basis.size * basis.shape[1])
+    operator.work.entries(30 * basis.size)
+    return values[order], basis @ turn[:, order], images @ turn[:, order]
+
+
+def _degree(values: Floats, missed: Floats) -> int:
+    """That brings the residuals, each `missed` times too large, down; as far as rounding lets one filter do that."""
+    ratios = np.abs(values[: len(missed)]) / (abs(values[-1]) + 1e-300)
+    needed = np.log(2 * np.maximum(missed, 1)) / np.arccosh(np.maximum(ratios, 1 + 1e-6))
+    allowed = math.log(_MOST_GROWTH) / math.log(2 * ratios[0] + 1)
+    return int(np.clip(min(math.ceil(needed[missed > 1].max()), allowed), 1, _MOST_DEGREE))
+
+
+def subspace_pairs(operator: Operator, count: int, accuracy: float, start: Floats | None) -> tuple[Floats, Floats]:
+    """At least `count` values and vectors, of which so many have a residual below `accuracy` times the first value."""
+    size = min(operator.size, block_size(count))
+    kept = 0 if start is None else min(size - _FRESH, start.shape[1])
+    fresh = operator.apply(np.random.default_rng(0).standard_normal((operator.size, size - max(0, kept))))
+    vectors = fresh if start is None or kept <= 0 else np.hstack([start[:, :kept], fresh])
+    for _ in range(_ROUNDS):
+        values, vectors, images = _ritz(operator, vectors)
+        wanted = slice(min(count, len(values)))
+        residuals = np.abs(images[:, wanted] - vectors[:, wanted] * values[wanted]).max(axis=0)
+        missed = residuals / np.abs(vectors[:, wanted]).max(axis=0) / (accuracy * abs(values[0]) + 1e-300)
+        if not missed.max() > 1:
+            break
+        if operator.work.left < -operator.work.limit / 4:
+            raise TooLargeError
+        degree, cut = _degree(values, missed), abs(values[-1]) + 1e-300
+        before, vectors = vectors, images / (cut if degree > 1 else 1)
+        for _ in range(degree - 1):
+            before, vectors = vectors, 2 / cut * operator.apply(vectors) - before
+    return values, vectors

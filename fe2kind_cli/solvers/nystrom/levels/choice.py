@@ -1,0 +1,83 @@
+"""Which operator suits an equation, how fine it starts, and what accuracy can be expected of it."""
+
+import numpy as np
+
+from fe2kind_cli.advice import SHAPE_DIMENSIONS
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.shapes import Shape, Sites
+from fe2kind_cli.equation.stationary import breaks_elsewhere, is_kinked, separated, units
+from fe2kind_cli.equation.traits import jumps, traits
+from fe2kind_cli.formula.switches import Kind
+from fe2kind_cli.operators.fourier import FourierOperator
+from fe2kind_cli.operators.galerkin import GalerkinOperator
+from fe2kind_cli.operators.levels import LevelOperator
+from fe2kind_cli.operators.scattered import ScatteredOperator
+
+_FEW_SITES = 5000  # up to here the whole matrix is used at once
+_FIRST_NODES, _NODES_PER_MODE = 200, 6
+_FIRST_GRID = {1: 64, 2: 24, 3: 10}  # spacings along the longest side
+_SPACINGS_PER_MODE = 3.5  # across, for each half wave of the last mode
+_FIRST_POLYNOMIALS, _POLYNOMIALS_PER_MODE = 8, 1.9
+
+
+def _roughest_part(equation: Equation) -> Kind:
+    """Of the forcing, and of the factors beside the kernel's profile."""
+    parts = separated(equation)
+    assert parts is not None
+    functions = [parts.before, parts.after, *([equation.forcing] if equation.forcing else [])]
+    return max((kind for function in functions for kind in function.switches.values()), default=Kind.RIDGE)
+
+
+def suits_galerkin(equation: Equation) -> bool:
+    """On a box: a kernel of x - y that kinks or blows up. A smooth one does as well on a grid of Gauss nodes."""
+    if equation.domain.kind != "box" or equation.dimension not in (2, 3) or not equation.domain.bounded:
+        return False
+    return traits(equation).rough and separated(equation) is not None and _roughest_part(equation) < Kind.BREAK
+
+
+def is_summed_whole(equation: Equation) -> bool:
+    return isinstance(equation.domain, Sites) and np.count_nonzero(equation.domain.weights) <= _FEW_SITES
+
+
+def kind_for(equation: Equation) -> type[LevelOperator]:
+    if not isinstance(equation.domain, Shape):
+        return GalerkinOperator
+    is_stationary = equation.dimension <= SHAPE_DIMENSIONS and separated(equation) is not None
+    if not is_stationary or is_summed_whole(equation):
+        return ScatteredOperator
+    # A grid reaches past the boundary, where a factor or a forcing that jumps may be read on the wrong side.
+    return ScatteredOperator if _roughest_part(equation) == Kind.JUMP else FourierOperator
+
+
+def first_resolution(equation: Equation, kind: type[LevelOperator]) -> float:
+    domain = equation.domain
+    own = domain.own_dimension if isinstance(domain, Shape) else domain.dimension
+    if kind is ScatteredOperator:
+        nodes = _FEW_SITES if is_summed_whole(equation) else max(_FIRST_NODES, _NODES_PER_MODE * equation.modes)
+        return float(nodes ** (1 / own))
+    filled = 1.0  # the share of a cube of one unit that the domain takes
+    if not isinstance(domain, Sites):
+        measure = domain.measure if isinstance(domain, Shape) else np.prod(domain.high - domain.low)
+        filled = float(np.clip(measure / np.prod(np.sort(units(equation))[:own]), 0.01, 4))
+    across = (equation.modes / filled) ** (1 / own)
+    if kind is GalerkinOperator:
+        return float(max(_FIRST_POLYNOMIALS, _POLYNOMIALS_PER_MODE * across))
+    return float(max(_FIRST_GRID[domain.dimension], _SPACINGS_PER_MODE * across))
+
+
+def shape_tolerance(equation: Equation) -> float:
+    """What nodes of an affordable number can be expected to reach."""
+    if is_summed_whole(equation):
+        return 1e-9
+    if breaks_elsewhere(equation):
+        return 1e-3
+    is_plane = equation.dimension <= 2
+    if not is_kinked(equation):
+        return 1e-6 if is_plane else 1e-4
+    is_finite = np.isfinite(equation.kernel(*[equation.domain.scatter(1)] * 2)).all()
+    return 1e-5 if is_plane and is_finite and kind_for(equation) is FourierOperator else 1e-3
+
+
+def is_erratic(equation: Equation) -> bool:
+    """Whether a jump makes the error fall by fits and starts."""
+    return any(jumps(part, equation) for part in (equation.kernel, equation.forcing) if part is not None)
