@@ -89,7 +89,7 @@ def _as_vtu(
     domain = solution.domain_of(state)
     if not draws.has_paths(solution) or not 0 < domain.dimension <= 3:
         raise InputError(
-            "a .vtu file holds random fields, which need a symmetric kernel and 'normalize: l2', in up to three dimensions."
+            "a .vtu holds random fields in up to three dimensions, which need a symmetric kernel and 'normalize: l2'."
         )
     grid, sampler = _paths(solution, points, state, rng)
     with terminal.progress_bar() as progress:

@@ -1,4 +1,4 @@
-"""The two kinds of cell that every mesh is integrated as: simplices, and bricks with eight corners that may coincide."""
+"""The two kinds of cell that a mesh is integrated as: simplices, and bricks, whose eight corners may coincide."""
 
 import itertools
 from abc import ABC, abstractmethod
@@ -79,8 +79,8 @@ class Cells(ABC):
     @cached_property
     def widest(self) -> Floats:
         """(d,): the most that any cell spans along each axis."""
-        return np.max(
-            [np.ptp(self.points[:, self.corners[part]], axis=2).max(axis=1) for part in self.chunks()], axis=0
+        return np.asarray(
+            np.max([np.ptp(self.points[:, self.corners[part]], axis=2).max(axis=1) for part in self.chunks()], axis=0)
         )
 
     def lengths(self, chosen: Ints, unit: Floats) -> Floats:
@@ -167,7 +167,8 @@ def _triangles(points: Floats, polygons: Ints) -> Ints:
     corners = np.pad(points[:, polygons], ((0, 3 - len(points)), (0, 0), (0, 0)))
     areas, outline = [], np.zeros(len(polygons))
     for fan in fans:
-        normals = np.cross(*(corners[:, :, fan[:, k]] - corners[:, :, fan[:, 0]] for k in (1, 2)), axis=0)
+        first, second = (corners[:, :, fan[:, k]] - corners[:, :, fan[:, 0]] for k in (1, 2))
+        normals = np.cross(first, second, axis=0)
         areas.append(np.linalg.norm(normals, axis=0).sum(axis=1))
         outline = np.linalg.norm(normals.sum(axis=2), axis=0)
     allowed = _NO_OVERLAP if len(points) == 3 else 1 + 1e-9

@@ -59,7 +59,7 @@ class Equation:
 
     @cached_property
     def on_box(self) -> "Equation":
-        """Of a region: the same equation on its box, with formulas that are 0 outside it. Any other is left as it is."""
+        """Of a region: the same equation on its box, with formulas that are 0 outside it. Any other stays as it is."""
         region = self.domain
         if not isinstance(region, Region):
             return self

@@ -104,10 +104,10 @@ class Region(Shape):
         """Through points (k, n) of the first k axes. `counts` are the panels that each axis starts with."""
         axis, count = places.shape
         if axis == self.dimension - 1:
-            starts = range(0, count, _LINES)
-            parts = [self._intervals(places[:, start : start + _LINES], counts[axis]) for start in starts]
+            firsts = range(0, count, _LINES)
+            parts = [self._intervals(places[:, start : start + _LINES], int(counts[axis])) for start in firsts]
             return _together(
-                [part._replace(owners=part.owners + start) for part, start in zip(parts, starts, strict=True)]
+                [part._replace(owners=part.owners + start) for part, start in zip(parts, firsts, strict=True)]
             )
         nodes, weights, to_tail = _lobatto()
         edges = np.linspace(self.low[axis], self.high[axis], counts[axis] + 1)

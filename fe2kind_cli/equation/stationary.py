@@ -109,6 +109,6 @@ def breaks_elsewhere(equation: Equation) -> bool:
     nodes = [node for part in parts for node, kind in part.switches.items() if kind >= Kind.BREAK]
     values = Program(nodes).stacked(*probes(equation))
     if equation.dimension == 1:  # there x - y itself changes its sign
-        x, y = probes(equation)
+        x = probes(equation)[0]
         values = values[np.abs(Program(nodes).stacked(x, x)).max(axis=1, initial=0) > 0]
     return bool(((values.min(axis=1, initial=0) < 0) & (values.max(axis=1, initial=0) > 0)).any())

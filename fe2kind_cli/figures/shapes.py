@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.points import grid_points
@@ -61,6 +62,7 @@ class _Canvas:
             axes.set(xlabel="x", ylabel=name)
             return
         colours, points = solutions.colours_for(values), self._points
+        drawn: ScalarMappable
         if self._is_picture:
             picture = values.reshape(len(self._axes[0]), -1).T
             drawn = axes.imshow(picture, origin="lower", extent=tuple(self._solution.window.T.ravel()), **colours)
@@ -70,7 +72,9 @@ class _Canvas:
                 axes.set_axis_off()
             order = np.argsort(points[-1]) if len(points) == 3 else np.arange(len(values))
             size = float(np.clip(1.6e5 / len(values) / (1 if len(points) == 3 else 8), 2, 30))
-            drawn = axes.scatter(*points[:2, order], c=values[order], s=size, linewidths=0, rasterized=True, **colours)
+            drawn = axes.scatter(
+                points[0, order], points[1, order], c=values[order], s=size, linewidths=0, rasterized=True, **colours
+            )
         axes.figure.colorbar(drawn, ax=axes, label=name)
         is_to_scale = len(points) == 3 or self._sides[:2].max() < _STRETCHED * self._sides[:2].min()
         axes.set(xlabel="x[0]", ylabel="x[1]", aspect="equal" if is_to_scale else "auto")

@@ -53,7 +53,7 @@ class _Bytes(_Ending, io.BufferedReader):
 
 
 class _Text(_Ending, io.TextIOWrapper):
-    def readline(self, size: int = -1) -> Any:
+    def readline(self, size: int = -1) -> Any:  # type: ignore[override]
         return self._counted(super().readline(size))
 
 
@@ -180,7 +180,7 @@ def _shape(mesh: Any) -> dict[str, Floats]:
 
 
 def read_mesh(path: Path) -> dict[str, Floats]:
-    """`points`, `cells_KIND` of the highest dimension, `curved`, and the points' `numbers` if unused ones were dropped."""
+    """`points`, `cells_KIND` of the highest dimension, `curved`, and the points' `numbers` if any were unused."""
     mesh = _quietly_read(path)
     try:
         return _shape(mesh)

@@ -74,8 +74,8 @@ class Convolution:
         return Convolution(grid, nodes, np.roll(np.flip(samples), 1, range(samples.ndim)), right, left, self._work)
 
     def __abs__(self) -> "Convolution":
-        grid, nodes, *parts = self._parts
-        return Convolution(grid, nodes, *map(np.abs, parts), self._work)
+        grid, nodes, samples, left, right = self._parts
+        return Convolution(grid, nodes, np.abs(samples), np.abs(left), np.abs(right), self._work)
 
     def min(self) -> float:
         return min(float(part.min()) for part in self._parts[2:])

@@ -21,6 +21,7 @@ from fe2kind_cli.equation.stationary import separated, units
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.operators.fields import BoxSeries, box_rule
 from fe2kind_cli.operators.levels import LevelOperator
+from fe2kind_cli.operators.subspace import with_its_like
 from fe2kind_cli.work import Work
 
 _STEP = {2: 1.35, 3: 1.25}  # by the dimension
@@ -46,7 +47,7 @@ def _lags(count: int, deepest: float) -> Rule:
 
 
 def _correlations(count: int, is_even: bool, deepest: float) -> tuple[Floats, Floats]:
-    """Lags t, and the rule's weight times ∫p_i(y + t) p_j(y) dy at each. An even kernel needs the positive ones only."""
+    """Lags t, and the rule's weight times ∫p_i(y + t) p_j(y) dy at each. An even kernel needs those above 0 only."""
     (lags, weights), (nodes, shares) = _lags(count, deepest), gauss(count)
     y = (1 - lags[:, None]) * (nodes + 1) / 2
     weighted = _orthonormal(y + lags[:, None], count) * ((weights * (1 - lags))[:, None] * shares / 2)[:, :, None]
@@ -192,6 +193,7 @@ class GalerkinOperator(LevelOperator):
             coefficients[rows, column] = vector
         values = self.weights.sum() * np.array([value for value, _, _ in pairs])
         self.block = values, _along_axes(self.matrix.bases, coefficients)
+        count = with_its_like(values, count)
         return values[:count], self.block[1][:, :count]
 
     def _carried(self, before: LevelOperator) -> Floats | None:

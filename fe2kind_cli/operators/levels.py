@@ -8,7 +8,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.operators.base import Operator
-from fe2kind_cli.operators.subspace import subspace_pairs
+from fe2kind_cli.operators.subspace import subspace_pairs, with_its_like
 from fe2kind_cli.work import Work
 
 _SOLVED = 0.05  # of the tolerance: what the eigensolver may leave
@@ -58,4 +58,5 @@ class LevelOperator(Operator):
             return None
         accuracy = _FINEST if self.is_exact else max(_FINEST, _SOLVED * self.tolerance)
         self.block, self._start = subspace_pairs(self, count, max(accuracy, 1e-3 * self.tolerance), self._start), None
+        count = with_its_like(self.block[0], count)
         return self.block[0][:count], self.block[1][:, :count]

@@ -2,7 +2,7 @@
 
 import copy
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -97,7 +97,7 @@ class ScatteredOperator(LevelOperator):
             raise InputError(_INFINITE)
 
     @cached_property
-    def magnitudes(self) -> Floats | KernelMatrix:
+    def magnitudes(self) -> Any:
         """Of a matrix that is not held, the matrix: a positive kernel is the one that needs them."""
         return np.abs(self.matrix) if self.dense else self.matrix
 

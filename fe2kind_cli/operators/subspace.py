@@ -12,6 +12,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.operators.base import Operator, TooLargeError
 
 _MORE, _FEWEST_MORE = 0.4, 8  # vectors beyond those wanted, as a share of them and at least
+ALIKE = 0.02  # eigenvalues this close may be one, which coarse nodes have split
 _FRESH = 3  # random vectors beside a start, for a mode that coarser nodes could not hold
 _ROUNDS = 60
 _MOST_DEGREE = 12
@@ -22,6 +23,13 @@ _FAINT = 0.02  # where some weights are negative: a direction with less of its l
 
 def block_size(count: int) -> int:
     return count + max(_FEWEST_MORE, math.ceil(_MORE * count))
+
+
+def with_its_like(values: Floats, count: int) -> int:
+    """The count, raised past the eigenvalues that are nearly equal to its last. They go by falling magnitude."""
+    return (
+        int(np.count_nonzero(np.abs(values) > (1 - ALIKE) * abs(values[:count][-1]))) if values[:count][-1] else count
+    )
 
 
 def _orthonormal(vectors: Floats, weights: Floats) -> Floats:

@@ -12,10 +12,12 @@ from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.points import Rule
-from fe2kind_cli.equation.shapes import BATCH, spread_levels
+from fe2kind_cli.equation.shapes import spread_levels
 
 _BINS = 1024  # in which a cluster's weight is counted, to find where to cut it
-_CANDIDATES = (6, 30)  # for each moment: at the first try, and at the second
+_CANDIDATES = 4  # for each moment, at a time
+_ATTEMPTS = 12
+_CHUNK = 1 << 14  # points: the most that the candidates are taken from
 _MATCHED = 1e-11  # of the cluster's weight
 
 
@@ -56,21 +58,28 @@ def _kept(points: Floats, weights: Floats, degree: int) -> tuple[Ints, Floats]:
         return np.arange(len(weights)), weights
     low, spans = points.min(axis=1, keepdims=True), np.ptp(points, axis=1, keepdims=True)
     unit = 2 * (points - low) / np.where(spans > 0, spans, 1) - 1
-    step = BATCH // 8
-    moments = sum(
-        _polynomials(unit[:, at : at + step], degree) @ weights[at : at + step] for at in range(0, len(weights), step)
+    chunks = [slice(start, start + _CHUNK) for start in range(0, len(weights), _CHUNK)]
+    moments = sum(_polynomials(unit[:, chunk], degree) @ weights[chunk] for chunk in chunks) / total
+    pool = (
+        np.arange(len(weights)) if len(chunks) == 1 else np.unique((spread_levels(_CHUNK) * len(weights)).astype(int))
     )
-    extremes = (
-        np.random.default_rng(0).standard_normal((count, len(unit))) @ unit[:, :: 1 + len(weights) // step]
-    ).argmax(axis=1)
-    for factor in _CANDIDATES:
-        by_weight = np.searchsorted(np.cumsum(weights), total * spread_levels(factor * count))
-        chosen = np.union1d(by_weight, extremes * (1 + len(weights) // step))
-        chosen = np.arange(len(weights)) if len(weights) <= factor * count else chosen
-        shares, missed = nnls(_polynomials(unit[:, chosen], degree), moments / total, maxiter=100 * len(chosen))
-        if missed < _MATCHED:
+    values = _polynomials(unit[:, pool], degree)
+    chosen = np.unique(
+        np.searchsorted(np.cumsum(weights[pool]), weights[pool].sum() * spread_levels(_CANDIDATES * count))
+    )
+    for attempt in range(_ATTEMPTS):
+        shares, missed = nnls(values[:, chosen], moments, maxiter=100 * len(chosen))
+        if missed < _MATCHED or attempt + 1 == _ATTEMPTS:
             break
-    return chosen[shares > 0], total * shares[shares > 0] / shares.sum()
+        # The points that would do most for what is missing join those in use.
+        gains = (moments - values[:, chosen] @ shares) @ values
+        helpful = np.flatnonzero(gains > 0.01 * gains.max())
+        by_gain = helpful[np.argsort(-gains[helpful])]
+        chosen = np.union1d(
+            chosen[shares > 0],
+            by_gain[(spread_levels(_CANDIDATES * count) ** 2 * len(by_gain)).astype(int)] if len(by_gain) else chosen,
+        )
+    return pool[chosen[shares > 0]], total * shares[shares > 0] / shares.sum()
 
 
 def compressed(rule: Rule, nodes: int, degree: int, units: Floats) -> Rule:

@@ -41,7 +41,8 @@ def vtu_parts(points: Floats, mesh: Mesh | None, fields: Iterable[tuple[str, Flo
     by_kind = {"vertex": np.arange(count, dtype=np.int32)[:, None]} if mesh is None else mesh.by_kind
     cells = [corners[:, _VTK_WEDGE] if kind == "wedge" else corners for kind, corners in by_kind.items()]
     counts = [len(corners) for corners in cells]
-    yield b'<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
+    yield b'<?xml version="1.0"?>\n'
+    yield b'<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
     yield f'<UnstructuredGrid>\n<Piece NumberOfPoints="{count}" NumberOfCells="{sum(counts)}">\n<Points>\n'.encode()
     yield _array("Points", np.pad(points[:3], ((0, max(0, 3 - len(points))), (0, 0))).T, 3) + b"</Points>\n<Cells>\n"
     yield _array("connectivity", np.concatenate([corners.ravel() for corners in cells]))

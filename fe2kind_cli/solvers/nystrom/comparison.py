@@ -29,8 +29,11 @@ def sample_nodes(sizes: Floats, allowed: Mask) -> Floats:
     return np.asarray(candidates[np.unique(picks)])
 
 
-def distance(ours: Sampled, theirs: Sampled, modes: int) -> float:
-    """The largest difference, relative to the largest value. A mode counts as much as its eigenvalue, at any scale."""
+def distance(ours: Sampled, theirs: Sampled, modes: int, most_alike: float = _ALIKE) -> float:
+    """The largest difference, relative to the largest value. A mode counts as much as its eigenvalue, at any scale.
+
+    Modes that are nearer than ten times the change in their eigenvalues are compared as a subspace, up to `most_alike`.
+    """
     if not np.isfinite(theirs.values).all():
         return np.inf
     if ours.eigenvalues is None or theirs.eigenvalues is None:
@@ -38,8 +41,10 @@ def distance(ours: Sampled, theirs: Sampled, modes: int) -> float:
     if len(theirs.eigenvalues) < modes:
         return np.inf
     largest, gaps = abs(ours.eigenvalues[0]), [0.0]
+    moved = 10 * np.abs(ours.eigenvalues[:modes] - theirs.eigenvalues[:modes]).max()
     for mode, value in enumerate(ours.eigenvalues[:modes]):
-        alike = np.abs(theirs.eigenvalues - theirs.eigenvalues[mode]) <= _ALIKE * abs(value)
+        reach = np.clip(moved, _ALIKE * abs(value), most_alike * abs(value))
+        alike = np.abs(theirs.eigenvalues - theirs.eigenvalues[mode]) <= reach
         basis = theirs.values[:, alike if modes > 1 else [0]]
         fitted = basis @ np.linalg.lstsq(basis, ours.values[:, mode])[0]
         shape_gap = np.abs(fitted - ours.values[:, mode]).max() / (np.abs(ours.values[:, mode]).max() + 1e-300)

@@ -37,7 +37,7 @@ def solve_for_share(
     share, most = equation.explained, limits.MODES
     assert share is not None
     if isinstance(equation.domain, Sites):
-        most = min(most, np.count_nonzero(equation.domain.weights))
+        most = min(most, int(np.count_nonzero(equation.domain.weights)))
 
     def with_modes(count: int) -> Equation:
         return replace(equation, modes=count, explained=None)

@@ -36,7 +36,7 @@ def suits_galerkin(equation: Equation) -> bool:
 
 
 def is_summed_whole(equation: Equation) -> bool:
-    return isinstance(equation.domain, Sites) and np.count_nonzero(equation.domain.weights) <= _FEW_SITES
+    return isinstance(equation.domain, Sites) and int(np.count_nonzero(equation.domain.weights)) <= _FEW_SITES
 
 
 def kind_for(equation: Equation) -> type[LevelOperator]:

@@ -20,6 +20,7 @@ from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.operators.galerkin import GalerkinOperator
 from fe2kind_cli.operators.levels import LevelOperator
 from fe2kind_cli.operators.scattered import ScatteredOperator
+from fe2kind_cli.operators.subspace import ALIKE
 from fe2kind_cli.questions.quantities import Answer, Reading
 from fe2kind_cli.questions.scope import Kind, Primitive
 from fe2kind_cli.solvers.nystrom.comparison import Sampled, distance
@@ -70,7 +71,7 @@ def _compared_at(equation: Equation) -> Floats:
 
 
 def _bounded(gap: float, before: float, step_gain: float) -> float:
-    """What is left after a gap, if the gaps go on falling as they did. With no gap before it, the most caution is used."""
+    """What is left after a gap, if the gaps go on falling as they did. The first is treated with the most caution."""
     if not np.isfinite(before):
         return _MOST_CAUTION * gap
     gap = max(gap, before / step_gain)
@@ -124,7 +125,7 @@ class LevelScheme:
     def _gaps(self, discrete: Discrete, sampled: Sampled, before: LevelAssessment) -> tuple[float, float]:
         """From the level before: overall, and in the eigenvalues."""
         modes, ours, theirs = self.equation.modes, discrete.eigenvalues, before.discrete.eigenvalues
-        gap = distance(sampled, before.sampled, modes)
+        gap = distance(sampled, before.sampled, modes, ALIKE)
         if ours is None or modes == 1 or abs(ours[1] / ours[0] - 1) > _REPEATED:
             shapes = [
                 shape_of(one.operator.nodes, one.operator.weights, one.first) for one in (discrete, before.discrete)

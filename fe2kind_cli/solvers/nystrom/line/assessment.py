@@ -182,12 +182,12 @@ class Assessor:
                 eigenvalue_errors.append(float((weighted[-1].total[0] + NOISE) * largest))
             for effect in weighted:
                 needed = needed.join(Demand.of(effect, index))
-                effects.append(Effect(*(part[[np.nan_to_num(effect.total, nan=np.inf).argmax()]] for part in effect)))
+                effects.append(effect)
             own = np.maximum(residual.defects, bounds.polynomial_errors(self._panels, self._discrete.values[:, index]))
             own_errors.append(own / by_panel(mode.scale).min(axis=1))
             own_error = max(own_error, float((own * by_panel(mode.weights).max(axis=1)).max()))
         moments = bound_moments(self._equation, self._discrete, functionals.integrator, functionals.effect_on)
-        worst = max(effects, key=lambda effect: np.nan_to_num(effect.total[0], nan=np.inf))
+        worst = bounds.worst_of(effects)
         error = worst.total[0] + min(own_error, ROUGH * self._tolerance) + moments.rescaling
         error = float(np.nan_to_num(max(error, moments.error), nan=np.inf, posinf=np.inf))
         needed, wanted, pursued = needed.join(moments.needed), moments.wanted, moments.pursued

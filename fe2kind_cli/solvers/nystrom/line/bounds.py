@@ -68,6 +68,13 @@ class Effect(NamedTuple):
         return Effect(*(np.where(weights == 0, 0, part.T * weights).T for part in self))
 
 
+def worst_of(effects: list[Effect]) -> Effect:
+    """The one quantity, among all of theirs, whose error is the largest."""
+    totals = [np.nan_to_num(effect.total, nan=np.inf) for effect in effects]
+    index = int(np.argmax([total.max() for total in totals]))
+    return Effect(*(part[[totals[index].argmax()]] for part in effects[index]))
+
+
 class Demand(NamedTuple):
     """Where an error comes from, and so what would reduce it."""
 

@@ -260,7 +260,7 @@ class SystemAssessor:
                 eigenvalue_errors.insert(0, float((weighted[-1].total[0] + NOISE) * abs(discrete.eigenvalues[0])))
             for effect in weighted:
                 needed = needed.join(Demand.of(effect, index))
-                effects.append(Effect(*(part[[np.nan_to_num(effect.total, nan=np.inf).argmax()]] for part in effect)))
+                effects.append(effect)
             own = np.maximum(mode.residual.defects, defects_of(cells, discrete.values[:, index]))
             own_errors = np.maximum(own_errors, cells.largest(own / mode.scale))
             own_error = max(own_error, float((own * mode.weights).max()))
@@ -274,7 +274,7 @@ class SystemAssessor:
             equation, discrete.values[:, 0], mode.residual, mode.gain, self._check, integrators, endless, relevance
         )
         moments = by_state.whole
-        worst = max(effects, key=lambda effect: np.nan_to_num(effect.total[0], nan=np.inf))
+        worst = bounds.worst_of(effects)
         error = worst.total[0] + min(own_error, line.ROUGH * self._tolerance) + moments.rescaling
         error = float(np.nan_to_num(max(error, moments.error), nan=np.inf, posinf=np.inf))
         needed, wanted, pursued = needed.join(moments.needed), moments.wanted, moments.pursued
