@@ -10,6 +10,7 @@ NAMES = (
     "trust",
     "questions",
     "systems",
+    "fields",
     "simulation",
     "drift",
     "scaling",

@@ -1,18 +1,14 @@
 """Many particles: the time of a whole step, and the peak memory of a whole `fe2kind run`."""
 
-import json
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from itertools import pairwise
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+import yaml
 
-from benchmarks.timing import print_row
+from benchmarks.timing import print_row, whole_command
 from fe2kind_cli.config.blocks import filled_problem, problem_of
 from fe2kind_cli.experiment.solve import available_threads, solve
 from fe2kind_cli.solvers.wgf import Wgf
@@ -43,18 +39,7 @@ def step_seconds(problem: dict[str, Any], steps: int, **settings: Any) -> float:
 
 
 def peak_megabytes(problem: dict[str, Any], solver: str) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "fe2kind_cli", "run", "-", "--out", f"{folder}/out"]
-        cold = os.environ | {"FE2KIND_CACHE": f"{folder}/cache"}
-        process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=cold
-        )
-        assert process.stdin is not None
-        with process.stdin:
-            process.stdin.write(f"problem: {json.dumps(problem)}\nsolver: {{name: wgf, {solver}}}".encode())
-        _, status, usage = os.wait4(process.pid, 0)
-    assert os.waitstatus_to_exitcode(status) in (0, 3)
-    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return whole_command({"problem": problem, "solver": yaml.safe_load(f"{{name: wgf, {solver}}}")})[1]
 
 
 def _default_scheme() -> None:

@@ -1,5 +1,10 @@
 """What the benchmarks share: timing, tables, and a run from plain settings."""
 
+import json
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -18,6 +23,23 @@ def best_time(work: Callable[[], object], repeats: int = 7) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def whole_command(config: dict[str, Any], *options: str) -> tuple[float, float]:
+    """The seconds and the peak megabytes of `fe2kind run`, with nothing compiled yet."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "fe2kind_cli", "run", "-", "--out", f"{folder}/out", *options]
+        cold, start = os.environ | {"FE2KIND_CACHE": f"{folder}/cache"}, time.perf_counter()
+        process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=cold
+        )
+        assert process.stdin is not None
+        with process.stdin:
+            process.stdin.write(json.dumps(config).encode())
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+    assert os.waitstatus_to_exitcode(status) in (0, 3)
+    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def print_row(cells: Sequence[object], header: bool = False) -> None:

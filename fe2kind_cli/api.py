@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fe2kind_cli.config.blocks import as_block, filled_problem, problem_of, solver_of, validate
 from fe2kind_cli.config.choice import choose_solver
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.experiment.answer import answer, named_questions
+from fe2kind_cli.experiment.answer import answer, named_keys
 from fe2kind_cli.experiment.solve import available_threads
 from fe2kind_cli.problems.base import Problem
 from fe2kind_cli.problems.formula import FormulaProblem
@@ -42,7 +42,7 @@ def _solve(
     problem: Problem, build: Build, questions: dict[str, Any], solver: Named | None, seed: int | None
 ) -> Solution:
     block, equation, inquiry = as_block(_plain(solver), ("solver",)), build(problem), None
-    with np.errstate(all="ignore"), named_questions():
+    with np.errstate(all="ignore"), named_keys():
         if (asked := validate(Asked, _plain(questions))).questions():
             inquiry = Inquiry(problem, asked, equation, build)
             inquiry.check()
@@ -54,6 +54,7 @@ def _solve(
     return solution
 
 
+@named_keys(questions_only=False)
 def solve(
     kernel: Formula | Mapping[str, Formula],
     domain: Any = None,
@@ -92,6 +93,7 @@ def solve(
     return _solve(problem, lambda one: one.equation(functions), questions, solver, seed)
 
 
+@named_keys(questions_only=False)
 def solve_problem(
     problem: Named,
     solver: Named | None = None,

@@ -5,15 +5,29 @@ import pytest
 
 from fe2kind_cli import FormulaProblem
 from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.mesh import Mesh
+from fe2kind_cli.equation.shapes import Sites
 from fe2kind_cli.operators.collocation import PanelOperator
 from fe2kind_cli.operators.discrete import solve_on
+from fe2kind_cli.operators.fourier import FourierOperator
+from fe2kind_cli.operators.galerkin import GalerkinOperator
 from fe2kind_cli.operators.linear import Resolvent
 from fe2kind_cli.operators.sampled import GridOperator, RuleOperator
+from fe2kind_cli.operators.scattered import ScatteredOperator
 from fe2kind_cli.quadrature.grids import Axis, Grid
 from fe2kind_cli.quadrature.panels import Panels
 from fe2kind_cli.work import Work
 
-DOMAINS = {"interval": (Domain.from_sides([(1, 3)]), 2), "box": (Domain.from_sides([(0, 1), (-2, 2), (5, 8)]), 12)}
+CORNERS = np.array([[0, 0], [2, 0], [2, 1], [0, 3.0]])
+MESH = Mesh.of({"points": CORNERS, "cells_quad": np.array([range(4)]), "curved": np.array(False)})
+DISC = {"box": [[-1, 3], [-1, 1]], "where": "norm(x) < 1"}
+DOMAINS = {
+    "interval": (Domain.from_sides([(1, 3)]), 2),
+    "box": (Domain.from_sides([(0, 1), (-2, 2), (5, 8)]), 12),
+    "mesh": (MESH, 4),
+    "sites": (Sites.of({"points": CORNERS, "weights": np.arange(1, 5.0)}), 10),
+    "region": (FormulaProblem(kernel=1, domain=DISC).equation().domain, np.pi),
+}
 
 
 @pytest.mark.parametrize(("domain", "volume"), DOMAINS.values(), ids=DOMAINS)
@@ -21,7 +35,7 @@ def test_a_domain_integrates_contains_and_scatters(domain, volume):
     nodes, weights = domain.rule(6)
     points = domain.scatter(2000)
     assert weights.sum() == pytest.approx(volume)
-    assert domain.contains(nodes).all() and domain.contains(points).all()
+    assert domain.admits(nodes).all() and domain.contains(points).all()
     assert not domain.contains(points + 2 * (domain.high - domain.low)[:, None]).any()
     np.testing.assert_allclose((points**2).mean(axis=1), nodes**2 @ weights / volume, rtol=0.01)
     assert domain.contains(domain.reflect(3 * points)[0]).all()
@@ -79,6 +93,23 @@ def test_solves_and_eigenpairs_hold_on_every_operator_and_between_its_nodes(kind
     found = solve_on(free, make(free))
     np.testing.assert_allclose(found.eigenvalues[:2], [1, 0.9], rtol=1e-8)
     assert np.ptp(np.log(np.abs(found.function.values(free, x)[:, 0]) / density(x))) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("kind", "resolution"), [(FourierOperator, 40), (ScatteredOperator, 20), (GalerkinOperator, 10)]
+)
+def test_operators_that_are_refined_by_levels_keep_the_same_contract(kind, resolution):
+    """On the unit square, cos(x[0] - y[0]) has the eigenvalues (1 ± sin 1)/2."""
+    square = [[0, 1], [0, 1]]
+    domain = square if kind is GalerkinOperator else {"box": square, "where": "x[0] < 2"}
+    equation = FormulaProblem(kernel="cos(x[0] - y[0])", domain=domain, modes=2).equation()
+    first, x = kind(equation, resolution, 1e-9, Work()), np.random.default_rng(0).random((2, 9))
+    for one in (first, first.refined(1.5 * resolution)):
+        u, v, found = np.sin(one.nodes[0]), np.cos(np.arange(one.size)), solve_on(equation, one)
+        assert one.weights.sum() == pytest.approx(1)
+        assert v @ one.apply(u) == pytest.approx(one.apply_transposed(v) @ u)
+        np.testing.assert_allclose(found.eigenvalues[:2], (1 + np.sin([1, -1])) / 2, rtol=1e-7)
+        assert np.ptp(np.log(np.abs(found.function.values(equation, x)[:, 0]) / np.cos(x[0] - 0.5))) < 1e-6
 
 
 def test_refined_panels_reuse_what_a_fresh_operator_would_compute():

@@ -121,7 +121,7 @@ def test_results_of_format_1_open_whole(cli, name):
     assert cli("run", "old/config.yaml", "--out", "old", "--dry-run").status == 0
 
 
-@pytest.mark.parametrize("name", ["states", "labels"])
+@pytest.mark.parametrize("name", ["states", "labels", "mesh", "sites", "square"])
 def test_results_of_format_3_open_whole(cli, name):
     """Nor are these. Each row of the table is found again from the stored form."""
     shutil.copytree(DATA / "format-3" / name, "old")

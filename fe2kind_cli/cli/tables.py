@@ -90,7 +90,8 @@ def show_single(row: Row) -> None:
             imaginary = row["eigenvalues_imag"][index] if name == "eigenvalues" and row["eigenvalues_imag"] else 0
             lines.append([name.replace("values", "value") + tag, _number(value, imaginary, error) + share])
         if len(values) > _MOST_LISTED:
-            lines.append(["", f"and {len(values) - _MOST_LISTED} more in summary.json"])
+            held = f"; all hold {sum(row['explained']):.2%}" if name == "eigenvalues" and row["explained"] else ""
+            lines.append(["", f"and {len(values) - _MOST_LISTED} more in summary.json{held}"])
     measures = {"error": "relative error", "residual": "residual", "ise": "ISE", "w1": "W1"}
     lines += [[title, f"{row[name]:.1e}"] for name, title in measures.items() if row[name] is not None]
     if isinstance(rates := row["details"].get("acceptance"), dict):

@@ -110,6 +110,7 @@ class Mesh(Shape):
     def scatter(self, count: int) -> Floats:
         ends = np.cumsum(np.concatenate([cells.sizes for cells in self._cells]))
         chosen, unit = np.searchsorted(ends, spread_levels(count) * ends[-1]), halton(self.own_dimension, count)
+        unit = unit[:, np.argsort(np.argsort(chosen, kind="stable"))]  # a cell gets a run of them, which is even
         points = np.empty((self.dimension, count))
         for cells in self._cells:
             here = (chosen >= 0) & (chosen < len(cells.corners))

@@ -24,10 +24,13 @@ from fe2kind_cli.formula.switches import Kind, find_switches
 
 _NODES = 8  # in a panel
 _UNRESOLVED = {1: 0.0, 2: 1e-10, 3: 1e-6}  # of the measure, that one panel may miss, by the dimension
+_ROUGH_PANELS = 5  # that miss so much with one sign, at the most
 _HALVINGS = 40
 _MOST_PANELS = 200  # for each line, on average: a boundary that needs more is rough everywhere
 _LINES = 4096  # at a time
 _TRIED = 1 << 16  # points of the box, in search of the region
+_SCANS, _SCAN_PANELS = 256, 64  # lines along an axis on which thin parts are sought, and the panels of each
+_THIN, _MOST_MARKS = 0.03, 32  # of the box's side; and how many such parts are marked along an axis
 _NEARLY = 1e-12  # of the box: a point this near to the region is the rounding of one on its boundary
 
 
@@ -67,6 +70,10 @@ class Region(Shape):
     def box(self) -> Box:
         return Box(self.low, self.high)
 
+    @property
+    def unresolved(self) -> float:
+        return _ROUGH_PANELS * _UNRESOLVED[self.dimension]
+
     @cached_property
     def _program(self) -> Program:
         return Program([self.condition])
@@ -100,6 +107,28 @@ class Region(Shape):
         found = found.take((lines[1:] == lines[:-1]) & (at[1:] > at[:-1]))
         return found.take(self.contains(np.vstack([found.places, (found.starts + found.ends) / 2])))
 
+    def _thin_parts(self, axis: int) -> Floats:
+        """A place in each slit or strip that is thin along an axis, since the slices could pass on both sides."""
+        order = list(range(self.dimension))
+        order[axis], order[-1] = order[-1], order[axis]
+        swap = {variable("x", a): variable("x", b) for a, b in enumerate(order)}
+        turned = Region(self.low[order], self.high[order], substitute(self.condition, swap), self.text)
+        found = turned._intervals(turned.box.from_unit(halton(self.dimension, _SCANS))[:-1], _SCAN_PANELS)
+        follows = found.owners[1:] == found.owners[:-1]
+        starts = np.concatenate([found.starts, found.ends[:-1][follows]])
+        ends = np.concatenate([found.ends, found.starts[1:][follows]])
+        is_open, marks = (ends > starts) & (ends - starts < _THIN * (self.high - self.low)[axis]), list[float]()
+        while is_open.any() and len(marks) < _MOST_MARKS:
+            first, last = np.sort(starts[is_open]), np.sort(ends[is_open])
+            middles = (starts + ends)[is_open] / 2
+            marks.append(middles[(np.searchsorted(first, middles) - np.searchsorted(last, middles)).argmax()])
+            is_open &= (starts > marks[-1]) | (ends < marks[-1])
+        return np.array(marks)
+
+    @cached_property
+    def _marks(self) -> list[Floats]:
+        return [self._thin_parts(axis) for axis in range(self.dimension - 1)]
+
     def _slices(self, places: Floats, counts: Ints) -> _Pieces:
         """Through points (k, n) of the first k axes. `counts` are the panels that each axis starts with."""
         axis, count = places.shape
@@ -110,26 +139,27 @@ class Region(Shape):
                 [part._replace(owners=part.owners + start) for part, start in zip(parts, firsts, strict=True)]
             )
         nodes, weights, to_tail = _lobatto()
-        edges = np.linspace(self.low[axis], self.high[axis], counts[axis] + 1)
-        owners, starts = np.repeat(np.arange(count), counts[axis]), np.tile(edges[:-1], count)
-        width, allowed, done = edges[1] - edges[0], None, []
+        edges = np.union1d(np.linspace(self.low[axis], self.high[axis], counts[axis] + 1), self._marks[axis])
+        owners = np.repeat(np.arange(count), len(edges) - 1)
+        starts, widths, allowed, done = np.tile(edges[:-1], count), np.tile(np.diff(edges), count), None, []
         for halving in range(_HALVINGS):
-            along = (starts[:, None] + width * nodes).clip(max=edges[-1]).ravel()
+            along = (starts[:, None] + widths[:, None] * nodes).clip(max=edges[-1]).ravel()
             found = self._slices(np.vstack([np.repeat(places[:, owners], _NODES, axis=1), along]), counts)
-            sizes = np.bincount(found.owners, self._sizes(found), len(along)).reshape(-1, _NODES)
-            allowed = allowed or _UNRESOLVED[self.dimension] * np.bincount(owners, width * sizes @ weights).max()
-            is_rough = width * np.abs(sizes @ to_tail.T).sum(axis=1) > allowed
-            is_rough &= halving + 1 < _HALVINGS and len(owners) < _MOST_PANELS * count + counts[axis] * count
+            sizes = widths[:, None] * np.bincount(found.owners, self._sizes(found), len(along)).reshape(-1, _NODES)
+            allowed = allowed or _UNRESOLVED[self.dimension] * np.bincount(owners, sizes @ weights).max()
+            is_rough = np.abs(sizes @ to_tail.T).sum(axis=1) > allowed
+            is_rough &= halving + 1 < _HALVINGS and len(owners) < (_MOST_PANELS + len(edges)) * count
             panel, node = np.divmod(found.owners, _NODES)
-            done.append(
-                found._replace(owners=owners[panel], weights=found.weights * width * weights[node]).take(
-                    ~is_rough[panel]
-                )
-            )
+            found = found._replace(owners=owners[panel], weights=found.weights * widths[panel] * weights[node])
+            done.append(found.take(~is_rough[panel]))
             if not is_rough.any():
                 break
-            width /= 2
-            owners, starts = np.tile(owners[is_rough], 2), np.concatenate([starts[is_rough], starts[is_rough] + width])
+            starts, widths = starts[is_rough], widths[is_rough] / 2
+            owners, starts, widths = (
+                np.tile(owners[is_rough], 2),
+                np.append(starts, starts + widths),
+                np.tile(widths, 2),
+            )
         return _together(done)
 
     def _sizes(self, pieces: _Pieces) -> Floats:

@@ -16,13 +16,14 @@ from fe2kind_cli.solvers.solution import Solution
 
 
 @contextmanager
-def named_questions() -> Iterator[None]:
-    """Say in an error which question is at fault, where no config's line can."""
+def named_keys(questions_only: bool = True) -> Iterator[None]:
+    """Say in an error which key is at fault, where no config's line can."""
     try:
         yield
     except InputError as error:
-        if error.key and error.key[0] in Asked.model_fields:
-            raise type(error)(f"{'.'.join(map(str, error.key))}: {error}") from None
+        is_question = bool(error.key) and error.key[0] in Asked.model_fields
+        if is_question or (error.key and not questions_only):
+            raise type(error)(f"{'.'.join(map(str, error.key))}: {error}", () if is_question else error.key) from None
         raise
 
 
@@ -42,7 +43,7 @@ def answer(
         solves.append(solve(name, solver, one.equation, seed, threads, progress, one))
         return solves[-1].solution
 
-    with named_questions():
+    with named_keys():
         if inquiry is None or inquiry.asked.find is None:
             return solve(name, solver, equation, seed, threads, progress, inquiry)
         settings = resolve(name, solver, equation, inquiry)  # the search may take long, and must not be in vain

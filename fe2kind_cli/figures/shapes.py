@@ -16,6 +16,7 @@ from fe2kind_cli.solvers.solution import Solution
 _MOST_MAPS = 4
 _PIXELS = {True: 90, False: 220}  # along the longer side, for a Monte Carlo solution and for another
 _DOTS = 12_000
+_INK = {False: 2e4, True: 4e5}  # the dots' total area in square points: in space, enough to hide what lies behind
 _VIEW = np.array([[0.8, -0.6, 0], [0.28, 0.37, 0.89], [-0.53, -0.71, 0.46]])  # to the right, up, and towards the eye
 _STRETCHED = 6.0  # a shape that is longer than this beside its width is not drawn to scale
 
@@ -71,7 +72,7 @@ class _Canvas:
                 points = _VIEW @ (points - points.mean(axis=1, keepdims=True))
                 axes.set_axis_off()
             order = np.argsort(points[-1]) if len(points) == 3 else np.arange(len(values))
-            size = float(np.clip(1.6e5 / len(values) / (1 if len(points) == 3 else 8), 2, 30))
+            size = float(np.clip(_INK[len(points) == 3] / len(values), 2, 40))
             drawn = axes.scatter(
                 points[0, order], points[1, order], c=values[order], s=size, linewidths=0, rasterized=True, **colours
             )

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from fe2kind_cli.equation.shapes import Shape
@@ -11,6 +12,7 @@ from fe2kind_cli.figures.style import Palette
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.results.metrics import completed
 from fe2kind_cli.results.outcome import Row
+from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR
 from fe2kind_cli.solvers.solution import Solution
 
 _ROOM_FOR_LEFT = 4  # panels of a system, beside which those of its left eigenfunction still fit
@@ -31,6 +33,9 @@ def draw_convergence(axes: Axes, solution: Solution) -> None:
     for x, y, x_label, y_label, logarithmic in _TRACES:
         if x in solution.arrays and y in solution.arrays:
             values = solution.arrays[y].clip(min=1e-17) if logarithmic else solution.arrays[y]
+            if logarithmic and values.min() < LARGEST_ERROR:  # which stands for "not known yet"
+                values = np.where(values < LARGEST_ERROR, values, np.nan)
+            axes.locator_params(axis="x", nbins=5)
             axes.plot(solution.arrays[x], values, color="0.25", marker="o" if logarithmic else "", linewidth=1)
             axes.set(xlabel=x_label, ylabel=y_label, yscale="log" if logarithmic else "linear", title="Convergence")
             return

@@ -89,9 +89,10 @@ def draw_spectrum(axes: Axes, solution: Solution) -> None:
 def colours_for(values: Floats) -> dict[str, Any]:
     """Two hues around zero if the values change their sign."""
     reach = np.abs(values[np.isfinite(values)]).max()
-    return (
-        {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if np.nanmin(values) < -1e-3 * reach else {"cmap": "viridis"}
-    )
+    if np.nanmin(values) < -1e-3 * reach:
+        return {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+    is_flat = np.nanmin(values) > (1 - 1e-3) * reach  # then its colours would show only its error
+    return {"cmap": "viridis"} | ({"vmin": 0.99 * reach, "vmax": 1.01 * reach} if is_flat else {})
 
 
 def fill_contours(axes: Axes, sides: list[Floats], values: Floats, name: str) -> None:

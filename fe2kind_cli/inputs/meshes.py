@@ -28,6 +28,7 @@ _ALIASES = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra", "p
 # These readers wait for a further line without looking for the file's end. The value says whether they read bytes.
 _ENDLESS = {"ply": True, "mdpa": True, "ansys": True, "off": False, "nastran": False, "tecplot": False}
 _READS_PAST_THE_END = 100
+_UNCOUNTED = ("obj", "abaqus")  # these state no counts and have no closing line
 _DAMAGE = re.compile(r"not closed|cannot handle|skipping|unsupported|unknown", re.IGNORECASE)  # in meshio's warnings
 _STRAIGHT = 1e-9  # of a cell's size: a node this near to the middle of two corners bends nothing
 
@@ -179,10 +180,27 @@ def _shape(mesh: Any) -> dict[str, Floats]:
     return arrays | ({} if is_used.all() else {"numbers": np.flatnonzero(is_used)}) | {"curved": np.array(is_curved)}
 
 
+def _is_cut_short(path: Path, mesh: Any) -> bool:
+    """A file that stops in the middle of a line, and has vertices that no cell of any kind uses."""
+    if _format_of(path) not in _UNCOUNTED:
+        return False
+    with path.open("rb") as file:
+        file.seek(-1, io.SEEK_END)
+        if file.read(1) in b"\r\n":
+            return False
+    return len(np.unique(np.concatenate([np.ravel(block.data) for block in mesh.cells]))) < len(mesh.points)
+
+
 def read_mesh(path: Path) -> dict[str, Floats]:
     """`points`, `cells_KIND` of the highest dimension, `curved`, and the points' `numbers` if any were unused."""
     mesh = _quietly_read(path)
     try:
-        return _shape(mesh)
+        arrays = _shape(mesh)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if _is_cut_short(path, mesh):
+        raise InputError(
+            f"{path} seems cut short: it stops within a line, and some vertices are in no cell. If it is whole, end "
+            "its last line."
+        )
+    return arrays

@@ -32,15 +32,8 @@ def _columns(name: str, lines: list[str], weight: str | None) -> tuple[int, list
             )
             return len(_tried(name, lines, len(columns), columns).chosen), columns
     for width in range(1, _MOST_COLUMNS + 1):
-        try:
-            reader = _tried(name, lines, width, None)
-        except InputError:
-            continue
-        if weight is None:
-            return width, None
-        last = reader.column(weight)
-        numbers = [str(index + 1) for index in reader.chosen if index != last]
-        return len(numbers) + 1, [*numbers, weight]
+        with suppress(InputError):
+            return len(_tried(name, lines, width, None).chosen), None
     return 2, None  # the commonest, so its error is the likeliest to help
 
 
@@ -73,4 +66,9 @@ def read_points(path: Path, columns: list[str] | None, weight: str | None) -> di
     reader.finish()
     if len(set(reader.chosen)) < width:
         raise InputError(f"a column of {path} is chosen twice.")
-    return point_set(*((table[:, :-1], table[:, -1]) if weight else (table, None)))
+    if not weight:
+        return point_set(table, None)
+    if reader.column(weight) not in reader.chosen:
+        raise InputError(f"the column '{weight}' of {path} holds the rows' names, and no weights.")
+    index = reader.chosen.index(reader.column(weight))
+    return point_set(np.delete(table, index, axis=1), table[:, index])

@@ -3,6 +3,7 @@
 By Tchakaloff's theorem some such points have positive weights, and no more of them are needed than there are moments.
 """
 
+import heapq
 import itertools
 import math
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from fe2kind_cli.equation.points import Rule
 from fe2kind_cli.equation.shapes import spread_levels
 
 _BINS = 1024  # in which a cluster's weight is counted, to find where to cut it
+_SPRAWLING, _MOST_ADDED = 1.7, 0.25  # times the usual width; and the share of clusters that cutting those may add
 _CANDIDATES = 4  # for each moment, at a time
 _ATTEMPTS = 12
 _CHUNK = 1 << 14  # points: the most that the candidates are taken from
@@ -37,6 +39,28 @@ def _clusters(points: Floats, weights: Floats, members: Ints, count: int) -> Ite
     is_low = bins <= min(_BINS - 2, np.abs(below - below[-1] * (count // 2) / count).argmin())
     for side, share in ((is_low, count // 2), (~is_low, count - count // 2)):
         yield from _clusters(points[:, side], weights[side], members[side], share)
+
+
+def _compacted(points: Floats, weights: Floats, clusters: list[Ints], degree: int) -> list[Ints]:
+    """Halve those that sprawl, as one does that has a sliver along a wall. The error grows as a power of the width."""
+
+    def entry(members: Ints) -> tuple[float, int, Ints]:
+        width = np.ptp(points[:, members], axis=1).max()
+        return -weights[members].sum() * (width / allowed) ** (degree + 1), int(members[0]), members
+
+    allowed = _SPRAWLING * np.median([np.ptp(points[:, members], axis=1).max() for members in clusters])
+    if not allowed:
+        return clusters
+    worst_first, usual_weight = sorted(map(entry, clusters)), weights.sum() / len(clusters)
+    for _ in range(math.ceil(_MOST_ADDED * len(clusters))):
+        if -worst_first[0][0] <= usual_weight:
+            break
+        members = heapq.heappop(worst_first)[2]
+        along = points[np.ptp(points[:, members], axis=1).argmax(), members]
+        is_low = along < (along.min() + along.max()) / 2
+        heapq.heappush(worst_first, entry(members[is_low]))
+        heapq.heappush(worst_first, entry(members[~is_low]))
+    return [members for _, _, members in worst_first]
 
 
 def _polynomials(unit: Floats, degree: int) -> Floats:
@@ -85,12 +109,11 @@ def _kept(points: Floats, weights: Floats, degree: int) -> tuple[Ints, Floats]:
 def compressed(rule: Rule, nodes: int, degree: int, units: Floats) -> Rule:
     """With about so many nodes. Clusters are as round as can be in the `units` of each axis."""
     points, weights = rule
-    scaled, clusters = (
-        (points - points[:, :1]) / units[:, None],
-        max(1, round(nodes / count_moments(len(points), degree))),
-    )
+    scaled = (points - points[:, :1]) / units[:, None]
+    count = max(1, round(nodes / count_moments(len(points), degree)))
+    clusters = list(_clusters(scaled, weights, np.arange(len(weights)), count))
     chosen, found = [], []
-    for members in _clusters(scaled, weights, np.arange(len(weights)), clusters):
+    for members in _compacted(scaled, weights, clusters, degree):
         kept, own = _kept(scaled[:, members], weights[members], degree)
         chosen.append(members[kept])
         found.append(own)

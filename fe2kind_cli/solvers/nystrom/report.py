@@ -57,7 +57,7 @@ def _explained(equation: Equation, nodes: Floats, weights: Floats, eigenvalues: 
     return [float(share) for share in np.clip(eigenvalues / trace, 0, 1)]
 
 
-def _spectrum_findings(eigenvalues: Floats) -> list[Finding]:
+def _spectrum_findings(eigenvalues: Floats, error: float) -> list[Finding]:
     sizes, findings = np.abs(eigenvalues), []
     lost = np.flatnonzero(sizes < _LOST * sizes[0])
     if len(lost):
@@ -67,7 +67,8 @@ def _spectrum_findings(eigenvalues: Floats) -> list[Finding]:
         )
         findings.append(Finding(Code.MODES_LOST, sentence))
     gaps = np.abs(np.diff(eigenvalues)) / sizes[:-1]
-    if ((gaps > 1e-13) & (gaps < 1e-6) & (sizes[:-1] > 1e-6 * sizes[0])).any():
+    are_apart = gaps > 1e-13 + error * sizes[0] / sizes[:-1]  # else they may be one eigenvalue, repeated
+    if (are_apart & (gaps < 1e-6) & (sizes[:-1] > 1e-6 * sizes[0])).any():
         sentence = "Some eigenvalues differ by less than 1e-6, so rounding may mix their eigenfunctions."
         findings.append(Finding(Code.MODES_MIXED, sentence))
     return findings
@@ -109,7 +110,7 @@ def report(equation: Equation, refined: Refined[Any], extras: Extras, tolerance:
         if imaginary_parts is None and not equation.is_complex:
             function, values = function.real_part(), values.real
         explained = _explained(equation, nodes, weights, eigenvalues.real)
-        findings += scale_findings + _spectrum_findings(eigenvalues)
+        findings += scale_findings + _spectrum_findings(eigenvalues, 0.0 if equation.is_line else best.error)
     first, converged = as_real_as_it_is(values[:, 0]), best.error <= tolerance
     if np.iscomplexobj(first):  # it is no density; `report` can still ask for its integrals
         moments = moments._replace(rules=[], diverges=True)

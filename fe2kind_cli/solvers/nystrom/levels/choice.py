@@ -16,8 +16,11 @@ from fe2kind_cli.operators.scattered import ScatteredOperator
 _FEW_SITES = 5000  # up to here the whole matrix is used at once
 _FIRST_NODES, _NODES_PER_MODE = 200, 6
 _FIRST_GRID = {1: 64, 2: 24, 3: 10}  # spacings along the longest side
-_SPACINGS_PER_MODE = 3.5  # across, for each half wave of the last mode
+_SPACINGS_PER_MODE = 2.4  # across, for each half wave of the last mode
 _FIRST_POLYNOMIALS, _POLYNOMIALS_PER_MODE = 8, 1.9
+# Eigenvalues converge far faster than the values at the worst point, so more is aimed at than is promised.
+_BEYOND = 0.01
+_BOX_DEFAULT, _BOX_AIM = 1e-3, 1e-8
 
 
 def _roughest_part(equation: Equation) -> Kind:
@@ -69,13 +72,16 @@ def shape_tolerance(equation: Equation) -> float:
     """What nodes of an affordable number can be expected to reach."""
     if is_summed_whole(equation):
         return 1e-9
-    if breaks_elsewhere(equation):
-        return 1e-3
-    is_plane = equation.dimension <= 2
-    if not is_kinked(equation):
-        return 1e-6 if is_plane else 1e-4
-    is_finite = np.isfinite(equation.kernel(*[equation.domain.scatter(1)] * 2)).all()
-    return 1e-5 if is_plane and is_finite and kind_for(equation) is FourierOperator else 1e-3
+    if not (is_kinked(equation) or breaks_elsewhere(equation)):
+        return 1e-5 if equation.dimension <= 2 else 1e-3
+    return 1e-3 if kind_for(equation) is FourierOperator or equation.dimension == 1 else 1e-2
+
+
+def aim(equation: Equation, tolerance: float) -> float:
+    """The error that is pursued while that is cheap. A tolerance looser than the default asks for speed instead."""
+    is_shape = isinstance(equation.domain, Shape)
+    default = shape_tolerance(equation) if is_shape else _BOX_DEFAULT
+    return tolerance if tolerance > default else min(tolerance, _BEYOND * default if is_shape else _BOX_AIM)
 
 
 def is_erratic(equation: Equation) -> bool:

@@ -44,10 +44,6 @@ _LEAP = 8.0  # a gap that has fallen by more than this may be small by chance
 _ROUNDING = 1e-15  # times the condition number
 _REPEATED = 1e-3  # the first mode of so close a pair is not compared by its moments
 _FINE_RULES = 3
-_PURSUED, _PURSUED_FROM = (
-    1e-8,
-    1e-3,
-)  # on a box: the eigenvalues' error that is aimed at, unless the tolerance is looser
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -84,11 +80,12 @@ class LevelScheme:
     def __init__(self, equation: Equation, tolerance: float, work: Work, asking: Asking) -> None:
         self.equation, self.tolerance, self._work, self._asking = equation, tolerance, work, asking
         self._points, self._before = _compared_at(equation), list[LevelAssessment]()
-        self._is_erratic = choice.is_erratic(equation)
+        self._is_erratic, self._aim = choice.is_erratic(equation), choice.aim(equation, tolerance)
 
     def first(self) -> LevelOperator:
         def made(kind: type[LevelOperator]) -> LevelOperator:
-            return kind(self.equation, choice.first_resolution(self.equation, kind), self.tolerance, self._work)
+            accuracy = self.tolerance if kind is GalerkinOperator else self._aim
+            return kind(self.equation, choice.first_resolution(self.equation, kind), accuracy, self._work)
 
         try:
             return made(choice.kind_for(self.equation))
@@ -101,11 +98,11 @@ class LevelScheme:
         condition = 10.0 if discrete.resolvent is None else discrete.resolvent.condition
         values, modes = discrete.values[:, : self.equation.modes], self.equation.modes
         leftovers = np.abs(discrete.leftovers(modes)).max(axis=0) / (np.abs(values).max(axis=0) + 1e-300)
+        boundary = self.equation.domain.unresolved if isinstance(self.equation.domain, Shape) else 0.0
         if discrete.eigenvalues is None:
-            return float((_ROUNDING + leftovers[0]) * condition)
-        return float(
-            _ROUNDING * condition + (leftovers * np.abs(discrete.eigenvalues[:modes] * discrete.factors[0])).max()
-        )
+            return float((_ROUNDING + leftovers[0]) * condition + boundary)
+        shares = np.abs(discrete.eigenvalues[:modes] * discrete.factors[0])
+        return float(_ROUNDING * condition + (leftovers * shares).max() + boundary)
 
     def _unseen(self, operator: LevelOperator) -> list[Finding]:
         """A peak that is narrower than the spacing may be missed by every level alike."""
@@ -183,14 +180,14 @@ class LevelScheme:
                 reader, error, 0.0 if operator.is_exact else min(_MOST_CAUTION, error / (gap + 1e-300))
             )
             error = max(error, held)
-        is_pursued = isinstance(operator, GalerkinOperator) and self.tolerance <= _PURSUED_FROM
+        pursued = error if equation.modes == 1 and isinstance(equation.domain, Shape) else of_eigenvalues
         found = LevelAssessment(
             discrete=discrete,
             error=error,
             floor=floor if operator.is_exact or discrete.resolvent is not None else 0.0,
             moments=moments,
             eigenvalue_errors=eigenvalue_errors,
-            pursued=is_pursued * of_eigenvalues / _PURSUED * self.tolerance,
+            pursued=pursued / self._aim * self.tolerance,
             reader=reader,
             answers=answers,
             findings=findings,
