@@ -4,7 +4,7 @@ import importlib
 import platform
 import sys
 
-from fe2kind_cli.experiment.solve import available_threads
+from fe2kind_cli.host import available_threads
 
 NAMES = (
     "trust",

@@ -4,11 +4,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from benchmarks.timing import print_row, record
-from fe2kind_cli.figures.style import SETTINGS, Palette
+from fe2kind_cli.figures.style import Palette, applied
 
 FIGURE = Path("outputs/benchmarks/accuracy.png")
 _GRIDS: dict[int, list[dict[str, Any]]] = {
@@ -22,7 +21,7 @@ _GRIDS: dict[int, list[dict[str, Any]]] = {
 
 def main() -> None:
     print_row(["dimensions", "solver", "setting", "seconds", "error"], header=True)
-    with rc_context(SETTINGS):
+    with applied():
         figure, palette = Figure(figsize=(12, 3.4), layout="constrained"), Palette()
         for axes, (dimension, grids) in zip(
             figure.subplots(1, len(_GRIDS), sharex=True, sharey=True), _GRIDS.items(), strict=True

@@ -6,7 +6,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.timing import print_row, record
-from fe2kind_cli.experiment.solve import available_threads
+from fe2kind_cli.host import available_threads
 
 _LOVE = {"kernel": "1/(1 + (x - y)^2)", "forcing": 1, "lambda": "1/pi", "domain": [-1, 1]}
 _LINE = ["-inf", "inf"]

@@ -14,9 +14,9 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.compiler.cache import load
 from fe2kind_cli.compiler.source import prelude
 from fe2kind_cli.config.blocks import filled_problem, problem_of
-from fe2kind_cli.experiment.solve import available_threads
 from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.program import Program
+from fe2kind_cli.host import available_threads
 from fe2kind_cli.solvers.wgf.drift import Drift
 from fe2kind_cli.summation.choice import build
 

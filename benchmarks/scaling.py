@@ -10,7 +10,8 @@ import yaml
 
 from benchmarks.timing import print_row, whole_command
 from fe2kind_cli.config.blocks import filled_problem, problem_of
-from fe2kind_cli.experiment.solve import available_threads, solve
+from fe2kind_cli.experiment.solve import solve
+from fe2kind_cli.host import available_threads
 from fe2kind_cli.solvers.wgf import Wgf
 
 

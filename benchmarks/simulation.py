@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.timing import print_row
 from fe2kind_cli import solve
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.experiment.solve import available_threads
+from fe2kind_cli.host import available_threads
 
 LINE = ["-inf", "inf"]
 _D, _SEEDS = 10, range(4)

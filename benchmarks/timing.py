@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from fe2kind_cli.config.blocks import filled_problem, filled_solver
-from fe2kind_cli.experiment.solve import available_threads
 from fe2kind_cli.experiment.worker import Task, run_one
+from fe2kind_cli.host import available_threads
 
 
 def best_time(work: Callable[[], object], repeats: int = 7) -> float:

@@ -12,7 +12,7 @@ from benchmarks.equations import equation
 from benchmarks.equations.known import Known
 from benchmarks.timing import print_row
 from fe2kind_cli import Fe2kindError, Solution, solve_problem
-from fe2kind_cli.experiment.solve import available_threads
+from fe2kind_cli.host import available_threads
 
 RIGHT, DOUBTED, REFUSED, WRONG = OUTCOMES = "right", "not converged", "refused", "ok but wrong"
 _COUNT = 1000

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fe2kind_cli.config.blocks import as_block, filled_problem, problem_of, solver_of, validate
+from fe2kind_cli.config.blocks import Block, as_block, filled_problem, filled_solver, problem_of, solver_of, validate
 from fe2kind_cli.config.choice import choose_solver
+from fe2kind_cli.config.plan import Case
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.experiment.answer import answer, named_keys
-from fe2kind_cli.experiment.solve import available_threads
+from fe2kind_cli.host import available_threads
+from fe2kind_cli.notebook import Origin
 from fe2kind_cli.problems.base import Problem
 from fe2kind_cli.problems.formula import FormulaProblem
 from fe2kind_cli.questions.asked import Asked
@@ -35,22 +37,33 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, PathLike):
         return os.fspath(value)
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist()) if np.iscomplexobj(value) else value.tolist()
+    return f"{value.real!r} + {value.imag!r}*1i" if isinstance(value, complex) else value
 
 
 def _solve(
-    problem: Problem, build: Build, questions: dict[str, Any], solver: Named | None, seed: int | None
+    problem: Problem,
+    stored: Block | None,
+    build: Build,
+    questions: dict[str, Any],
+    solver: Named | None,
+    seed: int | None,
 ) -> Solution:
+    """`stored` is the problem as a config has it, if a config can."""
     block, equation, inquiry = as_block(_plain(solver), ("solver",)), build(problem), None
-    with np.errstate(all="ignore"), named_keys():
+    with np.errstate(all="ignore"):
         if (asked := validate(Asked, _plain(questions))).questions():
             inquiry = Inquiry(problem, asked, equation, build)
             inquiry.check()
         if block.get("name", "auto") == "auto":
             block["name"] = choose_solver(equation, block.keys() - {"name"}, inquiry)
-    name, seed = SOLVERS.proper(block["name"]), secrets.randbelow(2**32) if seed is None else seed
-    solution = answer(name, solver_of(block), equation, inquiry, seed, available_threads()).solution
-    solution.details |= {"solver": name, "seed": seed}
+    name, used = SOLVERS.proper(block["name"]), secrets.randbelow(2**32) if seed is None else int(seed)
+    solution, settings, seconds = answer(name, solver_of(block), equation, inquiry, used, available_threads())
+    solution.details |= {"solver": name, "seed": used}
+    if stored is not None:
+        case = Case(stored, filled_solver(block), name, questions=asked.questions())
+        solution.origin = Origin(case, used, seed is not None, {"seconds": seconds, "settings": settings.as_config()})
     return solution
 
 
@@ -60,7 +73,7 @@ def solve(
     domain: Any = None,
     *,
     forcing: Formula | Mapping[str, Formula] | None = None,
-    lam: str | float = 1.0,
+    lam: str | complex = 1.0,
     solver: Named | None = None,
     seed: int | None = None,
     report: Mapping[str, str | float] | None = None,
@@ -90,7 +103,8 @@ def solve(
     block = {"domain": domain, "lambda": lam} | formulas | settings
     problem = validate(FormulaProblem, _plain(block), ("problem",))
     questions = {"report": report, "sensitivity": sensitivity, "find": find}
-    return _solve(problem, lambda one: one.equation(functions), questions, solver, seed)
+    stored = None if functions else {"name": "formula"} | problem.as_config()
+    return _solve(problem, stored, lambda one: one.equation(functions), questions, solver, seed)
 
 
 @named_keys(questions_only=False)
@@ -104,17 +118,24 @@ def solve_problem(
     find: Mapping[str, Any] | None = None,
 ) -> Solution:
     """Solve a registered problem, given as in a config: a name, or a mapping with `name` and its settings."""
-    built, equation = problem_of(filled_problem(as_block(_plain(problem), ("problem",))))
+    block = filled_problem(as_block(_plain(problem), ("problem",)))
+    built, equation = problem_of(block)
     questions = {"report": report, "sensitivity": sensitivity, "find": find}
-    return _solve(built, lambda one: equation if one is built else one.equation(), questions, solver, seed)
+    return _solve(built, block, lambda one: equation if one is built else one.equation(), questions, solver, seed)
 
 
 def load(folder: str | PathLike[str], run: int | None = None) -> Solution:
     """A stored solution. In an experiment, `run` is its row in runs.csv, from 1."""
-    rows = store.read(Path(folder)).rows
+    stored = store.read(Path(folder))
+    rows = stored.rows
     if (run is None and len(rows) > 1) or not 1 <= (1 if run is None else run) <= len(rows):
         raise InputError(f"{folder} holds {len(rows):,} run(s). Choose one by its row in runs.csv, from 1 (--run N).")
-    return rows[(run or 1) - 1].outcome.solution()
+    row = rows[(run or 1) - 1]
+    solution, study = row.outcome.solution(), stored.config.get("studies", {}).get(row["study"], stored.config)
+    questions = {key: study[key] for key in Asked.model_fields if study.get(key)}
+    case = Case(row.outcome.problem, {"name": row["solver"]} | row["settings"], row["solver"], questions=questions)
+    solution.origin = Origin(case, row["seed"], True, {key: row[key] for key in ("seconds", "settings")})
+    return solution
 
 
 def load_runs(folder: str | PathLike[str]) -> list[dict[str, Any]]:

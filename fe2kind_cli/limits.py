@@ -1,8 +1,6 @@
 """Limits on input, far above real use. Each is checked before the work that it bounds."""
 
-import os
-from pathlib import Path
-
+from fe2kind_cli import host
 from fe2kind_cli.errors import InputError
 
 CONFIG_BYTES = 256 * 1024
@@ -26,21 +24,17 @@ POINTS = 5_000_000
 MEMORY_SHARE = 0.8
 
 
-def machine_memory() -> float:
-    """Bytes of physical memory, or the container's allowance if that is less."""
-    total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    try:
-        return min(total, float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total
+def usable_memory() -> float:
+    """In bytes."""
+    return MEMORY_SHARE * host.machine_memory()
 
 
 def require_memory(needed: float, setting: str) -> None:
     """Refuse a run that needs more bytes than the machine can give, naming the solver's setting to lower."""
-    allowed = MEMORY_SHARE * machine_memory()
+    allowed = usable_memory()
     if needed > allowed:
         raise InputError(
-            f"this run needs about {needed / 1e9:,.0f} GB of memory, and the limit on this machine is "
+            f"this run needs about {needed / 1e9:,.1f} GB of memory, and the limit on this machine is "
             f"{allowed / 1e9:,.1f} GB. Lower '{setting}'.",
             ("solver", setting),
         )

@@ -58,7 +58,7 @@ class Settings(BaseModel):
     """Frozen settings that forgive spelling (case, '_' for '-') and refuse unknown keys with a suggestion."""
 
     model_config: ClassVar[ConfigDict] = ConfigDict(
-        frozen=True, extra="forbid", populate_by_name=True, use_attribute_docstrings=True
+        frozen=True, defer_build=True, extra="forbid", populate_by_name=True
     )
 
     @classmethod

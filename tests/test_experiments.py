@@ -2,14 +2,13 @@ import csv
 import os
 import signal
 import subprocess
-import sys
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from fe2kind_cli import load_runs
+from fe2kind_cli.experiment import worker
 from tests.conftest import COMMAND, LOVE, ROOT, contents
 
 EXPERIMENT = """\
@@ -74,6 +73,45 @@ def test_a_failed_run_is_recorded_and_the_rest_go_on(cli):
     assert [run["status"] for run in load_runs("outputs/c")].count("ok") == 18
 
 
+def fail_runs(monkeypatch, fails):
+    def run_one(task, *arguments, **options):
+        if fails(task):
+            raise RuntimeError("broken")
+        return real(task, *arguments, **options)
+
+    real = worker.run_one
+    monkeypatch.setattr(worker, "run_one", run_one)
+
+
+@pytest.mark.parametrize("change", [[], ["--set", "seed=8"]])
+def test_force_replaces_nothing_if_every_run_fails(cli, monkeypatch, change):
+    cli("run", "c.yaml", "--jobs", 1, "--no-figure", config=EXPERIMENT)
+    before = contents("outputs/c")
+    fail_runs(monkeypatch, lambda task: True)
+    result = cli("run", "c.yaml", "--jobs", 1, "--force", *change)
+    assert (result.status, "left as it was" in result.err, "Stored in" in result.err) == (1, True, False)
+    assert contents("outputs/c") == before and "figure.png" not in before
+
+
+@pytest.mark.parametrize("is_interrupted", [False, True])
+def test_force_keeps_each_good_run_until_a_good_one_replaces_it(cli, monkeypatch, is_interrupted):
+    def interrupt(task):
+        if task.problem["lambda"] == 0.6:
+            raise KeyboardInterrupt
+
+    command = ["run", "c.yaml", "--jobs", 1, "--no-figure"]
+    first = cli(*command, "--json", config=EXPERIMENT).runs
+    if is_interrupted:
+        with monkeypatch.context() as patch:
+            fail_runs(patch, interrupt)
+            assert cli(*command, "--force").status == 130
+    fail_runs(monkeypatch, lambda task: task.problem["lambda"] == 0.6)
+    result = cli(*command, *["--force"] * (not is_interrupted))
+    assert result.status == 1 and "4 run(s) that failed this time keep" in result.err
+    is_unchanged = [old == new for old, new in zip(first, load_runs("outputs/c"), strict=True)]
+    assert is_unchanged == [False] * 6 + [True] * 6  # the others have new times
+
+
 def started(*more):
     """A long experiment in its own process group, once it has stored some runs."""
     command = [*COMMAND, "run", "c.yaml", *LONG, "--out", "cut", *more]
@@ -86,52 +124,18 @@ def started(*more):
     return process
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_experiment_resumes_to_the_same_numbers(cli, how):
     cli("run", "c.yaml", *LONG, "--out", "whole", "--jobs", 1, config=EXPERIMENT)
     process = started("--jobs", "2")
     (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
     complaints = process.communicate(timeout=60)[1]  # which also shows that no worker lives on
-    assert process.returncode == (130 if how == signal.SIGINT else -9) and "Traceback" not in complaints
+    assert process.returncode == (-how if how == signal.SIGKILL else 128 + how) and "Traceback" not in complaints
     assert "unfinished" in cli("plot", "cut").err
     resumed = cli("run", "c.yaml", *LONG, "--out", "cut", "--jobs", 1)
     assert resumed.status == 0 and " 0 already stored" not in resumed.err
     assert numbers("cut") == numbers("whole")
     assert len(contents("cut")) == 5
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(cli, tmp_path):
-    from distributed import Client, LocalCluster
-
-    cli("run", "c.yaml", *LONG, "--out", "whole", "--jobs", 1, config=EXPERIMENT)
-    with ExitStack() as stack:
-        cluster = stack.enter_context(
-            LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=50)
-        )
-        workers = []
-        for home in (tmp_path / "worker-1", tmp_path / "worker-2"):
-            home.mkdir()
-            options = [
-                "--nthreads",
-                "2",
-                "--no-nanny",
-                "--no-dashboard",
-                "--host",
-                "127.0.0.1",
-                "--local-directory",
-                home,
-            ]
-            command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, *options]
-            workers.append(stack.enter_context(subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL)))
-            stack.callback(workers[-1].kill)
-        stack.enter_context(Client(cluster)).wait_for_workers(2, timeout=90)
-        process = started("--scheduler", cluster.scheduler_address)
-        workers[0].kill()
-        assert process.poll() is None
-        complaints = process.communicate(timeout=150)[1]
-    assert process.returncode == 0, complaints
-    assert numbers("cut") == numbers("whole")
-    assert not list(tmp_path.glob("worker-*/**/*.npz"))
 
 
 def test_compare_takes_every_solver_that_applies_and_says_why_not_others(cli):

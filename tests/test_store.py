@@ -68,7 +68,7 @@ def test_a_commit_cut_short_reads_whole_and_is_finished_later(cli, stored, monke
     moves, replace = iter(range(2)), Path.replace
 
     def dying(path, target):
-        if next(moves, None) is None:
+        if path != target and next(moves, None) is None:
             raise KeyboardInterrupt
         return replace(path, target)
 

@@ -1,5 +1,7 @@
 """The commands' signatures. Their work is imported late, so that --help and tab completion are quick."""
 
+import atexit
+import gc
 import os
 import sys
 from enum import StrEnum
@@ -8,10 +10,12 @@ from typing import Annotated
 
 import typer
 
-from fe2kind_cli.cli import terminal
+from fe2kind_cli.cli import streams, terminal
 from fe2kind_cli.cli.templates import template_names
 from fe2kind_cli.errors import Fe2kindError
 from fe2kind_cli.version import __version__
+
+_YOUNG_OBJECTS = 10_000  # between two collections: at Python's 700, they slow the imports down
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -56,6 +60,7 @@ Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run an experiment on this Dask cluster.")
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="List what would run, and write nothing.")]
+NoFigure = Annotated[bool, typer.Option("--no-figure", help="Draw no figure; `plot` can do that later.")]
 Quiet = Annotated[
     bool,
     typer.Option("--quiet", "-q", callback=_be_quiet, help="No progress and no notes; warnings and errors remain."),
@@ -90,12 +95,14 @@ def run(
     force: Force = False,
     scheduler: Scheduler = None,
     dry_run: DryRun = False,
+    no_figure: NoFigure = False,
     quiet: Quiet = False,
 ) -> None:
     """Solve an equation or run an experiment, and store the result."""
     from fe2kind_cli.cli import solving
 
-    request = solving.Request(out, settings or [], "json" if as_json else "table", jobs, force, scheduler, dry_run)
+    style = "json" if as_json else "table"
+    request = solving.Request(out, settings or [], style, jobs, force, scheduler, dry_run, not no_figure)
     raise typer.Exit(solving.run(config, request))
 
 
@@ -113,6 +120,7 @@ def compare(
     force: Force = False,
     scheduler: Scheduler = None,
     dry_run: DryRun = False,
+    no_figure: NoFigure = False,
     quiet: Quiet = False,
 ) -> None:
     """Put solvers side by side: a table, runs.csv and a figure."""
@@ -122,9 +130,8 @@ def compare(
         raise typer.BadParameter("give --json or --csv, not both.")
     style = "json" if as_json else "csv" if as_csv else "table"
     names = None if solvers is None else [name.strip() for name in solvers.split(",")]
-    raise typer.Exit(
-        solving.compare(sources, names, solving.Request(out, settings or [], style, jobs, force, scheduler, dry_run))
-    )
+    request = solving.Request(out, settings or [], style, jobs, force, scheduler, dry_run, not no_figure)
+    raise typer.Exit(solving.compare(sources, names, request))
 
 
 @app.command()
@@ -244,7 +251,10 @@ def schema(quiet: Quiet = False) -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # solves use one BLAS thread, so do not start more
-    terminal.prepare_streams()
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)  # nor is there any need to collect at the end
+    streams.prepare()
+    streams.end_tidily_on_signals()
     try:
         try:
             app(prog_name="fe2kind")
@@ -255,10 +265,9 @@ def main() -> None:
         sys.exit(error.exit_status)
     except KeyboardInterrupt:
         sys.exit(130)
-    except BrokenPipeError:
-        terminal.abandon_stdout()
-        sys.exit(0)
     except OSError as error:
-        terminal.abandon_stdout()
+        streams.abandon_stdout()
+        if streams.is_closed_pipe(error):
+            sys.exit(0)
         terminal.error(f"{error.filename or 'the output'}: {error.strerror or error}.")
         sys.exit(1)

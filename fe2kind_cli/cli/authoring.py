@@ -17,6 +17,7 @@ from fe2kind_cli.errors import InputError, StoreError, suggest
 from fe2kind_cli.experiment.solve import resolve
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.registry import PROBLEMS, SOLVERS, Registry
+from fe2kind_cli.results.files import require_usable_name
 from fe2kind_cli.results.formats import config_bytes
 from fe2kind_cli.settings import fold
 
@@ -67,6 +68,7 @@ def init(name: str, out: Path | None, force: bool) -> None:
     if str(path) == "-":
         terminal.emit(text)
         return
+    require_usable_name(path)
     try:
         with path.open("w" if force else "x", encoding="utf-8") as file:
             file.write(text)

@@ -14,6 +14,7 @@ from fe2kind_cli.cli import terminal
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.figures import render
 from fe2kind_cli.formula.scope import Scope
+from fe2kind_cli.host import is_windows
 from fe2kind_cli.inputs.tables import TableReader
 from fe2kind_cli.inputs.text import stream_lines
 from fe2kind_cli.results import store
@@ -62,7 +63,7 @@ def _listed_points(text: str, dimension: int) -> Floats:
 
 def _piped_points(dimension: int, columns: list[str] | None) -> Iterator[Floats]:
     if sys.stdin.isatty():
-        terminal.note("Type one point on each line, and Ctrl-D to finish; or use --at.")
+        terminal.note(f"Type one point on each line, and Ctrl-{'Z' if is_windows() else 'D'} to finish; or use --at.")
     reader = TableReader("standard input", dimension, columns, [axis_names(dimension)])
     for lines in stream_lines(iter(lambda: os.read(sys.stdin.fileno(), _CHUNK), b""), "standard input"):
         if rows := [row for line in lines if (row := reader.row(line)) is not None]:

@@ -14,7 +14,7 @@ from fe2kind_cli.equation.states import States
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.results import draws
 from fe2kind_cli.results.display import axis_names
-from fe2kind_cli.results.folder import write_whole
+from fe2kind_cli.results.files import write_whole
 from fe2kind_cli.results.formats import csv_text
 from fe2kind_cli.results.vtu import vtu_parts
 from fe2kind_cli.solvers.solution import Solution

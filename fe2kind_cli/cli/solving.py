@@ -14,12 +14,14 @@ from fe2kind_cli.config.plan import Plan
 from fe2kind_cli.config.studies import Selection
 from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.experiment.comparison import compare_folders
+from fe2kind_cli.experiment.executors import RESUME
 from fe2kind_cli.experiment.runner import Options, execute, find_work, row_of, worst_status
 from fe2kind_cli.inputs.text import within_limit
 from fe2kind_cli.results.columns import runs_csv
 from fe2kind_cli.results.folder import Folder
 from fe2kind_cli.results.outcome import Outcome, Row
 from fe2kind_cli.results.statistics import show_value
+from fe2kind_cli.results.store import Stored
 
 _EXIT = {"ok": 0, "failed": 1, "not-converged": 3}
 _MOST_WARNINGS = 6
@@ -34,6 +36,7 @@ class Request:
     force: bool
     scheduler: str | None
     dry_run: bool
+    figure: bool
 
 
 def read_plan(config: Path, settings: list[str], selection: Selection | None = None) -> Plan:
@@ -57,8 +60,9 @@ def compare(sources: list[Path], names: list[str] | None, request: Request) -> i
             "stored results are compared as they are: not mixed with configs, nor with --set or --dry-run."
         )
     if folders:
-        stored, output = compare_folders(folders, names, request.out, Options(request.force, notify=terminal.note))
-        _report(stored.rows, request.style, output)
+        options = Options(request.force, notify=terminal.note, figure=request.figure)
+        stored, output = compare_folders(folders, names, request.out, options)
+        _report(stored, request.style, output)
         rows = stored.rows
     else:
         plans = [read_plan(source, request.settings, Selection(names)) for source in sources]
@@ -95,35 +99,35 @@ def _carry_out(plan: Plan, request: Request) -> list[Row]:
         return []
     try:
         with terminal.progress_bar() as progress:
-            rows = execute(plan, Options(request.force, request.jobs, request.scheduler, progress, terminal.note)).rows
+            options = Options(request.force, request.jobs, request.scheduler, progress, terminal.note, request.figure)
+            stored = execute(plan, options)
     except KeyboardInterrupt:
-        terminal.note(
-            "Interrupted." + ("" if plan.single else " The finished runs are stored, and the same command resumes.")
-        )
+        terminal.note("Interrupted." + f" {RESUME}" * (not plan.single))
         raise
     except SolveError as error:
         if plan.single and request.style == "json":
             row = row_of(plan.runs(plan.seed or 0)[0], plan.output, Outcome.failure(plan.cases[0].problem, str(error)))
             terminal.emit(json.dumps(row.summary() | {"output": None, "seed": plan.seed}) + "\n")
         raise
-    _report(rows, request.style, None if plan.single else plan.output)
-    return rows
+    _report(stored, request.style, plan.output)
+    return stored.rows
 
 
-def _report(rows: list[Row], style: str, experiment: Path | None) -> None:
-    if experiment is None:
+def _report(stored: Stored, style: str, output: Path) -> None:
+    rows = stored.rows
+    if stored.single:
         for warning in rows[0]["warnings"]:
             terminal.warn(warning)
     else:
         _summarise_warnings(rows)
     if style == "json":
         terminal.emit("".join(json.dumps(row.summary(), allow_nan=False) + "\n" for row in rows))
-    elif style == "table" and experiment is None:
+    elif style == "table" and stored.single:
         tables.show_single(rows[0])
     elif style == "table":
         tables.show_comparison(rows)
-    if experiment is not None:
-        terminal.note(f"Stored in {experiment}: runs.csv and figure.png.")
+    if stored.written:
+        terminal.note(f"Stored in {output}: {' and '.join(stored.written)}.")
 
 
 def _summarise_warnings(rows: list[Row]) -> None:

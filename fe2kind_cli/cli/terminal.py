@@ -1,6 +1,5 @@
 """Writing to the terminal. Text is never read as markup, and control characters never reach it."""
 
-import io
 import os
 import re
 import sys
@@ -8,20 +7,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from fe2kind_cli import host
+from fe2kind_cli.cli import streams
+
 
 class State:
     quiet = False
-
-
-def prepare_streams() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-
-
-def abandon_stdout() -> None:
-    """Point stdout at nothing, so that the interpreter's last flush cannot fail again."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def emit(text: str) -> None:
@@ -29,8 +20,10 @@ def emit(text: str) -> None:
     try:
         sys.stdout.write(text)
         sys.stdout.flush()
-    except BrokenPipeError:
-        abandon_stdout()
+    except OSError as error:
+        if not streams.is_closed_pipe(error):
+            raise
+        streams.abandon_stdout()
         raise SystemExit(0) from None
 
 
@@ -42,8 +35,14 @@ def _is_fancy() -> bool:
     return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
 
+def _has_colour() -> bool:
+    """The old console of Windows would print the codes. Its newer terminals name themselves."""
+    is_able = not host.is_windows() or any(name in os.environ for name in ("WT_SESSION", "TERM", "TERM_PROGRAM"))
+    return is_able and _is_fancy() and not os.environ.get("NO_COLOR")
+
+
 def _say(prefix: str, colour: int, message: str) -> None:
-    if prefix and _is_fancy() and not os.environ.get("NO_COLOR"):
+    if prefix and _has_colour():
         prefix = f"\x1b[1;{colour}m{prefix}\x1b[0m"
     print(prefix + printable(message), file=sys.stderr, flush=True)
 

@@ -24,7 +24,9 @@ _lock = threading.Lock()
 def cache_folder() -> Path:
     if os.environ.get("FE2KIND_CACHE"):
         return Path(os.environ["FE2KIND_CACHE"])
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fe2kind"
+    from platformdirs import user_cache_path
+
+    return user_cache_path("fe2kind", appauthor=False)
 
 
 def _checksum(folder: Path) -> str:

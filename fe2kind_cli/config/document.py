@@ -184,11 +184,11 @@ def parse_document(text: str, name: str) -> Document:
             ) from None
         flow = "flow" in (error.context or "")
         mark = error.context_mark if error.context_mark and "block" not in (error.context or "") else error.problem_mark
-        hint = (
-            _QUOTE_IT
-            if flow
-            else "Check the indentation, and put quotes round text that holds ': ' or starts with a sign."
-        )
+        hint = "Check the indentation, and put quotes round text that holds ': ' or starts with a sign."
+        if re.search("escape|hexa?decimal", error.problem or ""):
+            hint = "Put a Windows path in single quotes, or write it with '/'."
+        elif flow:
+            hint = _QUOTE_IT
         raise InputError(
             f"{name}, line {mark.line + 1 if mark else 1}: this is not valid YAML ({error.problem}). {hint}"
         ) from None

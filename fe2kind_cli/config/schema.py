@@ -1,6 +1,12 @@
 """A JSON Schema of configs, for editors."""
 
+import ast
+import inspect
+import itertools
+import textwrap
 from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
 
 from fe2kind_cli.config.model import Config
 from fe2kind_cli.config.sweeps import Range
@@ -8,6 +14,30 @@ from fe2kind_cli.registry import PROBLEMS, SOLVERS, Registry
 from fe2kind_cli.settings import Settings
 
 Schema = dict[str, Any]
+
+
+def _descriptions(model: type) -> dict[str, str]:
+    """The text under each of a class's own fields. pydantic could read it, but would do so at every start."""
+    try:
+        (definition,) = ast.parse(textwrap.dedent(inspect.getsource(model))).body
+    except (OSError, TypeError, SyntaxError):
+        return {}
+    found = {}
+    for pair in itertools.pairwise(getattr(definition, "body", ())):
+        match pair:
+            case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
+                found[name] = inspect.cleandoc(text)
+    return found
+
+
+class _Described(GenerateJsonSchema):
+    def model_schema(self, schema: Any) -> Schema:
+        found, model = super().model_schema(schema), schema["cls"]
+        for base in (base for base in model.__mro__ if issubclass(base, Settings)):
+            for name, text in _descriptions(base).items():
+                if field := model.model_fields.get(name):
+                    found["properties"][field.alias or name].setdefault("description", text)
+        return found
 
 
 def _loosened(node: Any) -> Any:
@@ -21,7 +51,7 @@ def _loosened(node: Any) -> Any:
 
 
 def _schema_of(model: type[Settings], definitions: Schema) -> Schema:
-    schema: Schema = _loosened(model.model_json_schema())
+    schema: Schema = _loosened(model.model_json_schema(schema_generator=_Described))
     definitions |= schema.pop("$defs", {})
     return schema
 

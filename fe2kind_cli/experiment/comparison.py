@@ -54,7 +54,6 @@ def compare_folders(
         summary = folder.summary()
         if summary is not None and summary["fingerprint"] != fingerprint and not options.force:
             raise refuse_replacing(folder.path)
-        write_experiment(
-            folder, "comparison", fingerprint, stored, {row["key"]: row.outcome for row in rows}, options.notify
-        )
+        outcomes = {row["key"]: row.outcome for row in rows}
+        stored.written = write_experiment(folder, "comparison", fingerprint, stored, outcomes, options)
     return stored, folder.path

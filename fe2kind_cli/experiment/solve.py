@@ -1,6 +1,5 @@
 """One solve, as every caller makes it: declined or resolved, timed, checked, and free of NaN."""
 
-import os
 import time
 from collections.abc import Callable
 from dataclasses import astuple, replace
@@ -29,17 +28,10 @@ class Solved(NamedTuple):
     seconds: float
 
 
-def available_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    asked = (os.environ.get(name, "") for name in ("FE2KIND_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
-    return next((int(value) for value in asked if value.isdecimal() and int(value) > 0), cores)
-
-
 @cache
 def linear_algebra() -> Any:
     """The controller of BLAS's threads, of which a solve uses one: their number would change the last bits."""
-    import scipy.linalg
-    import scipy.special  # noqa: F401
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")

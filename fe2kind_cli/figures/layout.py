@@ -12,7 +12,7 @@ from fe2kind_cli.config.model import Panel
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.figures import single
 from fe2kind_cli.figures.panels import KINDS, default_panels, resolved
-from fe2kind_cli.figures.style import PANEL_SIZE, Palette, literal
+from fe2kind_cli.figures.style import PANEL_SIZE, Palette, ShownFigure, literal, plain_powers
 from fe2kind_cli.results.outcome import Row
 from fe2kind_cli.results.store import Stored
 
@@ -33,7 +33,8 @@ def compose(stored: Stored) -> Figure:
         raise InputError("every run failed, so there is nothing to draw.")
     panels = [Panel.model_validate(panel) for panel in stored.config.get("figure") or []]
     if stored.single and not panels:
-        painters = single.painters(rows[0], palette)
+        solution = rows[0].outcome.solution()
+        painters = single.painters(solution, rows[0]["label"], single.exact_for(rows[0].outcome, solution), palette)
     else:
         painters = [
             partial(_paint, panel=panel, rows=rows, palette=palette) for panel in panels or default_panels(rows)
@@ -44,11 +45,12 @@ def compose(stored: Stored) -> Figure:
 def arranged(painters: Sequence[single.Painter]) -> Figure:
     columns = 2 if len(painters) == 4 else min(3, len(painters))
     lines = math.ceil(len(painters) / columns)
-    figure = Figure(figsize=(max(5.5, PANEL_SIZE[0] * columns), PANEL_SIZE[1] * lines + 0.4), layout="constrained")
+    figure = ShownFigure(figsize=(max(5.5, PANEL_SIZE[0] * columns), PANEL_SIZE[1] * lines + 0.4), layout="constrained")
     entries: dict[str, Artist] = {}
     for index, paint in enumerate(painters, 1):
         axes = figure.add_subplot(lines, columns, index)
         paint(axes)
+        plain_powers(axes)
         entries |= {
             label: handle
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)

@@ -202,7 +202,7 @@ def draw_solutions(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) 
         x = solutions.line_through(list(solved.values()))
         for label, solution in solved.items():
             solutions.draw_curve(axes, solution, x, palette.line(label))
-        solutions.draw_exact(axes, exact_for(next(iter(chosen.values())), first), x)
+        solutions.draw_exact(axes, exact_for(next(iter(chosen.values())).outcome, first), x)
     axes.set_title(
         ", ".join(f"{name_of(key)} = {literal(show_value(rows[-1]['sweep'].get(key)))}" for key in sweep_axes(rows))
     )

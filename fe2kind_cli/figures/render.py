@@ -2,13 +2,10 @@
 
 import io
 import os
-import warnings
 from pathlib import Path
 
-import numpy as np
-
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.results.folder import write_whole
+from fe2kind_cli.results.files import write_whole
 from fe2kind_cli.results.store import Stored
 from fe2kind_cli.solvers.solution import Solution
 
@@ -18,18 +15,11 @@ _MARK = "Drawn by fe2kind"  # in each file's metadata, so that ours can be told 
 
 def render(drawn: Stored | Solution, file_format: str) -> bytes:
     """Of a stored result its figure, and of a solution its kernel."""
-    import matplotlib
-
-    from fe2kind_cli.figures import kernels
+    from fe2kind_cli.figures import kernels, style
     from fe2kind_cli.figures.layout import arranged, compose
-    from fe2kind_cli.figures.style import SETTINGS
 
     buffer = io.BytesIO()
-    with (
-        matplotlib.rc_context(SETTINGS),
-        np.errstate(all="ignore"),
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-    ):
+    with style.applied():
         metadata = {"Software" if file_format == "png" else "Creator": _MARK}
         figure = compose(drawn) if isinstance(drawn, Stored) else arranged(kernels.painters(drawn))
         figure.savefig(buffer, format=file_format, dpi=170, metadata=metadata)
@@ -58,4 +48,4 @@ def save(drawn: Stored | Solution, path: Path, file_format: str, force: bool) ->
         raise InputError(
             f"{path} exists and was not drawn by fe2kind. Add --force to replace it, or use another --out."
         )
-    write_whole(path, [render(drawn, file_format)])
+    write_whole(path, render(drawn, file_format))

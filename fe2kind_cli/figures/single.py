@@ -11,7 +11,7 @@ from fe2kind_cli.figures import answers, shapes, solutions, states
 from fe2kind_cli.figures.style import Palette
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.results.metrics import completed
-from fe2kind_cli.results.outcome import Row
+from fe2kind_cli.results.outcome import Outcome
 from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR
 from fe2kind_cli.solvers.solution import Solution
 
@@ -42,28 +42,22 @@ def draw_convergence(axes: Axes, solution: Solution) -> None:
     axes.set_axis_off()
 
 
-def exact_for(row: Row, solution: Solution) -> Exact | None:
-    exact = row.outcome.solved_problem()[0].exact_solution()
+def exact_for(outcome: Outcome, solution: Solution) -> Exact | None:
+    exact = outcome.solved_problem()[0].exact_solution()
     return exact and completed(exact, solution)
 
 
-def painters(row: Row, palette: Palette) -> list[Painter]:
-    solution = row.outcome.solution()
-    dimension = solution.equation.dimension
+def painters(solution: Solution, label: str, exact: Exact | None, palette: Palette) -> list[Painter]:
+    dimension, with_errors = solution.equation.dimension, f"{label} (± 2 standard errors)"
 
     def curve(axes: Axes) -> None:
         x = solutions.line_through([solution])
-        label = row["label"] + (" (± 2 standard errors)" if solution.stderr else "")
-        solutions.draw_curve(axes, solution, x, palette.line(label))
-        solutions.draw_exact(axes, exact_for(row, solution), x)
+        solutions.draw_curve(axes, solution, x, palette.line(with_errors if solution.stderr else label))
+        solutions.draw_exact(axes, exact, x)
 
     found: list[Painter]
     if solution.is_pointwise:
-        found = [
-            partial(
-                solutions.draw_points, solution=solution, style=palette.line(f"{row['label']} (± 2 standard errors)")
-            )
-        ]
+        found = [partial(solutions.draw_points, solution=solution, style=palette.line(with_errors))]
     elif solution.equation.is_system:
         found = states.painters(solution, palette)
     elif isinstance(solution.equation.domain, Shape) and (dimension <= 2 or solution.stderr is None):
@@ -77,7 +71,7 @@ def painters(row: Row, palette: Palette) -> list[Painter]:
         ]
     else:
         found = [
-            partial(solutions.draw_marginal, curve=marginal, axis=axis, style=palette.line(row["label"]))
+            partial(solutions.draw_marginal, curve=marginal, axis=axis, style=palette.line(label))
             for axis, marginal in zip(range(solutions.MOST_MAPS), solutions.marginals(solution), strict=False)
         ]
     if (left := answers.left_worth_drawing(solution)) is not None:

@@ -1,8 +1,17 @@
 """The look of every figure."""
 
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Markers and dashes repeat the distinction.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F")
@@ -10,12 +19,11 @@ _MARKERS = "os^Dv"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 PANEL_SIZE = (4.2, 3.3)
-SETTINGS: dict[Any, Any] = {
+_SETTINGS: dict[Any, Any] = {
     "font.size": 9.5,
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-3, 5),
     "legend.frameon": False,
     "legend.fontsize": 9,
@@ -26,6 +34,7 @@ SETTINGS: dict[Any, Any] = {
     "text.parse_math": True,
 }
 
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NAMES = {
     "ise": "ISE",
     "w1": "Wasserstein-1 distance",
@@ -37,6 +46,41 @@ _NAMES = {
     "solver.step_size": "step size γ",
     "solver.particles": "particles N",
 }
+
+
+@contextmanager
+def applied() -> Iterator[None]:
+    with (
+        matplotlib.rc_context(_SETTINGS),
+        np.errstate(all="ignore"),
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):
+        yield
+
+
+class ShownFigure(Figure):
+    """A notebook shows it, whether or not pyplot is in use."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+class _Powers(LogFormatterSciNotation):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        text = super().__call__(x, pos)
+        found = re.fullmatch(r"\$\\mathdefault\{(?:([\d.]+)\\times)?10\^\{(-?\d+)\}\}\$", text)
+        return text if found is None else f"{found[1]}×" * bool(found[1]) + "10" + found[2].translate(_RAISED)
+
+
+def plain_powers(axes: Axes) -> None:
+    """Label logarithmic axes in plain letters. Matplotlib's own labels start its slow parser of mathematics."""
+    for axis in (axes.xaxis, axes.yaxis):
+        if type(axis.get_major_formatter()) is LogFormatterSciNotation:
+            axis.set_major_formatter(_Powers())
+        if type(axis.get_minor_formatter()) is LogFormatterSciNotation:
+            axis.set_minor_formatter(_Powers())
 
 
 def literal(text: str) -> str:

@@ -87,6 +87,9 @@ def _format_of(path: Path) -> str:
 def _read(path: Path, file_format: str) -> Any:
     import meshio
 
+    if file_format in _UNCOUNTED:  # meshio would read these in the system's code page
+        with path.open(encoding="utf-8-sig", errors="replace") as text:
+            return meshio.read(text, file_format)
     if file_format not in _ENDLESS:
         return meshio.read(path, file_format)
     with _Bytes(io.FileIO(path)) if _ENDLESS[file_format] else _Text(path.open("rb"), "latin-1") as file:

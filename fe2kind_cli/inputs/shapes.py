@@ -36,6 +36,10 @@ def hold_all(shapes: dict[str, Arrays]) -> None:
     _held.update(shapes)
 
 
+def is_held(name: str) -> bool:
+    return name in _held
+
+
 def held(name: str) -> Arrays:
     if name not in _held:
         raise InputError(f"{name} is missing. It belongs in the folder of the result that names it.")

@@ -190,4 +190,4 @@ def entries_of(system: System, sizes: list[int]) -> float:
 
 
 def most_entries() -> float:
-    return min(_MOST_ENTRIES, limits.MEMORY_SHARE * limits.machine_memory() / _BYTES)
+    return min(_MOST_ENTRIES, limits.usable_memory() / _BYTES)

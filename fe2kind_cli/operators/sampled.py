@@ -79,7 +79,7 @@ class GridOperator(RuleOperator):
             if count < _SPARSE * self.size**2:
                 self._charge(1.5 * count)
                 return tiles.matrix(kernel, pairs, dropped)
-        if self.size > MOST_DENSE_NODES or 24 * self.size**2 > limits.MEMORY_SHARE * limits.machine_memory():
+        if self.size > MOST_DENSE_NODES or 24 * self.size**2 > limits.usable_memory():
             raise TooLargeError
         return super()._build()
 

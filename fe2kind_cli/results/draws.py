@@ -49,7 +49,7 @@ def path_sampler(
             raise InputError(f"a path is limited to {MOST_PATH_POINTS:,} points. Lower --points.")
         grid = grid_points(axes) if axes else np.empty((0, 1))
         grid = grid[:, domain.admits(grid)] if isinstance(domain, Shape) else grid
-    if (needed := 8.0 * grid.shape[1] * len(eigenvalues)) > limits.MEMORY_SHARE * limits.machine_memory():
+    if (needed := 8.0 * grid.shape[1] * len(eigenvalues)) > limits.usable_memory():
         raise InputError(f"the modes at all the vertices take {needed / 1e9:.0f} GB, more than this machine can give.")
     modes = modes_at(solution, solution.placed(grid, state))
     return grid, lambda count: (rng.standard_normal((count, len(eigenvalues))) * np.sqrt(eigenvalues.clip(0))) @ modes

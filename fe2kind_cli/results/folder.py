@@ -1,11 +1,11 @@
 """A result's folder: locked while it is written, changed all at once, and never at the cost of someone else's file.
 
-New files are written to `.staging`, which is then renamed `.ready`: that rename is the commit. Its files are moved
-into place afterwards, by the next writer if this one is killed, and until then readers find them in `.ready`.
+New files are written to a staging folder of the writer's own, which is then renamed `.ready`: that rename is the
+commit. Its files are moved into place afterwards, by the next writer if this one is killed, and until then readers find
+them in `.ready`.
 """
 
 import contextlib
-import fcntl
 import json
 import os
 import shutil
@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from fe2kind_cli.errors import InputError, StoreError
-
-Content = bytes | Iterable[bytes]  # a large file comes in parts
+from fe2kind_cli.results.files import CLOSE_IT, Content, is_held_open, require_usable_name, sync_folder, write_synced
+from fe2kind_cli.results.locks import locked
 
 FORMAT_VERSION = 3
 SUMMARY = "summary.json"
@@ -26,21 +26,6 @@ _STAGING, _READY, _OBSOLETE = ".fe2kind-staging", ".fe2kind-ready", "obsolete.js
 
 def damaged(path: Path, cause: object) -> InputError:
     return InputError(f"{path} is damaged ({cause}). Restore it from a copy, or solve again with --force.")
-
-
-def write_whole(path: Path, parts: Iterable[bytes]) -> None:
-    """One file outside any result. It appears, or replaces another, only once it is complete."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                file.writelines(parts)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise StoreError(f"cannot write {path}: {error.strerror}.") from None
 
 
 class Folder:
@@ -79,27 +64,21 @@ class Folder:
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Hold the folder against other runs. One that is made here and stays empty is removed again."""
+        require_usable_name(self.path)
         with self._writing():
             is_new = not self.path.exists()
             self.path.mkdir(parents=True, exist_ok=True)
-            handle = os.open(self.path, os.O_RDONLY)
         try:
-            try:
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                is_new = False
-                raise InputError(f"another fe2kind run is writing to {self.path}. Wait for it, or use --out.") from None
-            except OSError:
-                pass  # some network file systems cannot lock; commits are still atomic there
-            with self._writing():
-                self._finish_commit()
-                self._fresh_staging().rmdir()  # fail now, not after the solve, if nothing can be written
-            yield
+            with contextlib.ExitStack() as stack:
+                with self._writing():
+                    stack.enter_context(locked(self.path))
+                    self._finish_commit()
+                    self._clear_staging()
+                yield
         finally:
             if is_new:
                 with contextlib.suppress(OSError):
                     self.path.rmdir()
-            os.close(handle)
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
@@ -125,39 +104,56 @@ class Folder:
                     f"{self.path / name} was not written by fe2kind, so it is never replaced. Use another --out."
                 )
 
-    def _fresh_staging(self) -> Path:
-        staging = self.path / _STAGING
-        shutil.rmtree(staging, ignore_errors=True)
-        staging.mkdir()
-        return staging
+    def require_closed(self, names: Iterable[str]) -> None:
+        for name in sorted(names):
+            if is_held_open(self.path / name):
+                raise StoreError(f"cannot replace {self.path / name}, so nothing was changed. {CLOSE_IT}")
+
+    def _new_staging(self) -> Path:
+        return self.path / f"{_STAGING}-{uuid.uuid4().hex[:8]}"
+
+    def _clear_staging(self) -> None:
+        """What killed writers left. Each is renamed first, so that one that lives after all cannot commit a part."""
+        for staging in list(self.path.glob(f"{_STAGING}*")):
+            with contextlib.suppress(OSError):
+                shutil.rmtree(staging.rename(self._new_staging()))
 
     def commit(self, files: Mapping[str, Content], obsolete: Iterable[str] = ()) -> None:
         """Write the files and remove the obsolete ones, all or nothing. The folder must be locked."""
         self.require_free(files)
+        staging, obsolete = self._new_staging(), sorted(set(obsolete) - set(files))
         with self._writing():
-            self._finish_commit()
-            staging = self._fresh_staging()
+            staging.mkdir()
             try:
-                for name, content in (
-                    {**files, _OBSOLETE: json.dumps(sorted(set(obsolete) - set(files))).encode()}
-                ).items():
-                    with (staging / name).open("wb") as file:
-                        file.writelines([content] if isinstance(content, bytes) else content)
-                        file.flush()
-                        os.fsync(file.fileno())
+                for name, content in {**files, _OBSOLETE: json.dumps(obsolete).encode()}.items():
+                    write_synced(staging / name, content)
+                sync_folder(staging)
+                self._finish_commit()
+                self.require_closed([*files, *obsolete])
                 staging.rename(self.path / _READY)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
+            sync_folder(self.path)
             self._finish_commit()
+        if missing := [name for name in files if not self.file(name).exists()]:
+            raise StoreError(f"another program removed {self.path / missing[0]} as it was written. Run this again.")
 
     def _finish_commit(self) -> None:
         ready = self.path / _READY
         if not ready.is_dir():
             return
-        if (ready / _OBSOLETE).exists():
-            for name in json.loads((ready / _OBSOLETE).read_bytes()):
-                (self.path / Path(name).name).unlink(missing_ok=True)
-            (ready / _OBSOLETE).unlink()
-        for path in list(ready.iterdir()):
-            path.replace(self.path / path.name)
+        name = _OBSOLETE
+        try:
+            if (ready / _OBSOLETE).exists():
+                for name in json.loads((ready / _OBSOLETE).read_bytes()):
+                    (self.path / Path(name).name).unlink(missing_ok=True)
+                (ready / _OBSOLETE).unlink()
+            for name in sorted(path.name for path in ready.iterdir()):
+                (ready / name).replace(self.path / name)
+        except PermissionError:
+            raise StoreError(
+                f"the new result is stored whole, but {self.path / name} is still the old one. {CLOSE_IT} The next run "
+                "into this folder puts it right."
+            ) from None
+        sync_folder(self.path)
         ready.rmdir()

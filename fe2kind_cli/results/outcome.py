@@ -46,8 +46,8 @@ class Outcome:
         }
         record |= {name: (errors := getattr(solution, name)) and asdict(errors) for name in ("stderr", "errors")}
         record |= {"warning_codes": solution.warning_codes, **more}
-        record["form"] = next(name for name, form in ALL_FORMS.items() if isinstance(function, form))
-        arrays = {f"u_{name}": value for name, value in vars(function).items() if value is not None}
+        record["form"] = next((name for name, form in ALL_FORMS.items() if isinstance(function, form)), None)
+        arrays = {f"u_{name}": value for name, value in getattr(function, "__dict__", {}).items() if value is not None}
         arrays |= {"window": solution.window, **solution.arrays}
         return cls(
             problem, record, {name: value.T if name in _POINT_LISTS else value for name, value in arrays.items()}

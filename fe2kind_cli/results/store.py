@@ -1,6 +1,6 @@
 """What a result's folder holds, and reading it back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,8 @@ from fe2kind_cli.errors import InputError
 from fe2kind_cli.inputs import shapes
 from fe2kind_cli.results import formats
 from fe2kind_cli.results.display import table_of
-from fe2kind_cli.results.folder import PARTS, SUMMARY, Content, Folder, damaged
+from fe2kind_cli.results.files import Content
+from fe2kind_cli.results.folder import PARTS, SUMMARY, Folder, damaged
 from fe2kind_cli.results.outcome import Outcome, Row
 from fe2kind_cli.results.vtu import solution_fields, vtu_parts
 
@@ -29,6 +30,7 @@ class Stored:
     config: dict[str, Any]
     rows: list[Row]
     single: bool
+    written: Sequence[str] = ()  # of an experiment that has just run: the files for people, if it was stored
 
 
 def shape_files(problems: Iterable[Block]) -> dict[str, Content]:

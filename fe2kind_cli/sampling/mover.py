@@ -14,7 +14,7 @@ from fe2kind_cli.formula.graph import Expr, variable
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.sampling.laws import Law
 from fe2kind_cli.sampling.variates import Noise
-from fe2kind_cli.summation.compiled import thread_pool
+from fe2kind_cli.summation.threads import thread_pool
 
 _LONGEST = 1500  # distinct statements: more would take longer to compile than NumPy takes to run them
 _WORTH_THREADS = 60_000  # coordinates × steps in one call: about twice what waking a thread costs

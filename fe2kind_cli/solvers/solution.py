@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +17,11 @@ from fe2kind_cli.equation.states import States
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.functions import FORMS, Function
 from fe2kind_cli.sampling.walks import WalkSum
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fe2kind_cli.notebook import Origin
 
 ALL_FORMS: dict[str, type[Function | WalkSum]] = {**FORMS, "walks": WalkSum}
 
@@ -45,7 +52,7 @@ def state_record(found: dict[str, tuple[Estimates, Estimates]], kind: str) -> di
     return record
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, repr=False)
 class Solution(Estimates):
     """A solution u that can be called at any point, with its estimates and how far to trust them."""
 
@@ -76,12 +83,42 @@ class Solution(Estimates):
     """Of a system: each state's or label's `share`, `mass`, `mean` and `variance`, with their `errors` or `stderr`."""
     converged: bool = True
     warnings: list[str] = field(default_factory=list)
-    codes: dict[str, str] = field(default_factory=dict, repr=False)
+    codes: dict[str, str] = field(default_factory=dict)
     """The code of each warning that has one."""
     details: dict[str, Any] = field(default_factory=dict)
     """What the solver did, as JSON values."""
     arrays: dict[str, Floats] = field(default_factory=dict)
     """Diagnostics. `trace_step` and the other `trace_*` arrays draw the convergence."""
+    origin: "Origin | None" = None
+    """What it was solved from, which `save` needs."""
+
+    def __repr__(self) -> str:
+        from fe2kind_cli import notebook
+
+        return notebook.as_text(self)
+
+    def _repr_html_(self) -> str:
+        from fe2kind_cli import notebook
+
+        return notebook.as_html(self)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """As it would be stored, so that it can come back from a pool of processes."""
+        from fe2kind_cli import notebook
+
+        return super().__reduce_ex__(protocol) if self.origin is None else notebook.packed(self, self.origin)
+
+    def plot(self) -> "Figure":
+        """The figure that `fe2kind run` draws. It belongs to no window: use its `savefig`, or show it in a notebook."""
+        from fe2kind_cli import notebook
+
+        return notebook.plot(self)
+
+    def save(self, folder: str | PathLike[str], force: bool = False, figure: bool = True) -> None:
+        """Store it as `fe2kind run` would, for `load` and the commands. `force` replaces another equation's result."""
+        from fe2kind_cli import notebook
+
+        notebook.save(self, Path(folder).expanduser(), force, figure)
 
     @property
     def warning_codes(self) -> list[str]:

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, lru_cache, reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from fe2kind_cli.formula.program import Program
 from fe2kind_cli.summation.base import Sums, redo_rows
 from fe2kind_cli.summation.loops import GROUP, LARGEST, SMALLEST, write_loop
 from fe2kind_cli.summation.reference import NumpySums
+from fe2kind_cli.summation.threads import thread_pool
 
 _PAIRS_PER_BLOCK = 400_000
 
@@ -55,11 +55,6 @@ def _aligned_zeros(size: int) -> Floats:
     spare = np.zeros(size + 8)
     start = -spare.__array_interface__["data"][0] // 8 % 8
     return spare[start : start + size]
-
-
-@cache
-def thread_pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix="fe2kind")
 
 
 class PairLoop:
@@ -123,7 +118,7 @@ class PairLoop:
             )
             return pull
 
-        pull = reduce(np.add, (thread_pool(threads).map if threads > 1 < blocks else map)(run, range(blocks)))
+        pull = reduce(np.add, (thread_pool(threads).map if min(threads, blocks) > 1 else map)(run, range(blocks)))
         gradient = self._x.gradient(targets, out[1:])
         if offset is None:
             return out[0], gradient, None

@@ -22,8 +22,6 @@ from fe2kind_cli.solvers.nystrom.line.scheme import LineScheme
 from fe2kind_cli.solvers.nystrom.reading import Asking, Left
 from fe2kind_cli.solvers.nystrom.refinement import Scheme, refine
 from fe2kind_cli.solvers.nystrom.report import report
-from fe2kind_cli.solvers.nystrom.system.dominance import dominance
-from fe2kind_cli.solvers.nystrom.system.scheme import SystemScheme
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 from fe2kind_cli.work import Work
@@ -109,6 +107,9 @@ def _run(scheme: Scheme[Any], context: Context, pursue: bool) -> Run:
 def _run_system(
     equation: Equation, tolerance: float, context: Context, seconds: float, asking: Asking, pursue: bool
 ) -> Run:
+    from fe2kind_cli.solvers.nystrom.system.dominance import dominance
+    from fe2kind_cli.solvers.nystrom.system.scheme import SystemScheme
+
     first = dominance(equation.by_states, tolerance, seconds, context)
     scheme = SystemScheme(equation.by_states, first.system, tolerance, Work(seconds), asking, first.edges)
     found = _run(scheme, context, pursue)

@@ -35,8 +35,14 @@ _SHOWN = 0.4  # of the solution's window, added at each infinite end
 _MARKOV = 1e-3  # a kernel whose masses are this near to 1 is taken for a Markov kernel
 
 
+def _other_count(nodes: int) -> int:
+    """Of the second solve, which measures the first one's error. No rule has fewer than two."""
+    return 3 if nodes == 2 else nodes * 2 // 3
+
+
 def check_size(equation: Equation, nodes: int) -> None:
-    limits.require_memory(_MATRICES * 8 * float(min(nodes ** (2 * equation.dimension), 10**24)), "nodes")
+    most = max(nodes, _other_count(nodes))  # the refined reference keeps within the memory by itself
+    limits.require_memory(_MATRICES * 8 * float(min(most ** (2 * equation.dimension), 10**24)), "nodes")
     if nodes**equation.dimension < equation.modes:
         raise InputError(f"{equation.modes} modes need at least as many nodes.", ("solver", "nodes"))
 
@@ -180,7 +186,7 @@ def _measured(
     margin = 0.1 * (box.high - box.low)
     wider = Box(np.maximum(equation.domain.low, box.low - margin), np.minimum(equation.domain.high, box.high + margin))
     try:
-        coarse = _unassessed(equation, _solve(equation, settings, wider, max(2, settings.nodes * 2 // 3)))
+        coarse = _unassessed(equation, _solve(equation, settings, wider, _other_count(settings.nodes)))
     except Fe2kindError:
         return np.inf, Estimates()
     gaps = _Gaps(found, ours, coarse)
