@@ -11,6 +11,7 @@ NAMES = (
     "questions",
     "systems",
     "fields",
+    "start",
     "simulation",
     "drift",
     "scaling",

@@ -33,7 +33,7 @@ def test_a_solution_is_shown_drawn_and_saved_as_a_run_would_be(cli, kind):
     solution = KINDS[kind]()
     assert repr(solution).startswith("<Solution, ") and "±" in repr(solution) and len(repr(solution)) < 250
     assert "<td" in solution._repr_html_() and "status" in solution._repr_html_()
-    assert isinstance(figure := solution.plot(), Figure) and len(figure.axes) > 1
+    assert isinstance(figure := solution.plot(), Figure) and any(axes.has_data() for axes in figure.axes)
     solution.save(Path("saved"), figure=False)
     x = solution.equation.core(1).scatter(5)
     np.testing.assert_array_equal(load("saved").values(x), solution.values(x))

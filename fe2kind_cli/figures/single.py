@@ -39,7 +39,6 @@ def draw_convergence(axes: Axes, solution: Solution) -> None:
             axes.plot(solution.arrays[x], values, color="0.25", marker="o" if logarithmic else "", linewidth=1)
             axes.set(xlabel=x_label, ylabel=y_label, yscale="log" if logarithmic else "linear", title="Convergence")
             return
-    axes.set_axis_off()
 
 
 def exact_for(outcome: Outcome, solution: Solution) -> Exact | None:
@@ -83,4 +82,5 @@ def painters(solution: Solution, label: str, exact: Exact | None, palette: Palet
         found.append(partial(solutions.draw_spectrum, solution=solution))
     for quantity, elasticities in list((solution.elasticity or {}).items())[: answers.MOST_CHARTS]:
         found.append(partial(answers.draw_elasticities, quantity=quantity, elasticities=elasticities))
-    return [*found, partial(draw_convergence, solution=solution)]
+    has_history = any(len(solution.arrays.get(trace[1], ())) > 1 for trace in _TRACES)
+    return found + [partial(draw_convergence, solution=solution)] * has_history
