@@ -3,6 +3,7 @@ import io
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -146,8 +147,9 @@ def test_a_terminal_gets_progress_and_colour_unless_told_not_to(cli):
     cli("check", "c.yaml", config=LOVE)
     assert b"storing" in on_a_terminal("run", "c.yaml")
     assert on_a_terminal("run", "c.yaml", "--quiet") == b""
-    assert b"\x1b[" in on_a_terminal("run", "missing.yaml")
-    assert b"\x1b[" not in on_a_terminal("run", "missing.yaml", NO_COLOR="1")
+    colour = re.compile(rb"\x1b\[[\d;]*m")  # the progress bar's other codes only move the cursor
+    assert re.search(colour.pattern + b"error", on_a_terminal("run", "missing.yaml"))
+    assert not colour.search(on_a_terminal("run", "missing.yaml", NO_COLOR="1"))
 
 
 def test_help_is_light():

@@ -147,9 +147,11 @@ def test_every_solver_takes_a_region(solver):
     assert solution.converged and abs(solution.mass - 5 * c) <= error + 1e-9
 
 
-def test_particles_decline_a_mesh(tmp_path):
-    with pytest.raises(DeclinedError, match="nystrom"):
-        solve(EXPONENTIAL, meshes.ell(tmp_path / "a.vtk"), solver="wgf")
+@pytest.mark.parametrize("more", [{}, {"forcing": 1, "report": {"time": "u(0.1, 0.1)"}}], ids=["cloud", "walks"])
+def test_particles_decline_a_mesh_and_points(tmp_path, more):
+    for domain in (meshes.ell(tmp_path / "a.vtk"), {"points": ELL_POINTS}):
+        with pytest.raises(DeclinedError, match="nystrom"):
+            solve("prod(normal_pdf(y, x, 0.3))", domain, solver="wgf", **more)
 
 
 def test_a_forced_equation_is_right_up_to_the_corners(tmp_path):

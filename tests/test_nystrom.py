@@ -133,7 +133,7 @@ def test_a_cone_in_two_dimensions_has_an_honest_estimate():
     cone = {"kernel": "exp(-norm(x - y))", "domain": [0, 1], "dimension": 2, "modes": 3}
     rough, fine = (solve_problem(cone, {"name": "nystrom", "tolerance": tolerance}) for tolerance in (1e-2, 1e-6))
     assert fine.converged
-    assert np.abs(np.subtract(rough.eigenvalues, fine.eigenvalues)).max() < rough.error * fine.eigenvalues[0] < 1e-4
+    assert np.abs(np.subtract(rough.eigenvalues, fine.eigenvalues)).max() < rough.errors.eigenvalues[0] < 1e-4
     assert abs(rough([0.2, 0.9]) - fine([0.2, 0.9])) < rough.error
 
 

@@ -13,9 +13,10 @@ from fe2kind_cli.config.load import load_plan, parse_plan
 from fe2kind_cli.config.plan import Plan
 from fe2kind_cli.config.studies import Selection
 from fe2kind_cli.errors import InputError, SolveError
+from fe2kind_cli.experiment.backlog import find_backlog
 from fe2kind_cli.experiment.comparison import compare_folders
 from fe2kind_cli.experiment.executors import RESUME
-from fe2kind_cli.experiment.runner import Options, execute, find_work, row_of, worst_status
+from fe2kind_cli.experiment.runner import Options, execute, row_of, worst_status
 from fe2kind_cli.inputs.text import within_limit
 from fe2kind_cli.results.columns import runs_csv
 from fe2kind_cli.results.folder import Folder
@@ -150,14 +151,14 @@ def _summarise_warnings(rows: list[Row]) -> None:
 
 
 def _list_work(plan: Plan, request: Request) -> None:
-    work = find_work(plan, request.force)
-    pending = {run.key for run in work.pending}
+    backlog = find_backlog(plan, request.force)
+    pending = {run.key for run in backlog.pending}
     if request.style == "json":
-        for run in work.runs:
+        for run in backlog.runs:
             identity = row_of(run, plan.output, Outcome(run.case.problem, {}, {})).summary()
             terminal.emit(json.dumps(identity | {"stored": run.key not in pending}) + "\n")
         return
-    to_do = Counter(id(run.case) for run in work.runs if run.key in pending)
+    to_do = Counter(id(run.case) for run in backlog.runs if run.key in pending)
     lines = [["study", "problem", "solver", "at", "runs", "to do"]]
     for case in plan.cases:
         point = ", ".join(f"{key}={show_value(value)}" for key, value in case.point.items())
@@ -167,5 +168,5 @@ def _list_work(plan: Plan, request: Request) -> None:
     used = [index for index in range(len(lines[0])) if any(line[index] for line in lines[1:])]
     terminal.table([[line[index] for index in used] for line in lines])
     terminal.emit(
-        terminal.printable(f"{len(work.runs):,} run(s), {len(pending):,} to solve, into {plan.output}") + "\n"
+        terminal.printable(f"{len(backlog.runs):,} run(s), {len(pending):,} to solve, into {plan.output}") + "\n"
     )

@@ -1,1 +1,1 @@
-"""From YAML to validated experiments, and the tables that configs and commands read."""
+"""From YAML to validated experiments."""

@@ -79,13 +79,9 @@ class Sweep:
             return validate(Range, value, ("sweep", key)).values()
         if value is None or value == []:
             raise InputError("it needs a list of values, a range or a formula.")
-        return (
-            value
-            if isinstance(value, str)
-            else [_number_if_any(item) for item in value]
-            if isinstance(value, list)
-            else [value]
-        )
+        if isinstance(value, list):
+            return [_number_if_any(item) for item in value]
+        return value if isinstance(value, str) else [value]
 
     def points(self) -> list[Point]:
         points = [

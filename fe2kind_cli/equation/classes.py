@@ -9,14 +9,14 @@ from fe2kind_cli.equation.states import label_name
 from fe2kind_cli.equation.system import System
 
 
-class Flow:
+class Arrows:
     """The graph with an arrow from each source to its target."""
 
     def __init__(self, count: int, sources: Ints, targets: Ints) -> None:
         self.count, self._sources, self._targets = count, sources, targets
 
     @classmethod
-    def of(cls, system: System) -> "Flow":
+    def of(cls, system: System) -> "Arrows":
         first, none = system.first_parts, np.empty(0, int)
         sources = np.concatenate([none, *(first[term.source] + term.columns for term in system.terms)])
         targets = np.concatenate([none, *(first[term.target] + term.rows for term in system.terms)])

@@ -134,7 +134,7 @@ class Equation:
         return [Landmark(well.centre, well.width) for well in self.wells] + self._peaks
 
     def region(self, widths: float) -> Box:
-        """A finite box: the domain, with each infinite end cut this many widths past the landmarks."""
+        """A finite box, and no `Region`: the domain, with each infinite end cut this many widths past the landmarks."""
         box = Box(self.domain.low, self.domain.high)
         if isinstance(self.domain, States):
             core = self.core(widths)

@@ -15,10 +15,8 @@ from fe2kind_cli.equation.system import FORCING, System, Term, Unknown
 _SEARCHED = {True: 2, False: 12}
 _MOST_MARKS = 24  # for each state
 _GENERATIONS = 12  # that a landmark is followed for: the refinement follows a solution that drifts further
-_NEAR, _ALIKE = (
-    3.0,
-    4.0,
-)  # a landmark within so many widths of another, and with a width within this factor, adds nothing
+# A landmark adds nothing if it is within so many widths of another, and has a width within this factor of its.
+_NEAR, _ALIKE = 3.0, 4.0
 
 
 def evenly(indices: Ints, most: int) -> Ints:

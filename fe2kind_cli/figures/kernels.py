@@ -1,6 +1,5 @@
 """Draw the kernel itself, as a heat map with y along and x up. A system has a panel for each of its formulas."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.places import evenly
 from fe2kind_cli.equation.states import States
 from fe2kind_cli.equation.system import blocks_of
-from fe2kind_cli.figures.style import COLOURS, literal
+from fe2kind_cli.figures.style import COLOURS, Painter, literal
 from fe2kind_cli.results.display import grid_axes, window_of
 from fe2kind_cli.solvers.solution import Solution
 
@@ -90,10 +89,10 @@ def _draw(axes: Axes, kernel: Kernel, x: _Side, y: _Side, title: str) -> None:
         axes.set_axis_off()
 
 
-def painters(solution: Solution) -> list[Callable[[Axes], None]]:
+def painters(solution: Solution) -> list[Painter]:
     equation, domain = solution.equation, solution.equation.domain
     blocks = list(blocks_of(equation.kernel, 2).items())
-    found: list[Callable[[Axes], None]] = []
+    found: list[Painter] = []
     for key, kernel in (blocks[index] for index in evenly(np.arange(len(blocks)), _MOST_PANELS)):
         states = [domain.names[index] if isinstance(domain, States) else None for index in key]
         title = literal(" from ".join(map(str, states))) if states[0] else "The kernel"

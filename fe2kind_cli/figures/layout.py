@@ -12,7 +12,7 @@ from fe2kind_cli.config.model import Panel
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.figures import single
 from fe2kind_cli.figures.panels import KINDS, default_panels, resolved
-from fe2kind_cli.figures.style import PANEL_SIZE, Palette, ShownFigure, literal, plain_powers
+from fe2kind_cli.figures.style import PANEL_SIZE, Painter, Palette, ShownFigure, literal, plain_powers
 from fe2kind_cli.results.outcome import Row
 from fe2kind_cli.results.store import Stored
 
@@ -42,7 +42,7 @@ def compose(stored: Stored) -> Figure:
     return arranged(painters)
 
 
-def arranged(painters: Sequence[single.Painter]) -> Figure:
+def arranged(painters: Sequence[Painter]) -> Figure:
     columns = 2 if len(painters) == 4 else min(3, len(painters))
     lines = math.ceil(len(painters) / columns)
     figure = ShownFigure(figsize=(max(5.5, PANEL_SIZE[0] * columns), PANEL_SIZE[1] * lines + 0.4), layout="constrained")

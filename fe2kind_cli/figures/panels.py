@@ -211,15 +211,10 @@ def draw_solutions(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) 
 def draw_trace(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> None:
     """The Wasserstein-1 distance along the iterations, from the runs that kept snapshots."""
     for label, runs in _series([row for row in rows if "snapshot_w1" in row.outcome.arrays], None).items():
-        steps, traces = (
-            runs[0].outcome.arrays["snapshot_steps"],
-            np.array([row.outcome.arrays["snapshot_w1"] for row in runs]),
-        )
-        mean, error, style = (
-            traces.mean(axis=0),
-            traces.std(axis=0) / np.sqrt(max(1, len(runs) - 1)),
-            palette.line(label),
-        )
+        steps = runs[0].outcome.arrays["snapshot_steps"]
+        traces = np.array([row.outcome.arrays["snapshot_w1"] for row in runs])
+        mean, error = traces.mean(axis=0), traces.std(axis=0) / np.sqrt(max(1, len(runs) - 1))
+        style = palette.line(label)
         axes.plot(steps, mean, **style)
         band(axes, steps, np.maximum(mean - 2 * error, mean / 4), mean + 2 * error, style["color"])
     axes.set(xlabel="step", ylabel=name_of("w1"), yscale="log")

@@ -1,6 +1,5 @@
 """Draw the first modes on a mesh, a point set or a region."""
 
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,6 +10,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.points import grid_points
 from fe2kind_cli.equation.shapes import Shape, Sites
 from fe2kind_cli.figures import solutions
+from fe2kind_cli.figures.style import Painter
 from fe2kind_cli.solvers.solution import Solution
 
 _MOST_MAPS = 4
@@ -81,6 +81,6 @@ class _Canvas:
         axes.set(xlabel="x[0]", ylabel="x[1]", aspect="equal" if is_to_scale else "auto")
 
 
-def painters(solution: Solution, shape: Shape) -> list[Callable[[Axes], None]]:
+def painters(solution: Solution, shape: Shape) -> list[Painter]:
     canvas = _Canvas(solution, shape)
     return [partial(canvas.draw, mode=mode) for mode in range(min(solution.modes, _MOST_MAPS))]

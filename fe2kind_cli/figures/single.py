@@ -1,6 +1,5 @@
 """The figure of one run: its solution and its convergence."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,7 +7,7 @@ from matplotlib.axes import Axes
 
 from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.figures import answers, shapes, solutions, states
-from fe2kind_cli.figures.style import Palette
+from fe2kind_cli.figures.style import Painter, Palette
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.results.metrics import completed
 from fe2kind_cli.results.outcome import Outcome
@@ -17,7 +16,6 @@ from fe2kind_cli.solvers.solution import Solution
 
 _ROOM_FOR_LEFT = 4  # panels of a system, beside which those of its left eigenfunction still fit
 
-Painter = Callable[[Axes], None]
 
 # A solver's trace: the arrays along and up the axes, their labels, and whether the scales are logarithmic.
 _TRACES = (

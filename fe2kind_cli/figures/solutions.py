@@ -12,7 +12,7 @@ from fe2kind_cli.figures.style import Palette, band
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.quadrature.rules import window_edges
 from fe2kind_cli.sampling.walks import WalkSum
-from fe2kind_cli.solvers.clouds import value_errors
+from fe2kind_cli.solvers.clouds import values_with_errors
 from fe2kind_cli.solvers.masses import masses_of
 from fe2kind_cli.solvers.solution import Solution
 
@@ -41,7 +41,7 @@ def draw_curve(axes: Axes, solution: Solution, x: Floats, style: dict[str, Any],
         axes.set_title("real part (solid) and imaginary part (dotted)")
     axes.plot(x[0], values.real, **style)
     if solution.stderr is not None and "batch" in solution.arrays and solution.mass:
-        error = value_errors(solution, x)
+        _, error = values_with_errors(solution, x)
         band(axes, x[0], values - 2 * error, values + 2 * error, str(style["color"]))
     axes.set(xlabel="x", ylabel="u(x)")
 

@@ -15,12 +15,10 @@ from fe2kind_cli.equation.places import evenly
 from fe2kind_cli.equation.points import grid_points
 from fe2kind_cli.equation.states import label_indices, label_name
 from fe2kind_cli.figures import solutions
-from fe2kind_cli.figures.style import COLOURS, Palette, literal
+from fe2kind_cli.figures.style import COLOURS, Painter, Palette, literal
 from fe2kind_cli.results.display import window_of
 from fe2kind_cli.solvers.masses import masses_of
 from fe2kind_cli.solvers.solution import Solution
-
-Painter = Callable[[Axes], None]
 
 _MOST_PANELS = 9
 _NAMED_CURVES, _MOST_CURVES = 6, 30  # of labels: up to the first number each is in the legend

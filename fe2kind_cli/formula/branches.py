@@ -6,12 +6,8 @@ A light or narrow term is invisible beside the others. Alone, it can be searched
 from fe2kind_cli.formula.graph import ON_X, Expr, ordered, substitute
 
 _SUMS = ("add", "sub")
-_FACTORS = {
-    "mul": slice(0, 2),
-    "div": slice(0, 1),
-    "ratio": slice(0, 1),
-    "where": slice(1, 3),
-}  # the arguments that a node is linear in
+# The arguments that a node is linear in.
+_FACTORS = {"mul": slice(0, 2), "div": slice(0, 1), "ratio": slice(0, 1), "where": slice(1, 3)}
 _PEAKED = ("exp", "div", "pow", "logistic", "positive", "nonnegative", "call")  # what can make a term a bump
 _MOST_BRANCHES = 24  # a product of mixtures has two for each axis, and each costs a search
 

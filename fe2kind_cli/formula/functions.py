@@ -14,7 +14,7 @@ from fe2kind_cli.formula.graph import ONE, ZERO, Expr, Operand, apply, constant,
 Tensor = np.ndarray[Any, Any]  # of Expr: a scalar, a vector or a matrix
 
 
-class Function(NamedTuple):
+class Builtin(NamedTuple):
     arguments: str
     build: Callable[..., Any]
     elementwise: bool = True
@@ -98,46 +98,46 @@ def _norm(vector: Tensor) -> Expr:
     return apply("sqrt", total(part * part for entry in vector.flat for part in complexes.parts(entry)))
 
 
-def _primitive(op: str, arguments: str = "a") -> Function:
-    return Function(arguments, lambda *args: apply(op, *args))
+def _primitive(op: str, arguments: str = "a") -> Builtin:
+    return Builtin(arguments, lambda *args: apply(op, *args))
 
 
 _CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _PLAIN = ("exp", "expm1", "log", "log1p", "sqrt", "abs", "sign", "floor", "erf", "erfc", "logistic", "gamma", "lgamma")
 
-FUNCTIONS: dict[str, Function] = {
+FUNCTIONS: dict[str, Builtin] = {
     **{name: _primitive(name) for name in _PLAIN + _CIRCULAR},
     **{prefix + name: _primitive("a" + name) for name in _CIRCULAR for prefix in ("a", "arc")},
     **{name: _primitive(name[:3], "a, b") for name in ("min", "max", "minimum", "maximum", "pow", "power")},
     "ln": _primitive("log"),
     "where": _primitive("where", "condition, a, b"),
-    "ceil": Function("a", lambda a: -apply("floor", -a)),
-    "log2": Function("a", lambda a: _log(a) / math.log(2)),
-    "log10": Function("a", lambda a: _log(a) / math.log(10)),
-    "re": Function("z", lambda z: complexes.parts(z)[0]),
-    "im": Function("z", lambda z: complexes.parts(z)[1]),
-    "conj": Function("z", complexes.conjugate),
-    "arg": Function("z", complexes.argument),
+    "ceil": Builtin("a", lambda a: -apply("floor", -a)),
+    "log2": Builtin("a", lambda a: _log(a) / math.log(2)),
+    "log10": Builtin("a", lambda a: _log(a) / math.log(10)),
+    "re": Builtin("z", lambda z: complexes.parts(z)[0]),
+    "im": Builtin("z", lambda z: complexes.parts(z)[1]),
+    "conj": Builtin("z", complexes.conjugate),
+    "arg": Builtin("z", complexes.argument),
     "digamma": _primitive("digamma"),
     "erfcx": _primitive("erfcx"),
     "bessel_j": _primitive("bessel_j", "nu, x"),
     "bessel_y": _primitive("bessel_y", "nu, x"),
-    "bessel_i": Function("nu, x", lambda nu, x: apply("bessel_i_scaled", nu, x) * _exp(apply("magnitude", x))),
-    "bessel_k": Function("nu, x", lambda nu, x: apply("bessel_k_scaled", nu, x) * _exp(-x)),
-    "airy_ai": Function("x", lambda x: apply("airy_scaled", x) * _exp(-apply("airy_decay", x))),
-    "airy_ai_prime": Function("x", lambda x: apply("airy_prime_scaled", x) * _exp(-apply("airy_decay", x))),
-    "expint": Function("n, x", _expint),
-    "ellipk": Function("m", lambda m: apply("ellipkm1", 1 - m)),
+    "bessel_i": Builtin("nu, x", lambda nu, x: apply("bessel_i_scaled", nu, x) * _exp(apply("magnitude", x))),
+    "bessel_k": Builtin("nu, x", lambda nu, x: apply("bessel_k_scaled", nu, x) * _exp(-x)),
+    "airy_ai": Builtin("x", lambda x: apply("airy_scaled", x) * _exp(-apply("airy_decay", x))),
+    "airy_ai_prime": Builtin("x", lambda x: apply("airy_prime_scaled", x) * _exp(-apply("airy_decay", x))),
+    "expint": Builtin("n, x", _expint),
+    "ellipk": Builtin("m", lambda m: apply("ellipkm1", 1 - m)),
     "ellipe": _primitive("ellipe", "m"),
-    "matern": Function("r, nu", _matern),
-    **{f"{name}_pdf": Function(f"x, {law.parameters}", law.pdf) for name, law in DISTRIBUTIONS.items()},
-    **{f"{name}_cdf": Function(f"x, {law.parameters}", law.cdf) for name, law in DISTRIBUTIONS.items()},
-    "mvnormal_pdf": Function("x, mean, covariance", _mvnormal_pdf, elementwise=False),
-    "sum": Function("vector", lambda v: total(v.flat), elementwise=False),
-    "prod": Function("vector", lambda v: math.prod(v.flat, start=ONE), elementwise=False),
-    "norm": Function("vector", _norm, elementwise=False),
-    "diag": Function("vector", _diagonal, elementwise=False),
-    "inv": Function("matrix", _inverse, elementwise=False),
-    "det": Function("matrix", lambda m: constant(np.linalg.det(_square_matrix(m))), elementwise=False),
-    "transpose": Function("matrix", np.transpose, elementwise=False),
+    "matern": Builtin("r, nu", _matern),
+    **{f"{name}_pdf": Builtin(f"x, {law.parameters}", law.pdf) for name, law in DISTRIBUTIONS.items()},
+    **{f"{name}_cdf": Builtin(f"x, {law.parameters}", law.cdf) for name, law in DISTRIBUTIONS.items()},
+    "mvnormal_pdf": Builtin("x, mean, covariance", _mvnormal_pdf, elementwise=False),
+    "sum": Builtin("vector", lambda v: total(v.flat), elementwise=False),
+    "prod": Builtin("vector", lambda v: math.prod(v.flat, start=ONE), elementwise=False),
+    "norm": Builtin("vector", _norm, elementwise=False),
+    "diag": Builtin("vector", _diagonal, elementwise=False),
+    "inv": Builtin("matrix", _inverse, elementwise=False),
+    "det": Builtin("matrix", lambda m: constant(np.linalg.det(_square_matrix(m))), elementwise=False),
+    "transpose": Builtin("matrix", np.transpose, elementwise=False),
 }

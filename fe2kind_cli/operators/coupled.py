@@ -155,7 +155,9 @@ class SystemOperator(Operator):
         is_sparse = entries < _SPARSE * size**2 and size >= _SMALLEST_PARTS * self.system.first_parts[-1]
         has_small_pivots = is_sparse and max(space.size for space in self.spaces) <= _LARGEST_PIVOT
         matrix = BlockMatrix(size, stacks, has_few_blocks and (self.system.dimension <= 1 or has_small_pivots))
-        most_dense = _NEVER_DENSE if not is_sparse else _ALWAYS_DENSE if self._few_modes else DIRECT_NODES
+        most_dense = _NEVER_DENSE
+        if is_sparse:
+            most_dense = _ALWAYS_DENSE if self._few_modes else DIRECT_NODES
         return matrix.array() if size <= most_dense else matrix
 
     def row_at(self, state: int, label: int, x: Floats) -> tuple[Floats, Floats]:

@@ -19,7 +19,7 @@ from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.equation.stationary import breaks_elsewhere, is_kinked, separated, units
 from fe2kind_cli.formula.graph import apply, substitute, total
 from fe2kind_cli.operators.base import TooLargeError
-from fe2kind_cli.operators.fields import GridField
+from fe2kind_cli.operators.interpolants import GridField
 from fe2kind_cli.operators.levels import LevelOperator
 from fe2kind_cli.operators.subspace import block_size
 from fe2kind_cli.quadrature.boxes import row_integrals

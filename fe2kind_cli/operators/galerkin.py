@@ -19,7 +19,7 @@ from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.points import Rule, composite_gauss, gauss, halton
 from fe2kind_cli.equation.stationary import separated, units
 from fe2kind_cli.operators.base import TooLargeError
-from fe2kind_cli.operators.fields import BoxSeries, box_rule
+from fe2kind_cli.operators.interpolants import BoxSeries, box_rule
 from fe2kind_cli.operators.levels import LevelOperator
 from fe2kind_cli.operators.subspace import with_its_like
 from fe2kind_cli.work import Work

@@ -26,13 +26,8 @@ class LevelOperator(Operator):
     is_exact = False  # nothing is left to refine
 
     def __init__(self, equation: Equation, resolution: float, tolerance: float, work: Work, level: int = 0) -> None:
-        self.equation, self.resolution, self.tolerance, self.work, self.level = (
-            equation,
-            resolution,
-            tolerance,
-            work,
-            level,
-        )
+        self.equation, self.resolution, self.tolerance = equation, resolution, tolerance
+        self.work, self.level = work, level
         self.block: tuple[Floats, Floats] | None = None  # all the eigensolver's values and vectors
         self._start: Floats | None = None
 

@@ -25,9 +25,8 @@ class Tiles:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         cells = grid.indices // _SIDE[len(grid.axes)]
-        self.labels = np.unique(np.ravel_multi_index(tuple(cells), tuple(cells.max(axis=1) + 1)), return_inverse=True)[
-            1
-        ]
+        numbers = np.ravel_multi_index(tuple(cells), tuple(cells.max(axis=1) + 1))
+        self.labels = np.unique(numbers, return_inverse=True)[1]
         self.sizes = np.bincount(self.labels)
         self._order = np.argsort(self.labels, kind="stable")
         self._starts = np.concatenate([[0], np.cumsum(self.sizes)])

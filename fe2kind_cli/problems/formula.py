@@ -25,7 +25,7 @@ from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.formula.syntax import parse, spell
 from fe2kind_cli.problems.base import Dimension, Exact, Modes, Problem
 from fe2kind_cli.problems.domains import box_of, ranges_of, sides_of
-from fe2kind_cli.problems.parameters import names_in, split_element
+from fe2kind_cli.problems.parameters import numbers_in, split_element, with_element
 from fe2kind_cli.problems.scopes import Scopes, at_key
 from fe2kind_cli.problems.shapes import filled_domain, shape_of
 from fe2kind_cli.problems.systems import Wiring, states_of
@@ -249,35 +249,20 @@ class FormulaProblem(Problem):
 
     def numbers(self, derived: bool = False) -> dict[str, float]:
         """An element of a vector or a matrix is named as in a formula: A[0, 1]."""
-        sources, found = self.parameters | ({} if self.forcing is None else {"lambda": self.lambda_}), {}
-        for name, source in sources.items():
-            for index, entry in np.ndenumerate(self._scope.names.get(name, [])):
-                listed = reduce(lambda items, at: items[at] if isinstance(items, list) else items, index, source)
-                is_free = name == "lambda" or sources.keys().isdisjoint(names_in(listed))
-                if entry.op == "const" and np.isfinite(entry.value) and (derived or is_free):
-                    found[name + (str(list(index)) if index else "")] = entry.value
-        return found
+        sources = self.parameters | ({} if self.forcing is None else {"lambda": self.lambda_})
+        return numbers_in(sources, self._scope.names, derived)
 
     def varied(self, name: str, value: float) -> Self:
         settings: dict[str, Any] = dict(self) | {"lambda_": value if name == "lambda" else self.lambda_}
         if name != "lambda":
             name, index = split_element(name)
-            source = self._with_element(name, index, value) if index else value
+            source = value
+            if index:
+                formulas = str([self.kernel, self.forcing, self.parameters])
+                is_covariance = re.search(rf"mvnormal_pdf\(.*,\s*{name}\s*\)", formulas) is not None
+                source = with_element(self.parameters[name], self._scope.names[name], index, value, is_covariance)
             settings["parameters"] = self.parameters | {name: source}
         return type(self)(**settings)
-
-    def _with_element(self, name: str, index: tuple[int, ...], value: float) -> Any:
-        """A symmetric matrix that mvnormal_pdf may take for a covariance stays symmetric."""
-        current, source = self._scope.names[name], np.array(self.parameters[name], dtype=object)
-        if source.shape != current.shape:  # it is given by a formula
-            source = np.frompyfunc(lambda entry: entry.value, 1, 1)(current)
-        is_symmetric = current.ndim == 2 and current.shape == current.T.shape and (current == current.T).all()
-        is_covariance = re.search(
-            rf"mvnormal_pdf\(.*,\s*{name}\s*\)", str([self.kernel, self.forcing, self.parameters])
-        )
-        for place in (index, index[::-1]) if is_symmetric and is_covariance else (index,):
-            source[place] = value
-        return source.tolist()
 
     def describe(self) -> dict[str, str]:
         if self.states is not None:

@@ -1,11 +1,15 @@
-"""Put parameters in an order in which each comes after those that it uses."""
+"""A problem's parameters: the order in which they are defined, and the numbers in them that can be varied."""
 
 import re
 from collections.abc import Iterator
+from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+import numpy as np
+
 from fe2kind_cli.errors import InputError, KeyPath
+from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.scope import CONSTANTS
 from fe2kind_cli.formula.syntax import Tree, parse
 
@@ -50,3 +54,26 @@ def in_order(sources: dict[str, Any]) -> list[str]:
     except CycleError as error:
         circle = error.args[1][::-1]
         raise InputError(f"these are defined in a circle: {' uses '.join(circle)}.", key_of(circle[0])) from None
+
+
+def numbers_in(sources: dict[str, Any], values: dict[str, Tensor], derived: bool) -> dict[str, float]:
+    """Each finite real entry. Unless `derived`, only those that no other parameter determines."""
+    found = {}
+    for name, source in sources.items():
+        for index, entry in np.ndenumerate(values.get(name, [])):
+            listed = reduce(lambda items, at: items[at] if isinstance(items, list) else items, index, source)
+            is_free = name == "lambda" or sources.keys().isdisjoint(names_in(listed))
+            if entry.op == "const" and np.isfinite(entry.value) and (derived or is_free):
+                found[name + (str(list(index)) if index else "")] = entry.value
+    return found
+
+
+def with_element(source: Any, current: Tensor, index: tuple[int, ...], value: float, is_covariance: bool) -> Any:
+    """A vector or a matrix as nested lists, with one element changed. A covariance stays symmetric."""
+    entries = np.array(source, dtype=object)
+    if entries.shape != current.shape:  # it is given by a formula
+        entries = np.frompyfunc(lambda entry: entry.value, 1, 1)(current)
+    is_symmetric = current.ndim == 2 and current.shape == current.T.shape and (current == current.T).all()
+    for place in (index, index[::-1]) if is_symmetric and is_covariance else (index,):
+        entries[place] = value
+    return entries.tolist()

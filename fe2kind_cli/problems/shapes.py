@@ -21,12 +21,8 @@ from fe2kind_cli.problems.domains import box_of, sides_of
 from fe2kind_cli.problems.scopes import Scopes, at_key
 from fe2kind_cli.settings import fold
 
-_KEYS = {
-    "mesh": (),
-    "points": ("columns", "weight"),
-    "box": ("where",),
-    "integers": (),
-}  # each kind, and what goes with it
+# Each kind, and what goes with it.
+_KEYS = {"mesh": (), "points": ("columns", "weight"), "box": ("where",), "integers": ()}
 
 _built: dict[str, Domain] = {}  # by name: what a shape has worked out about itself serves every equation on it
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fe2kind_cli.equation.classes import Flow
+from fe2kind_cli.equation.classes import Arrows
 from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.joined import Key
 from fe2kind_cli.equation.states import NOWHERE, State, States, count_labels
@@ -80,10 +80,10 @@ class Wiring:
         """By the names alone, so that a parameter may be 0."""
         count = len(self.domain.states)
         targets, sources = np.array(list(self.terms), int).reshape(-1, 2).T
-        flow, starts = Flow(count, sources, targets), np.isin(np.arange(count), [key[0] for key in self.forcings])
-        for members in flow.classes() if self._forcing is None else ():
+        arrows, starts = Arrows(count, sources, targets), np.isin(np.arange(count), [key[0] for key in self.forcings])
+        for members in arrows.classes() if self._forcing is None else ():
             starts |= members
-        for index in np.flatnonzero(~flow.downstream(starts))[:1]:
+        for index in np.flatnonzero(~arrows.downstream(starts))[:1]:
             name = self.domain.names[index]
             origin = "no cycle of kernels leads to it" if self._forcing is None else "no forcing leads to it"
             raise InputError(

@@ -18,7 +18,7 @@ from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.syntax import NAME
 from fe2kind_cli.problems.base import Problem
 from fe2kind_cli.questions.fields import FIELDS, LEFT, fields_in, stand_in
-from fe2kind_cli.questions.scope import FIRST_SLOT, Kind, Primitive, QuantityScope, uses
+from fe2kind_cli.questions.scope import FIRST_SLOT, Primitive, PrimitiveKind, QuantityScope, uses
 from fe2kind_cli.questions.states import StateScope
 
 SIDES = ("so_that, left", "so_that, right")  # the quantities that `find` compares; no user's name has a comma
@@ -159,7 +159,7 @@ class Quantities:
             self._graphs[is_complex] = Graphs(scope)
         return self._graphs[is_complex]
 
-    def _of_kind(self, *kinds: Kind) -> list[tuple[int, Primitive]]:
+    def _of_kind(self, *kinds: PrimitiveKind) -> list[tuple[int, Primitive]]:
         return [(index, one) for index, one in enumerate(self.usual.primitives) if one.kind in kinds]
 
     @property
@@ -170,17 +170,21 @@ class Quantities:
     @cached_property
     def points(self) -> Floats:
         """(d, n): the places, known before solving, at which u or its left eigenfunction is asked for."""
-        fixed = [one for _, one in self.fixed if one.kind in (Kind.VALUE, Kind.LEFT_VALUE)]
+        fixed = [one for _, one in self.fixed if one.kind in (PrimitiveKind.VALUE, PrimitiveKind.LEFT_VALUE)]
         return np.hstack([np.empty((self._equation.dimension, 0)), *map(point_of, fixed)])
 
     @property
     def integrands(self) -> list[Expr]:
-        return [primitive.arguments[0] for _, primitive in self._of_kind(Kind.INTEGRAL)]
+        return [primitive.arguments[0] for _, primitive in self._of_kind(PrimitiveKind.INTEGRAL)]
 
     @property
     def uses_left(self) -> bool:
         of_states = any(is_left for integrand in self.integrands for _, is_left in fields_in(integrand))
-        return bool(self._of_kind(Kind.LEFT_VALUE)) or of_states or any(uses(one, LEFT) for one in self.integrands)
+        return (
+            bool(self._of_kind(PrimitiveKind.LEFT_VALUE))
+            or of_states
+            or any(uses(one, LEFT) for one in self.integrands)
+        )
 
     @property
     def domain(self) -> Domain:
@@ -199,11 +203,11 @@ class Quantities:
 
     def check(self) -> None:
         """Refuse what can be seen to fail before solving: a point outside the domain, an integrand that never fades."""
-        for index, primitive in self._of_kind(Kind.VALUE, Kind.LEFT_VALUE):
+        for index, primitive in self._of_kind(PrimitiveKind.VALUE, PrimitiveKind.LEFT_VALUE):
             if self.usual.is_fixed(index):
                 self.require_inside(index, point_of(primitive))
         domain, d = self._equation.domain, self._equation.dimension
-        for index, primitive in self._of_kind(Kind.INTEGRAL):
+        for index, primitive in self._of_kind(PrimitiveKind.INTEGRAL):
             if domain.bounded or self._equation.is_system or not self.usual.is_fixed(index):
                 continue
             centre = self._equation.landmarks[0].centre[:, None, None]

@@ -17,7 +17,7 @@ from fe2kind_cli.problems.domains import ranges_of
 from fe2kind_cli.questions.fields import FIELDS, LEFT, U, stand_in
 
 
-class Kind(Enum):
+class PrimitiveKind(Enum):
     VALUE = "u"
     LEFT_VALUE = "left_u"
     INTEGRAL = "integral"
@@ -28,7 +28,7 @@ class Kind(Enum):
 
 
 class Primitive(NamedTuple):
-    kind: Kind
+    kind: PrimitiveKind
     arguments: tuple[Expr, ...] = ()  # a point's coordinates, or the integrand
     axis: int = 0
 
@@ -88,22 +88,24 @@ class QuantityScope(Scope):
         if name == "eigenvalue":
             self._need_eigenproblem(name)
         if name in ("mass", "eigenvalue"):
-            return np.asarray(self._read(Primitive(Kind(name)), self._is_complex), dtype=object)
+            return np.asarray(self._read(Primitive(PrimitiveKind(name)), self._is_complex), dtype=object)
         if name in _READ:
             axes = range(self._equation.dimension)
-            return np.squeeze([self._read(Primitive(Kind(name), axis=axis), self._is_complex) for axis in axes])
+            return np.squeeze(
+                [self._read(Primitive(PrimitiveKind(name), axis=axis), self._is_complex) for axis in axes]
+            )
         if name in ("u", "left_u"):
             raise InputError(f"write {name}(x) inside an integral, or {name}(0) for its value at a point.")
         if name == "y":
             raise InputError("in a quantity the variable of integration is x.")
         return super()._look_up(name)
 
-    def _function(self, kind: Kind, values: list[Tensor]) -> Expr:
+    def _function(self, kind: PrimitiveKind, values: list[Tensor]) -> Expr:
         point, x = tuple(entry for value in values for entry in value.flat), tuple(self.names["x"].flat)
         if len(point) != len(x):
             raise InputError(f"a point has {len(x)} coordinate(s), and this has {len(point)}.")
         if point == x:
-            return self._number(U if kind is Kind.VALUE else LEFT, self._is_complex)
+            return self._number(U if kind is PrimitiveKind.VALUE else LEFT, self._is_complex)
         self._require_fixed(kind.value, point)
         return self._read(Primitive(kind, point), self._is_complex)
 
@@ -114,13 +116,13 @@ class QuantityScope(Scope):
             raise InputError("a point's coordinates are real.")
 
     def _integral(self, integrand: Expr) -> Expr:
-        return self._read(Primitive(Kind.INTEGRAL, (integrand,)), integrand.op == "complex")
+        return self._read(Primitive(PrimitiveKind.INTEGRAL, (integrand,)), integrand.op == "complex")
 
     def _call(self, name: str, values: list[Tensor]) -> Any:
         if name == "left_u":
             self._need_eigenproblem(name)
         if name in ("u", "left_u"):
-            return self._function(Kind(name), values)
+            return self._function(PrimitiveKind(name), values)
         if name != "integral":
             return super()._call(name, values)
         if len(values) != 1:

@@ -14,7 +14,7 @@ from fe2kind_cli.formula.syntax import Tree
 from fe2kind_cli.problems.domains import ranges_of
 from fe2kind_cli.problems.parameters import names_in_tree
 from fe2kind_cli.questions.fields import StateIntegrand, field, fields_in
-from fe2kind_cli.questions.scope import Kind, Primitive, QuantityScope
+from fe2kind_cli.questions.scope import Primitive, PrimitiveKind, QuantityScope
 
 
 def _summands(node: Expr) -> list[Expr]:
@@ -77,7 +77,7 @@ class StateScope(QuantityScope):
             return self._number(field(state, is_left), self._is_complex)
         self._require_fixed(name, point)
         padding = (ZERO,) * (self._domain.dimension - 1 - dimension)
-        kind = Kind.LEFT_VALUE if is_left else Kind.VALUE
+        kind = PrimitiveKind.LEFT_VALUE if is_left else PrimitiveKind.VALUE
         return self._read(Primitive(kind, (*point, *padding, constant(state))), self._is_complex)
 
     def _refuse_whole(self, name: str) -> None:

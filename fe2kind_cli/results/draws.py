@@ -15,8 +15,8 @@ from fe2kind_cli.operators.functions import KernelSum, PanelSeries
 from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.quadrature.layout import reaching_edges
 from fe2kind_cli.quadrature.rules import window_edges
-from fe2kind_cli.results.cells import cell_sampler, refuse_negative, subdivided
 from fe2kind_cli.results.display import grid_axes, window_of
+from fe2kind_cli.results.state_draws import cell_sampler, refuse_negative, subdivided
 from fe2kind_cli.results.vtu import modes_at
 from fe2kind_cli.sampling.defect import Image
 from fe2kind_cli.solvers.masses import masses_of

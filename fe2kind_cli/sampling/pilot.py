@@ -53,9 +53,8 @@ def runaway() -> SolveError:
 
 def first_guess(equation: Equation, count: int, rng: np.random.Generator) -> Floats:
     """Points around every landmark, inside the domain."""
-    return equation.domain.reflect(Mixture(guards(equation, NORMAL)).draw(np.zeros((equation.dimension, count)), rng))[
-        0
-    ]
+    points = Mixture(guards(equation, NORMAL)).draw(np.zeros((equation.dimension, count)), rng)
+    return equation.domain.reflect(points)[0]
 
 
 def _settled(history: Floats) -> bool:

@@ -118,15 +118,18 @@ def batch_values(solution: Solution, x: Floats) -> Floats:
     return _by_batch(solution.function, solution.arrays["batch"]).values(solution.equation, x)
 
 
-def value_errors(solution: Solution, x: Floats) -> Floats:
-    """The standard errors of û at the points: from the batches, and from the scale that they share."""
-    assert solution.stderr is not None and solution.mass
-    batches = batch_values(solution, x)
+def values_with_errors(solution: Solution, x: Floats) -> tuple[Floats, Floats]:
+    """û at the points, and its standard errors: from the batches, and from the scale that they share."""
+    function = solution.function
+    assert isinstance(function, KernelSum) and solution.stderr is not None and solution.mass
+    columns = np.column_stack([function.weights, _by_batch(function, solution.arrays["batch"]).weights])
+    sums = KernelSum(function.nodes, columns).values(solution.equation, x)  # one pass over the kernel serves all
+    values, batches = sums[:, 0], sums[:, 1:]
     relative = (solution.stderr.mass or 0) / solution.mass
     if solution.eigenvalues and solution.stderr.eigenvalues:
         relative += solution.stderr.eigenvalues[0] / solution.eigenvalues[0]
     scale = (batches.mean(axis=1) - solution.equation.forcing_at(x)) * relative
-    return np.asarray(np.hypot(STUDENT * batches.std(axis=1) / np.sqrt(max(1, batches.shape[1] - 1)), scale))
+    return values, np.asarray(np.hypot(STUDENT * batches.std(axis=1) / np.sqrt(max(1, batches.shape[1] - 1)), scale))
 
 
 def averaged_solution(

@@ -13,7 +13,7 @@ from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.questions.integrands import Integrand
 from fe2kind_cli.questions.quantities import Answer, Reading, point_of, shown_name
-from fe2kind_cli.questions.scope import Kind
+from fe2kind_cli.questions.scope import PrimitiveKind
 from fe2kind_cli.sampling.averages import Averager, Stretch
 from fe2kind_cli.solvers.clouds import BATCHES, STUDENT, batch_values
 from fe2kind_cli.solvers.plain import PlainReader, with_answers
@@ -35,9 +35,9 @@ class Watch:
         self.quantities = inquiry.quantities if inquiry and inquiry.quantities else None
         self.functions: dict[int, Callable[[Floats], Floats]] = {}
         for index, primitive in self.quantities.fixed if self.quantities else ():
-            if primitive.kind is Kind.VALUE:
+            if primitive.kind is PrimitiveKind.VALUE:
                 self.functions[index] = partial(equation.kernel, equation.domain.clip(point_of(primitive)))
-            elif primitive.kind is Kind.INTEGRAL and primitive.arguments[0].op != "complex":
+            elif primitive.kind is PrimitiveKind.INTEGRAL and primitive.arguments[0].op != "complex":
                 integrand = Integrand(primitive.arguments[0], equation.dimension)
                 if integrand.is_linear:
                     self.functions[index] = integrand.weight

@@ -15,7 +15,7 @@ from fe2kind_cli.quadrature.layout import reaching_edges
 from fe2kind_cli.quadrature.rules import PARTS, window_edges, window_rule
 from fe2kind_cli.questions.integrands import Integrand
 from fe2kind_cli.questions.quantities import Answer, Quantities, Reading, point_of
-from fe2kind_cli.questions.scope import Kind, Primitive
+from fe2kind_cli.questions.scope import Primitive, PrimitiveKind
 from fe2kind_cli.solvers.solution import Estimates, Solution
 
 _PANELS = (96, 61)  # of two rules on a line, which share no edge, so that they meet a jump differently
@@ -56,13 +56,11 @@ class PlainReader:
         return self._quantities.domain.contains(nodes) if self._quantities.domain.kind == "region" else 1.0
 
     def _by_rule(self, integrand: Integrand) -> Reading:
-        terms = [
-            np.where(u == 0, np.nan_to_num(values), values)
-            * weights
-            * self._inside(nodes)  # 0·log 0, where u has underflowed
-            for (nodes, weights), u in zip(self._rules, self._on_rules, strict=True)
-            for values in [integrand.at(nodes, u)]
-        ]
+        terms = []
+        for (nodes, weights), u in zip(self._rules, self._on_rules, strict=True):
+            values = integrand.at(nodes, u)
+            values = np.where(u == 0, np.nan_to_num(values), values)  # 0·log 0, where u has underflowed
+            terms.append(values * weights * self._inside(nodes))
         if len(terms) > 1:
             error = 2 * abs(terms[0].sum() - terms[1].sum())
         else:
@@ -80,7 +78,7 @@ class PlainReader:
         return Reading(self._u_at(point)[0])
 
     def _estimate(self, index: int, primitive: Primitive) -> Reading:
-        name = "eigenvalues" if primitive.kind is Kind.EIGENVALUE else primitive.kind.value
+        name = "eigenvalues" if primitive.kind is PrimitiveKind.EIGENVALUE else primitive.kind.value
         if getattr(self.solution, name) is None:
             raise self._quantities.fault(index, f"the solution has no {name}.")
         stated = getattr(self.solution.stderr or self.solution.errors or Estimates(), name)
@@ -90,10 +88,10 @@ class PlainReader:
         return Reading(value, self._relative * size if stated is None else np.ravel(stated)[primitive.axis], size)
 
     def __call__(self, index: int, primitive: Primitive) -> Reading:
-        if primitive.kind is Kind.VALUE:
+        if primitive.kind is PrimitiveKind.VALUE:
             self._quantities.require_inside(index, point_of(primitive))
             reading = self.value_at(index, self.solution.equation.domain.clip(point_of(primitive)))
-        elif primitive.kind is Kind.INTEGRAL:
+        elif primitive.kind is PrimitiveKind.INTEGRAL:
             reading = self.integral(index, Integrand(primitive.arguments[0], self.solution.equation.dimension))
         else:
             return self._estimate(index, primitive)

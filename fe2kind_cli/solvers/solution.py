@@ -171,10 +171,15 @@ class Solution(Estimates):
 
     def __call__(self, x: ArrayLike | None = None, mode: int = 1, state: str | None = None) -> Floats:
         """u at points of shape (...) in one dimension, or (..., d). Modes count from 1. A discrete state takes no x."""
-        own = self.domain_of(state)
-        dimension, shape = own.dimension, np.shape([] if x is None else x)
         if not 1 <= mode <= self.modes:
             raise InputError(f"there is no mode {mode}: this solution has {self.modes}, counted from 1.")
+        values, shape = self.values(self._points_of(x, state))[:, mode - 1], np.shape([] if x is None else x)
+        return values.reshape(shape if self.domain_of(state).dimension == 1 else shape[:-1])
+
+    def _points_of(self, x: ArrayLike | None, state: str | None) -> Floats:
+        """A caller's points of a state, checked, as points (d, n) of the domain."""
+        own = self.domain_of(state)
+        dimension, shape = own.dimension, np.shape([] if x is None else x)
         if (x is None) != (dimension == 0) or (dimension > 1 and shape[-1:] != (dimension,)):
             raise InputError(
                 f"each point needs {dimension} coordinates." if dimension else "a discrete state has no x."
@@ -182,7 +187,7 @@ class Solution(Estimates):
         points = np.empty((0, 1)) if x is None else as_points(x, dimension)
         if own.whole.any() and (own.rounded(points) != points).any():
             raise InputError(f"a point is not in {own}: an axis of 'integers' has those whole numbers only.")
-        return self.values(self.placed(points, state))[:, mode - 1].reshape(shape if dimension == 1 else shape[:-1])
+        return self.placed(points, state)
 
     def placed(self, points: Floats, state: str | None) -> Floats:
         """Points (d, n) of a named state, as points of the domain."""
@@ -200,15 +205,16 @@ class Solution(Estimates):
 
     def with_errors(self, x: ArrayLike) -> tuple[Floats, Floats | None]:
         """u at points, as a call gives it, and for a Monte Carlo solution its standard errors."""
-        from fe2kind_cli.solvers.clouds import value_errors
+        from fe2kind_cli.solvers.clouds import values_with_errors
 
-        shape = np.shape(x) if self.equation.dimension == 1 else np.shape(x)[:-1]
         if isinstance(self.function, WalkSum):
             values, errors = self.function.with_errors(self.equation, as_points(x, self.equation.dimension))
-            return values.reshape(shape), errors.reshape(shape)
-        if self.stderr is None or "batch" not in self.arrays:
+        elif self.stderr is not None and "batch" in self.arrays:
+            values, errors = values_with_errors(self, self._points_of(x, None))
+        else:
             return self(x), None
-        return self(x), value_errors(self, as_points(x, self.equation.dimension)).reshape(shape)
+        shape = np.shape(x) if self.equation.dimension == 1 else np.shape(x)[:-1]
+        return values.reshape(shape), errors.reshape(shape)
 
     def doubt(self, warning: str) -> None:
         """Mark the solution as not converged, and say why. This is for plug-ins: built-in solvers report findings."""

@@ -109,9 +109,7 @@ class MeshSums:
         if skip is not None:
             own = self._forward.pairs(targets, sources[:, skip])
             values -= own
-            floor = np.maximum(
-                SMALLEST, own[0]
-            )  # taking away more than half would cancel: such rows are summed directly
+            floor = np.maximum(SMALLEST, own[0])  # taking away over half would cancel: such rows are summed directly
         sound = (values[0] > floor) & (values[0] < LARGEST)
         redo = np.flatnonzero(~sound)
         if len(redo) > 50 + len(sound) // 500:

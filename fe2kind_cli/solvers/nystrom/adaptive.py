@@ -16,7 +16,7 @@ from fe2kind_cli.solvers.nystrom import sensitivity
 from fe2kind_cli.solvers.nystrom.explained import solve_for_share
 from fe2kind_cli.solvers.nystrom.grid.scheme import GridScheme
 from fe2kind_cli.solvers.nystrom.levels.choice import shape_tolerance, suits_galerkin
-from fe2kind_cli.solvers.nystrom.levels.reading import is_rough
+from fe2kind_cli.solvers.nystrom.levels.reading import has_breaks
 from fe2kind_cli.solvers.nystrom.levels.scheme import LevelScheme
 from fe2kind_cli.solvers.nystrom.line.scheme import LineScheme
 from fe2kind_cli.solvers.nystrom.reading import Asking, Left
@@ -34,7 +34,7 @@ _WAVE_SAMPLES = 4001
 _LEFT_MARGIN = 5.0  # the left eigenfunction is solved this much more tightly, since its error is only one part
 
 
-class Run(NamedTuple):
+class Solved(NamedTuple):
     solution: Solution
     scheme: Scheme[Any]
     best: Any  # the scheme's assessment
@@ -70,7 +70,7 @@ def _is_all_waves(equation: Equation) -> bool:
 
 def _suits_galerkin(equation: Equation, inquiry: Inquiry | None) -> bool:
     """A grid follows an integrand's breaks and a wall that moves, which polynomials over the whole box cannot."""
-    needs_a_grid = inquiry is not None and (inquiry.sensitivity or any(map(is_rough, inquiry.quantities.integrands)))
+    needs_a_grid = inquiry is not None and (inquiry.sensitivity or any(map(has_breaks, inquiry.quantities.integrands)))
     return not needs_a_grid and suits_galerkin(equation)
 
 
@@ -81,7 +81,7 @@ def run(
     effort: float = 1.0,
     asking: Asking | None = None,
     pursue: bool = True,
-) -> Run:
+) -> Solved:
     """`effort` is the share of the usual budget that may be spent. `pursue` goes on for slowly converging moments."""
     asking = asking or Asking()
     if equation.is_system:
@@ -98,15 +98,15 @@ def run(
     return _run(LineScheme(equation, tolerance, Work(effort * _LINE_SECONDS), asking), context, pursue)
 
 
-def _run(scheme: Scheme[Any], context: Context, pursue: bool) -> Run:
+def _run(scheme: Scheme[Any], context: Context, pursue: bool) -> Solved:
     refined = refine(scheme, context, pursue)
     solution = report(scheme.equation, refined, scheme.extras(refined.best), scheme.tolerance)
-    return Run(scheme.completed(solution, refined.best), scheme, refined.best)
+    return Solved(scheme.completed(solution, refined.best), scheme, refined.best)
 
 
 def _run_system(
     equation: Equation, tolerance: float, context: Context, seconds: float, asking: Asking, pursue: bool
-) -> Run:
+) -> Solved:
     from fe2kind_cli.solvers.nystrom.system.dominance import dominance
     from fe2kind_cli.solvers.nystrom.system.scheme import SystemScheme
 
@@ -121,13 +121,13 @@ def refuse_repeated(solution: Solution, what: str) -> None:
         raise SolveError(f"the first eigenvalue is repeated, so it has no {what}. {solution.warnings[-1]}")
 
 
-def _as_left(found: Run) -> Left:
+def _as_left(found: Solved) -> Left:
     solution, profile = found.solution, found.scheme.error_profile(found.best)
     top = abs(solution.values(found.best.discrete.operator.nodes[:, [abs(found.best.discrete.first).argmax()]])[0, 0])
     return Left(lambda x: solution.values(x)[:, 0], lambda x: top * profile(x))
 
 
-def _with_sensitivity(inquiry: Inquiry, found: Run, left: Run | None) -> Solution:
+def _with_sensitivity(inquiry: Inquiry, found: Solved, left: Solved | None) -> Solution:
     solution = found.solution
     refuse_repeated(solution, "derivative")
     values = {"eigenvalue": 1 / solution.factor} if solution.eigenvalues else {}

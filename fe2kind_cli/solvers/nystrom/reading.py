@@ -18,13 +18,14 @@ from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.questions.fields import LEFT, U
 from fe2kind_cli.questions.integrands import Integrand
 from fe2kind_cli.questions.quantities import Answer, Quantities, Reading, point_of, shown_name
-from fe2kind_cli.questions.scope import Kind, Primitive
+from fe2kind_cli.questions.scope import Primitive, PrimitiveKind
 from fe2kind_cli.solvers.nystrom import conventions
 from fe2kind_cli.solvers.nystrom.moments import NAMES, ZERO_MASS, Moments
 from fe2kind_cli.solvers.verdict import Code, Finding
 
 NORMALISER = -1  # the index under which ∫v u is read
 _UNKNOWN = 0.02  # a quantity with a larger relative error is not `ok`, whatever the reason
+_OVERSHOOT = 1e-6  # of its largest value: a positive u may dip this far below zero between coarse nodes
 _TINY = 1e-300
 
 
@@ -80,14 +81,24 @@ def renormalised(
     return Nodal(*rule, as_real_as_it_is(u), factor, moments, 1.0)
 
 
-class Reader(ABC):
-    """Called with a primitive, it gives the reading. `positive` says that any negative value of u is an error."""
+class Subject(NamedTuple):
+    """What a reader reads: these quantities, off this solution."""
 
-    def __init__(
-        self, equation: Equation, quantities: Quantities, solution: Nodal, left: Left | None, positive: bool
-    ) -> None:
-        self.equation, self.quantities, self.solution = equation, quantities, solution
-        self._raw_left, self._positive = left, positive
+    equation: Equation
+    quantities: Quantities
+    solution: Nodal
+    left: Left | None
+    unchanged: Equation | None = None  # for a derivative: the equation before its small change, whose sign is known
+
+
+class Reader(ABC):
+    """Called with a primitive, it gives the reading."""
+
+    def __init__(self, subject: Subject) -> None:
+        self.subject = subject
+        self.equation, self.quantities, self.solution = subject.equation, subject.quantities, subject.solution
+        self._raw_left = subject.left
+        self._positive = _is_positive(subject.unchanged or subject.equation, subject.solution.u)
         self._left_scale: Reading | None = None
         self.eigenvalue_error = 0.0
         self.points: dict[int, Floats] = {}  # where each value was asked for
@@ -153,17 +164,17 @@ class Reader(ABC):
 
     def __call__(self, index: int, primitive: Primitive) -> Reading:
         match primitive.kind:
-            case Kind.EIGENVALUE:
+            case PrimitiveKind.EIGENVALUE:
                 return Reading(1 / self.solution.factor, self.eigenvalue_error)
-            case Kind.INTEGRAL:
+            case PrimitiveKind.INTEGRAL:
                 try:
                     return self.integral(index, Integrand(primitive.arguments[0], self.equation.dimension))
                 except InputError as error:
                     raise self.quantities.fault(index, _about_the_integrand(str(error))) from None
-            case Kind.VALUE | Kind.LEFT_VALUE:
+            case PrimitiveKind.VALUE | PrimitiveKind.LEFT_VALUE:
                 point = self.equation.domain.nearest(point_of(primitive))
                 self.points.setdefault(index, point_of(primitive))
-                if primitive.kind is Kind.VALUE:
+                if primitive.kind is PrimitiveKind.VALUE:
                     return self.value_at(index, point)
                 return Reading(self.left_at(point)[0], float(self.left_errors(point)[0]))
         return self._moment(index, NAMES.index(primitive.kind.value), primitive.axis)
@@ -186,8 +197,11 @@ def _about_the_integrand(message: str) -> str:
     return re.sub(r"x = \S+, y =", "x =", message).replace("1/|x - y|", "1/|x|")
 
 
-def is_positive(equation: Equation, u: Floats) -> bool:
-    return traits(equation).negative is None and not np.iscomplexobj(u) and u.min() > -1e-6 * u.max()
+def _is_positive(equation: Equation, u: Floats) -> bool:
+    """Whether any negative value of u is an error of the solve."""
+    if traits(equation).negative is not None or np.iscomplexobj(u):
+        return False
+    return bool(u.min() > -_OVERSHOOT * u.max())
 
 
 def findings_on(answers: dict[str, Answer], tolerance: float) -> list[Finding]:

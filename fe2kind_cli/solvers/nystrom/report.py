@@ -101,11 +101,8 @@ def report(equation: Equation, refined: Refined[Any], extras: Extras, tolerance:
         mixing, scale_findings = conventions.scaling(
             equation, function, discrete.eigenvalues, (nodes, weights), mass_rule, values
         )
-        function, values, eigenvalues = (
-            function.combined(mixing),
-            values @ mixing,
-            discrete.eigenvalues[: equation.modes],
-        )
+        function, values = function.combined(mixing), values @ mixing
+        eigenvalues = discrete.eigenvalues[: equation.modes]
         imaginary_parts = _imaginary_parts(equation, eigenvalues, best.error)
         if imaginary_parts is None and not equation.is_complex:
             function, values = function.real_part(), values.real

@@ -105,7 +105,7 @@ class Wgf(Solver):
         return self._is_linear and not has_cloud_settings and pointwise.suits(equation.on_box, inquiry)
 
     def objection(self, equation: Equation, inquiry: Inquiry | None) -> str | None:
-        if inquiry is not None and self._walks(equation, inquiry):
+        if inquiry is not None and equation.domain.kind in self.domains and self._walks(equation, inquiry):
             return self.decline_questions(inquiry)
         return super().objection(equation, inquiry)
 

@@ -20,7 +20,7 @@ def affordable(precision: float, nanoseconds: float) -> int:
     return int(1e9 * seconds / nanoseconds)
 
 
-def can_mix(equation: Equation, steps: int) -> bool:
+def worth_running(equation: Equation, steps: int) -> bool:
     """Whether a particle would cross between the kernel's wells even once in so many steps."""
     return len(equation.wells) < 2 or steps * sum(well.leak for well in equation.wells) > 1
 

@@ -19,7 +19,7 @@ from fe2kind_cli.solvers.jackknife import Watch, answered
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 from fe2kind_cli.solvers.wgf import Wgf
-from fe2kind_cli.solvers.wgf.budget import affordable, can_mix, next_check
+from fe2kind_cli.solvers.wgf.budget import affordable, next_check, worth_running
 from fe2kind_cli.solvers.wgf.trace import Trace
 
 PARTICLES = 2048
@@ -106,7 +106,7 @@ def solve(
             chains.mover.compile()
     cost = chains.stride * count * (chains.mover.length + 10 * len(points)) * (0.3 if chains.mover.is_compiled else 1.5)
     done, check_at, most, before = 0, chains.calls, affordable(settings.precision, cost + 2e5 + 50 * count), points
-    most *= can_mix(equation, most * chains.stride)
+    most *= worth_running(equation, most * chains.stride)
     while done < check_at:
         context.progress("particles", done / check_at)
         if done == check_at * 3 // 5:

@@ -17,7 +17,7 @@ from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.wgf import Wgf, chains
 from fe2kind_cli.solvers.wgf.averaged import Finished, conclude, start_of
 from fe2kind_cli.solvers.wgf.batches import BATCH, BatchMove
-from fe2kind_cli.solvers.wgf.budget import affordable, next_check
+from fe2kind_cli.solvers.wgf.budget import affordable, next_check, worth_running
 from fe2kind_cli.solvers.wgf.trace import Trace
 
 _EXACT_PARTICLES = 8000  # exact draws are so cheap that with fewer, the calls themselves would cost most
@@ -129,7 +129,8 @@ def _run_to_precision(population: _Population, equation: Equation, settings: Wgf
     """Longer for the noise, and with more particles for the bias."""
 
     def most_steps(count: int) -> int:
-        return affordable(settings.precision, _step_cost(equation, offspring, count))
+        steps = affordable(settings.precision, _step_cost(equation, offspring, count))
+        return steps if worth_running(equation, steps) else 0
 
     done, check_at = 0, _FEWEST_STEPS
     while done < check_at:

@@ -10,7 +10,7 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.questions.quantities import Reading, point_of, shown_name
-from fe2kind_cli.questions.scope import Kind, Primitive
+from fe2kind_cli.questions.scope import Primitive, PrimitiveKind
 from fe2kind_cli.sampling.exact import ExactOffspring
 from fe2kind_cli.sampling.pilot import why_not_positive
 from fe2kind_cli.sampling.walks import Walker, WalkSum
@@ -33,11 +33,15 @@ def suits(equation: Equation, inquiry: Inquiry | None) -> bool:
     if inquiry is None or equation.forcing is None or equation.is_complex or not traits(equation).positive_kernel:
         return False
     quantities, primitives = inquiry.quantities, inquiry.quantities.usual.primitives
-    only_values = len(quantities.fixed) == len(primitives) and {one.kind for one in primitives} == {Kind.VALUE}
+    only_values = len(quantities.fixed) == len(primitives) and {one.kind for one in primitives} == {PrimitiveKind.VALUE}
     if not only_values or equation.lam.real < 0:
         return False
-    with np.errstate(all="ignore"):
-        return Walker(equation, quantities.points).first_mass() <= _MARKOV or why_not_positive(equation) is not None
+    key = suits, quantities.points.tobytes()  # training a walker takes a while, and this is asked several times
+    if key not in equation.memo:
+        with np.errstate(all="ignore"):
+            is_density = Walker(equation, quantities.points).first_mass() <= _MARKOV
+            equation.memo[key] = is_density or why_not_positive(equation) is not None
+    return bool(equation.memo[key])
 
 
 def _walks(walker: Walker, start: Floats, settings: Wgf, step_cost: float, context: Context) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.quadrature.grids import Grid
 from fe2kind_cli.questions.quantities import Answer, Reading
-from fe2kind_cli.questions.scope import Kind, Primitive
+from fe2kind_cli.questions.scope import Primitive, PrimitiveKind
 from fe2kind_cli.solvers.nystrom.grid import edges
 from fe2kind_cli.solvers.nystrom.grid.reading import GridReader
 from fe2kind_cli.solvers.nystrom.grid.start import is_oblique
@@ -35,15 +35,15 @@ def with_errors(reader: GridReader, grid: Grid, known: Known, tolerance: float) 
 
     def read(index: int, primitive: Primitive) -> Reading:
         reading = reader(index, primitive)
-        if primitive.kind not in (Kind.VALUE, Kind.LEFT_VALUE, Kind.INTEGRAL):
+        if primitive.kind not in (PrimitiveKind.VALUE, PrimitiveKind.LEFT_VALUE, PrimitiveKind.INTEGRAL):
             return reading
         size = max(reading.size, abs(reading.value)) + 1e-300
         gap = np.inf if known.before is None else abs(reading.value - known.before(index, primitive).value)
         own = np.inf if np.isinf(known.caution) else known.caution * gap
-        if primitive.kind is Kind.INTEGRAL:
+        if primitive.kind is PrimitiveKind.INTEGRAL:
             own += edges.rim(grid, np.abs(reader.terms[index]), tolerance).lost * size
-        is_rough = primitive.kind is Kind.INTEGRAL and is_oblique(primitive.arguments[0], reader.equation)
-        if not is_rough and index not in known.slow and primitive.kind is not Kind.LEFT_VALUE:
+        is_rough = primitive.kind is PrimitiveKind.INTEGRAL and is_oblique(primitive.arguments[0], reader.equation)
+        if not is_rough and index not in known.slow and primitive.kind is not PrimitiveKind.LEFT_VALUE:
             held.append(own / size)
         return reading._replace(error=reading.error + max(own, known.error * size))
 

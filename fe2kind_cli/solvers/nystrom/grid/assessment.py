@@ -17,11 +17,11 @@ from fe2kind_cli.solvers.nystrom.grid.aliasing import aliasing
 from fe2kind_cli.solvers.nystrom.grid.answers import Known, with_errors
 from fe2kind_cli.solvers.nystrom.grid.placement import Needs
 from fe2kind_cli.solvers.nystrom.grid.reading import GridReader
-from fe2kind_cli.solvers.nystrom.grid.shape import Shape, moment_gaps, shape_of
 from fe2kind_cli.solvers.nystrom.grid.start import has_oblique_breaks
 from fe2kind_cli.solvers.nystrom.moments import Moments
-from fe2kind_cli.solvers.nystrom.reading import Asking, is_positive, nodal
+from fe2kind_cli.solvers.nystrom.reading import Asking, Subject, nodal
 from fe2kind_cli.solvers.nystrom.refinement import Assessment
+from fe2kind_cli.solvers.nystrom.spread import Spread, moment_gaps, spread_of
 from fe2kind_cli.solvers.verdict import Code, Finding
 
 _ROUNDING = 1e-15  # times the condition number
@@ -67,7 +67,7 @@ class GridAssessor:
         self._u = discrete.first
         self._sizes = np.abs(self._u) + 1e-300
         self._masses = self._operator.weights * self._sizes
-        self._own = shape_of(self._grid.coordinates, self._operator.weights, self._u)
+        self._own = spread_of(self._grid.coordinates, self._operator.weights, self._u)
         self._distances = np.abs((self._grid.coordinates.T - self._own.centre) / self._own.spread).max(axis=1)
         at_rim = np.linalg.norm(self._grid.along_axes("outness"), axis=0) > RIM
         self._decays = bool(self._sizes[at_rim].max(initial=0) < STAYS_LARGE * self._sizes.max())
@@ -83,7 +83,7 @@ class GridAssessor:
         return np.asarray(central | (radii == radii.min()))
 
     def _find_rivals(self) -> tuple[list[int], float]:
-        """The other wells' modes, and by how much they magnify an error in the first's shape."""
+        """The other wells' modes, and by how much they magnify an error in the first's spread."""
         eigenvalues, equation = self._discrete.eigenvalues, self._equation
         if eigenvalues is None or equation.modes > 1 or not traits(equation).positive_kernel:
             return [], 1.0
@@ -150,7 +150,7 @@ class GridAssessor:
         is_repeated = equation.modes > 1 and abs(ours.factors[1] / ours.factors[0] - 1) < _REPEATED
         if is_repeated or not self._decays:
             return gap, np.zeros(3)
-        return gap, moment_gaps(_shape(ours), _shape(theirs), either_sign=equation.forcing is None)
+        return gap, moment_gaps(_spread(ours), _spread(theirs), either_sign=equation.forcing is None)
 
     def _caution(self, gap: float, before: GridAssessment) -> float:
         """A gap measures the coarser grid's error. It bounds the finer one's only if the gaps fall fast."""
@@ -174,13 +174,13 @@ class GridAssessor:
         return unseen, findings
 
     def _moments(self, tails: _Tails, error: float, gaps: Floats) -> Moments:
-        shape = _shape(self._discrete)
+        spread = _spread(self._discrete)
         if not self._decays:
-            return Moments(shape.centre, [], [], diverges=True)
+            return Moments(spread.centre, [], [], diverges=True)
         count = next((power for power in range(tails.quick, 3) if tails.rims[power].ratio > _UNKNOWN), 3)
         own = [0 if power < tails.quick else gaps[power] + tails.rims[power].lost for power in range(count)]
-        errors = [scale * (error + more) for scale, more in zip(shape.scales, own, strict=False)]
-        return Moments(shape.centre, [self._operator.weights] * count, errors)
+        errors = [scale * (error + more) for scale, more in zip(spread.scales, own, strict=False)]
+        return Moments(spread.centre, [self._operator.weights] * count, errors)
 
     def _hardest_mode(self) -> Floats:
         """The function that the next grid must resolve: the last mode asked for, or the first beside its rivals."""
@@ -198,14 +198,7 @@ class GridAssessor:
             self._discrete,
             Moments(self._own.centre, rules, [np.zeros(()), *np.zeros((2, equation.dimension))]),
         )
-        reader = GridReader(
-            equation,
-            quantities,
-            solution,
-            self._asking.left,
-            is_positive(equation, solution.u),
-            self._operator.subtract,
-        )
+        reader = GridReader(Subject(equation, quantities, solution, self._asking.left), self._operator.subtract)
         quantities.graphs(reader.is_complex).values(reader)
         return reader
 
@@ -251,10 +244,8 @@ class GridAssessor:
         answers: dict[str, Answer] = {}
         eigenvalue_errors = None if eigenvalues is None else [error * abs(eigenvalues[0])] * self._equation.modes
         if reader is not None:
-            reader.solution, reader.eigenvalue_error = (
-                reader.solution._replace(moments=moments),
-                (eigenvalue_errors or [0])[0],
-            )
+            reader.solution = reader.solution._replace(moments=moments)
+            reader.eigenvalue_error = (eigenvalue_errors or [0])[0]
             reader.infinite = {index: why for index, why in reader.infinite.items() if index in reader.terms}
             earlier = before.reader if before is not None and isinstance(before.reader, GridReader) else None
             answers, held = with_errors(reader, self._grid, Known(error, caution, earlier, slow), self._tolerance)
@@ -276,5 +267,5 @@ class GridAssessor:
         )
 
 
-def _shape(discrete: Discrete) -> Shape:
-    return shape_of(discrete.operator.nodes, discrete.operator.weights, discrete.first)
+def _spread(discrete: Discrete) -> Spread:
+    return spread_of(discrete.operator.nodes, discrete.operator.weights, discrete.first)

@@ -19,7 +19,7 @@ from fe2kind_cli.questions.quantities import Quantities
 from fe2kind_cli.solvers.nystrom.grid.reading import GridReader
 from fe2kind_cli.solvers.nystrom.grid.start import Breaks, axis_breaks, integrand_switches, variables_of
 from fe2kind_cli.solvers.nystrom.moments import Moments
-from fe2kind_cli.solvers.nystrom.reading import Left, is_positive, renormalised
+from fe2kind_cli.solvers.nystrom.reading import Left, Subject, renormalised
 
 _ENTRIES = 1 << 15  # of a sparse matrix, at a time
 
@@ -109,5 +109,4 @@ class MovedGrid:
         base = self.base
         function = base.operator.function(u[:, None], np.array([factor]))
         solution = renormalised(base.equation, base.discrete, base.moments, function, self.rule, u, factor)
-        positive = is_positive(base.equation, solution.u)
-        return GridReader(self.equation, quantities, solution, left, positive, base.operator.subtract)
+        return GridReader(Subject(self.equation, quantities, solution, left, base.equation), base.operator.subtract)

@@ -3,28 +3,19 @@
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import Rule
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Quantities, Reading
-from fe2kind_cli.solvers.nystrom.reading import Left, Nodal, Reader
+from fe2kind_cli.questions.quantities import Reading
+from fe2kind_cli.solvers.nystrom.reading import Reader, Subject
 
 
 class GridReader(Reader):
     """Values alone. An integral is taken on the grid's own nodes, or on `rule` if one is given."""
 
-    def __init__(
-        self,
-        equation: Equation,
-        quantities: Quantities,
-        solution: Nodal,
-        left: Left | None,
-        positive: bool,
-        subtract: bool,
-        rule: Rule | None = None,
-    ) -> None:
-        super().__init__(equation, quantities, solution, left, positive)
+    def __init__(self, subject: Subject, subtract: bool, rule: Rule | None = None) -> None:
+        super().__init__(subject)
+        equation, solution = subject.equation, subject.solution
         masses, factors = (solution.factor * solution.weights * solution.u)[:, None], np.array([solution.factor])
         self.function = KernelSum(solution.nodes, masses, *((solution.weights, factors) if subtract else ()))
         self._nodes, self._weights = (solution.nodes, solution.weights) if rule is None else rule

@@ -22,7 +22,7 @@ from fe2kind_cli.solvers.nystrom.grid.moving import MovableGrid
 from fe2kind_cli.solvers.nystrom.grid.placement import GENTLE, evenly_finer, next_grid, strong_ratio, turned_grid
 from fe2kind_cli.solvers.nystrom.grid.reading import GridReader
 from fe2kind_cli.solvers.nystrom.grid.start import around, first_grid, is_oblique
-from fe2kind_cli.solvers.nystrom.reading import Asking, is_positive
+from fe2kind_cli.solvers.nystrom.reading import Asking
 from fe2kind_cli.solvers.nystrom.refinement import Extras, Step
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.work import Work
@@ -73,9 +73,8 @@ class GridScheme:
                 return self._step(operator, turned)
         goal = self.tolerance if assessment.error > self.tolerance else self.tolerance / 100
         ratios = [strong_ratio(equation.dimension), GENTLE]
-        if (
-            assessment.foreseen < goal / 5 and not traits(equation).rough
-        ):  # this grid will do; the next only confirms it
+        # This grid will do, and the next only confirms it.
+        if assessment.foreseen < goal / 5 and not traits(equation).rough:
             ratios = [GENTLE]
         for ratio in ratios:
             finer = next_grid(equation.domain, operator.grid, assessment.needs, goal, ratio)
@@ -92,11 +91,7 @@ class GridScheme:
         reader, answers, operator = best.reader, best.answers, best.discrete.operator
         assert isinstance(operator, GridOperator)
         if reader is not None and any(is_oblique(one, self.equation) for one in reader.quantities.integrands):
-            positive, left = is_positive(self.equation, reader.solution.u), self._asking.left
-            readers = [
-                GridReader(self.equation, reader.quantities, reader.solution, left, positive, operator.subtract, rule)
-                for rule in finer_rules(operator.grid)
-            ]
+            readers = [GridReader(reader.subject, operator.subtract, rule) for rule in finer_rules(operator.grid)]
             answers = from_finer_rules(answers, readers, best.error)
         return Extras(best.discrete.function, answers)
 

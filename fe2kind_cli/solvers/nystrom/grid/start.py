@@ -25,10 +25,8 @@ from fe2kind_cli.solvers.nystrom.reading import Asking
 _MOST_BREAKS = 8  # on one axis
 STEP = 1.35  # in the kernel's widths: the trapezoid rule is then good to about 1%
 _ADJUSTMENTS = 20
-_FIRST_NODES = {
-    False: 1500,
-    True: 4000,
-}  # at most, and more above three dimensions; a narrow kernel is approached from coarser grids
+# At most, by whether there are over three dimensions. A narrow kernel is approached from coarser grids.
+_FIRST_NODES = {False: 1500, True: 4000}
 _GAUSS_COUNT = {1: 32, 2: 5, 3: 5, 4: 3, 5: 3}  # on a bounded axis, by dimension
 _TOUCHES = 1e-2  # a switch that comes this near to zero, beside its range, is taken to reach it
 _SEARCHED = 1e6  # widths from the first landmark, for breaks on an infinite axis

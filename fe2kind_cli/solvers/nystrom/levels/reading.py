@@ -18,12 +18,12 @@ from fe2kind_cli.operators.levels import LevelOperator
 from fe2kind_cli.questions.integrands import Integrand
 from fe2kind_cli.questions.quantities import Quantities, Reading
 from fe2kind_cli.solvers.nystrom.moments import Moments
-from fe2kind_cli.solvers.nystrom.reading import Left, Nodal, Reader, is_positive, renormalised
+from fe2kind_cli.solvers.nystrom.reading import Left, Reader, Subject, renormalised
 
 _FINER = {1: 100, 2: 4, 3: 1.5}  # than the nodes' spacing, by the shape's dimension: the rule for a rough integrand
 
 
-def is_rough(integrand: Expr) -> bool:
+def has_breaks(integrand: Expr) -> bool:
     return any(kind >= Kind.BREAK for kind in find_switches(without_cancellation(integrand)).values())
 
 
@@ -36,17 +36,10 @@ def fine_rule(operator: LevelOperator, more: int) -> Rule:
 class LevelReader(Reader):
     """Values alone. An integral is taken on the operator's own nodes, unless it is rough and a `rule` is given."""
 
-    def __init__(
-        self,
-        operator: LevelOperator,
-        quantities: Quantities,
-        solution: Nodal,
-        left: Left | None,
-        rule: Rule | None = None,
-    ) -> None:
-        super().__init__(operator.equation, quantities, solution, left, is_positive(operator.equation, solution.u))
+    def __init__(self, subject: Subject, operator: LevelOperator, rule: Rule | None = None) -> None:
+        super().__init__(subject)
         self._operator, self._rule = operator, rule
-        self._function = operator.function(solution.u[:, None], np.array([solution.factor]))
+        self._function = operator.function(self.solution.u[:, None], np.array([self.solution.factor]))
 
     def u_at(self, x: Floats) -> Floats:
         return self._function.values(self.equation, x)[:, 0]
@@ -60,7 +53,7 @@ class LevelReader(Reader):
 
     def integral(self, index: int, integrand: Integrand) -> Reading:
         terms = self._terms(integrand, self.solution.nodes, self.solution.weights, self.solution.u)
-        rule = self._rule if is_rough(integrand.expression) else None
+        rule = self._rule if has_breaks(integrand.expression) else None
         if rule is None and not np.isfinite(terms).all() and isinstance(self.equation.domain, Shape):
             rule = fine_rule(self._operator, 0)  # some of a grid's nodes lie outside
         if rule is not None:
@@ -124,5 +117,6 @@ class MovedLevel:
         base, operator = self.base, self.operator
         function, rule = operator.function(u[:, None], np.array([factor])), (operator.nodes, operator.weights)
         solution = renormalised(base.equation, base.discrete, base.moments, function, rule, u, factor)
-        is_needed = any(map(is_rough, quantities.integrands))
-        return LevelReader(operator, quantities, solution, left, fine_rule(operator, 0) if is_needed else None)
+        is_needed = any(map(has_breaks, quantities.integrands))
+        subject = Subject(operator.equation, quantities, solution, left, base.equation)
+        return LevelReader(subject, operator, fine_rule(operator, 0) if is_needed else None)

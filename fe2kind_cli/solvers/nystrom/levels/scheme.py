@@ -22,17 +22,17 @@ from fe2kind_cli.operators.levels import LevelOperator
 from fe2kind_cli.operators.scattered import ScatteredOperator
 from fe2kind_cli.operators.subspace import ALIKE
 from fe2kind_cli.questions.quantities import Answer, Reading
-from fe2kind_cli.questions.scope import Kind, Primitive
+from fe2kind_cli.questions.scope import Primitive, PrimitiveKind
 from fe2kind_cli.solvers.nystrom.comparison import Sampled, distance
 from fe2kind_cli.solvers.nystrom.grid.answers import from_finer_rules
 from fe2kind_cli.solvers.nystrom.grid.edges import HALF_STEP
 from fe2kind_cli.solvers.nystrom.grid.marginals import planes
-from fe2kind_cli.solvers.nystrom.grid.shape import moment_gaps, shape_of
 from fe2kind_cli.solvers.nystrom.levels import choice
-from fe2kind_cli.solvers.nystrom.levels.reading import LevelReader, MovableLevel, fine_rule, is_rough
+from fe2kind_cli.solvers.nystrom.levels.reading import LevelReader, MovableLevel, fine_rule, has_breaks
 from fe2kind_cli.solvers.nystrom.moments import Moments
-from fe2kind_cli.solvers.nystrom.reading import Asking, nodal
+from fe2kind_cli.solvers.nystrom.reading import Asking, Subject, nodal
 from fe2kind_cli.solvers.nystrom.refinement import Assessment, Extras, Step
+from fe2kind_cli.solvers.nystrom.spread import moment_gaps, spread_of
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 from fe2kind_cli.work import Work
@@ -124,10 +124,10 @@ class LevelScheme:
         modes, ours, theirs = self.equation.modes, discrete.eigenvalues, before.discrete.eigenvalues
         gap = distance(sampled, before.sampled, modes, ALIKE)
         if ours is None or modes == 1 or abs(ours[1] / ours[0] - 1) > _REPEATED:
-            shapes = [
-                shape_of(one.operator.nodes, one.operator.weights, one.first) for one in (discrete, before.discrete)
+            spreads = [
+                spread_of(one.operator.nodes, one.operator.weights, one.first) for one in (discrete, before.discrete)
             ]
-            gap = max(gap, float(moment_gaps(shapes[0], shapes[1], either_sign=ours is not None).max()))
+            gap = max(gap, float(moment_gaps(spreads[0], spreads[1], either_sign=ours is not None).max()))
         if ours is None or theirs is None or len(theirs) < modes:
             return gap, gap
         return gap, float(np.abs(ours[:modes] - theirs[:modes]).max() / abs(ours[0]))
@@ -138,12 +138,12 @@ class LevelScheme:
 
         def read(index: int, primitive: Primitive) -> Reading:
             reading = reader(index, primitive)
-            if primitive.kind not in (Kind.VALUE, Kind.LEFT_VALUE, Kind.INTEGRAL):
+            if primitive.kind not in (PrimitiveKind.VALUE, PrimitiveKind.LEFT_VALUE, PrimitiveKind.INTEGRAL):
                 return reading
             size = max(reading.size, abs(reading.value)) + 1e-300
             own = 0.0 if before is None else caution * abs(reading.value - before(index, primitive).value)
-            if primitive.kind is Kind.VALUE or (
-                primitive.kind is Kind.INTEGRAL and not is_rough(primitive.arguments[0])
+            if primitive.kind is PrimitiveKind.VALUE or (
+                primitive.kind is PrimitiveKind.INTEGRAL and not has_breaks(primitive.arguments[0])
             ):
                 held.append(own / size)
             return reading._replace(error=reading.error + max(own, error * size))
@@ -167,14 +167,13 @@ class LevelScheme:
         error = float(np.nan_to_num(error + floor, nan=np.inf, posinf=np.inf))
         error = max(error, 1.0) if findings or discrete.defies_perron(equation) else error
         of_eigenvalues = error if error >= 1 else of_eigenvalues + floor
-        shape = shape_of(operator.nodes, operator.weights, discrete.first)
-        moments = Moments(shape.centre, [operator.weights] * 3, [scale * error for scale in shape.scales])
+        spread = spread_of(operator.nodes, operator.weights, discrete.first)
+        moments = Moments(spread.centre, [operator.weights] * 3, [scale * error for scale in spread.scales])
         eigenvalue_errors = None if eigenvalues is None else [of_eigenvalues * abs(eigenvalues[0])] * equation.modes
         reader, answers = None, dict[str, Answer]()
         if self._asking.quantities is not None:
-            reader = LevelReader(
-                operator, self._asking.quantities, nodal(equation, discrete, moments), self._asking.left
-            )
+            solution = nodal(equation, discrete, moments)
+            reader = LevelReader(Subject(equation, self._asking.quantities, solution, self._asking.left), operator)
             reader.eigenvalue_error = (eigenvalue_errors or [0.0])[0]
             answers, held = self._answers(
                 reader, error, 0.0 if operator.is_exact else min(_MOST_CAUTION, error / (gap + 1e-300))
@@ -212,11 +211,9 @@ class LevelScheme:
     def extras(self, best: LevelAssessment) -> Extras:
         reader, answers, operator = best.reader, best.answers, best.discrete.operator
         assert isinstance(operator, LevelOperator)
-        if reader is not None and not operator.is_exact and any(map(is_rough, reader.quantities.integrands)):
+        if reader is not None and not operator.is_exact and any(map(has_breaks, reader.quantities.integrands)):
             rules = [fine_rule(operator, more) for more in range(_FINE_RULES)]
-            readers = [
-                LevelReader(operator, reader.quantities, reader.solution, self._asking.left, rule) for rule in rules
-            ]
+            readers = [LevelReader(reader.subject, operator, rule) for rule in rules]
             answers = from_finer_rules(answers, readers, best.error)
         return Extras(best.function, answers, details={"method": operator.name})
 

@@ -20,7 +20,7 @@ from fe2kind_cli.solvers.nystrom.line.farfield import FarField
 from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
 from fe2kind_cli.solvers.nystrom.line.moments import BoundedMoments, bound_moments
 from fe2kind_cli.solvers.nystrom.line.reading import BoundedLineReader, Bounds
-from fe2kind_cli.solvers.nystrom.reading import Asking, nodal
+from fe2kind_cli.solvers.nystrom.reading import Asking, Subject, nodal
 from fe2kind_cli.solvers.nystrom.refinement import Assessment
 
 BESIDE_A_POLE = 0.01  # in radii: there, and far out, an error is relative to the value itself
@@ -157,9 +157,8 @@ class Assessor:
             return None
         solution = nodal(equation, self._discrete, moments.moments)
         rescaling = 0.0 if equation.forcing is not None else moments.rescaling or error
-        reader = BoundedLineReader(
-            equation, asking.quantities, solution, asking.left, self._panels, functionals._replace(rescaling=rescaling)
-        )
+        subject = Subject(equation, asking.quantities, solution, asking.left)
+        reader = BoundedLineReader(subject, self._panels, functionals._replace(rescaling=rescaling))
         reader.eigenvalue_error = eigenvalue_error
         return reader
 

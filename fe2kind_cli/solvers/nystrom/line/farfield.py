@@ -48,9 +48,8 @@ class FarField:
     def shells(self, x: Floats, side: int) -> Ints:
         """The shell of each point on one side, and 0 for all other points."""
         on_side = (x > self.centre) if side else (x < self.centre)
-        return np.where(on_side & self.open_ends[side], np.ceil(np.log2(np.maximum(self.distance(x), 1))), 0).astype(
-            int
-        )
+        doublings = np.ceil(np.log2(np.maximum(self.distance(x), 1)))
+        return np.where(on_side & self.open_ends[side], doublings, 0).astype(int)
 
     def count(self, panels: Panels, side: int) -> int:
         """How many shells the panels cover on one side."""

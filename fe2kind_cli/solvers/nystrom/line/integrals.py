@@ -8,7 +8,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.quadrature.panels import ORDER
 from fe2kind_cli.solvers.nystrom.line.farfield import MOST_SHELLS, FarField
-from fe2kind_cli.solvers.nystrom.line.tails import Shells, State, Tail, sum_tail
+from fe2kind_cli.solvers.nystrom.line.tails import Decay, Shells, Tail, sum_tail
 
 _GROWN = 1e5  # a solution that has grown this much towards an infinite end has no integral there
 
@@ -22,14 +22,14 @@ class Integral(NamedTuple):
 
     @property
     def why_infinite(self) -> str | None:
-        if self.state is State.UNDECIDED:
+        if self.decay is Decay.UNDECIDED:
             return "the integral diverges, or converges too slowly to tell."
-        return "the integral diverges." if self.state is State.DIVERGES else None
+        return "the integral diverges." if self.decay is Decay.DIVERGES else None
 
     @property
-    def state(self) -> State:
-        order = list(State)
-        return max((tail.state for tail in self.tails.values()), key=order.index, default=State.QUICK)
+    def decay(self) -> Decay:
+        order = list(Decay)
+        return max((tail.decay for tail in self.tails.values()), key=order.index, default=Decay.QUICK)
 
     def by_side(self, name: str) -> Floats:
         found = np.zeros(self.ends[1])
@@ -89,8 +89,8 @@ class Integrator:
             beyond = np.nan_to_num(self._beyond[side][1] * far_sizes[side], posinf=1e300)
             tail = sum_tail(Shells(signed, absolute, rounding, errors, beyond))
             has_grown = sizes[shells == shells.max()].max() > _GROWN * sizes[self._core].max()
-            if has_grown and absolute[-1] > absolute[-2] and tail.state is not State.QUICK:
-                tail = tail._replace(state=State.DIVERGES)
+            if has_grown and absolute[-1] > absolute[-2] and tail.decay is not Decay.QUICK:
+                tail = tail._replace(decay=Decay.DIVERGES)
             tails[side] = tail
             multipliers[shells > 0] = tail.weights[shells[shells > 0]]
         return Integral(multipliers, tails, self._ends)

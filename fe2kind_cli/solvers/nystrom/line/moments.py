@@ -11,7 +11,7 @@ from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.quadrature.panels import ORDER
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect
 from fe2kind_cli.solvers.nystrom.line.integrals import Integral, Integrator
-from fe2kind_cli.solvers.nystrom.line.tails import State
+from fe2kind_cli.solvers.nystrom.line.tails import Decay
 from fe2kind_cli.solvers.nystrom.moments import ZERO_MASS, Moments, weighted_median
 
 _CANCELLED = 0.5  # of ∫|u|: a smaller mass makes the scale of an eigenfunction a matter of convention
@@ -111,24 +111,21 @@ class MomentSums:
     def bounded(self, effect: Effect | None, none: Demand, diverges: bool = False) -> BoundedMoments:
         """`effect` is that of the residual on the rows. `diverges` says that the mass is known to be infinite."""
         error, needed, pursued, wanted, stop = 0.0, none, 0.0, none, self._stop
-        if stop is not None and stop.state is State.UNDECIDED:
+        if stop is not None and stop.decay is Decay.UNDECIDED:
             pursued, wanted = np.inf, wanted._replace(cut=np.isinf(stop.by_side("error")).astype(float))
         if diverges or not self._rules or effect is None:
-            diverges |= stop is not None and stop.state is State.DIVERGES
+            diverges |= stop is not None and stop.decay is Decay.DIVERGES
             return BoundedMoments(Moments(self._centre, [], [], diverges), error, needed, pursued, wanted, none)
 
-        effect, tail, unseen = (
-            effect.scaled(1 / self._scales),
-            self._by_end("error", none),
-            self._by_end("unseen", none),
-        )
+        effect = effect.scaled(1 / self._scales)
+        tail, unseen = self._by_end("error", none), self._by_end("unseen", none)
         errors = effect.total + tail.sum(axis=1) + unseen.sum(axis=1)
         for row, (axis, power) in enumerate(self._keys):
             integral = self._integrals[power if axis == self._axis else 0]
             reach = np.where(unseen[row] > 0.1 * errors[row], integral.by_side("reach") if integral.tails else 0, 0)
             demand = Demand(effect.by_panel[row], none.modes, effect.cut[row] + tail[row] + unseen[row], reach)
             reducible = float(errors[row] - effect.floor[row])
-            if all(earlier.state is State.QUICK for earlier in self._integrals[: power + 1]):
+            if all(earlier.decay is Decay.QUICK for earlier in self._integrals[: power + 1]):
                 error, needed = max(error, reducible), needed.join(demand)
                 continue
             error = max(error, float(unseen[row].sum()))
@@ -139,7 +136,7 @@ class MomentSums:
         stated = np.zeros((2, len(self._centre)))
         for (axis, power), absolute in list(zip(self._keys, errors * self._scales, strict=True))[1:]:
             stated[power - 1, axis] = absolute + (axis != self._axis) * self._misweighted(axis, power)
-        diverges = stop is not None and stop.state is State.DIVERGES
+        diverges = stop is not None and stop.decay is Decay.DIVERGES
         moments = Moments(self._centre, self._rules, [errors[0], *stated][: len(self._rules)], diverges)
         return BoundedMoments(moments, error, needed, pursued, wanted, of_mass)
 

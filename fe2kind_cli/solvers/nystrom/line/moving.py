@@ -20,7 +20,7 @@ from fe2kind_cli.questions.quantities import Quantities
 from fe2kind_cli.solvers.nystrom.line.bounds import by_panel, polynomial_errors
 from fe2kind_cli.solvers.nystrom.line.reading import LineReader
 from fe2kind_cli.solvers.nystrom.moments import Moments
-from fe2kind_cli.solvers.nystrom.reading import Left, is_positive, renormalised
+from fe2kind_cli.solvers.nystrom.reading import Left, Subject, renormalised
 
 _PLAIN_RULES = (17, 24)  # Gauss nodes in a panel
 _AGREE = 1e-8  # where both agree this well on Ku and on its change, the kernel needs no row integrals
@@ -136,7 +136,7 @@ class MovedPanels:
         function = PanelSeries(panels.edges, panels.coefficients(u), np.zeros(panels.count, bool), np.array([factor]))
         rule = self.nodes, panels.weights.ravel()
         solution = renormalised(base.equation, base.discrete, base.moments, function, rule, u, factor)
-        reader = LineReader(self.equation, quantities, solution, left, panels, is_positive(base.equation, solution.u))
+        reader = LineReader(Subject(self.equation, quantities, solution, left, base.equation), panels)
         if base.choices is not None:
             reader.through_equation, reader.multipliers = base.choices.through_equation, base.choices.multipliers
         return reader

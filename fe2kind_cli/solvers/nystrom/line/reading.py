@@ -8,7 +8,6 @@ from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.callables import from_callable
-from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.complexes import parts
@@ -17,12 +16,12 @@ from fe2kind_cli.quadrature.panels import ORDER, Panels, interpolate, panel_of
 from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows
 from fe2kind_cli.questions.fields import LEFT, U
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Answer, Quantities, Reading
+from fe2kind_cli.questions.quantities import Answer, Reading
 from fe2kind_cli.solvers.nystrom.aims import NEARBY, Aim, Need, aim_of
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect, by_panel, polynomial_errors
 from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
-from fe2kind_cli.solvers.nystrom.line.tails import State
-from fe2kind_cli.solvers.nystrom.reading import Left, Nodal, Reader, is_positive
+from fe2kind_cli.solvers.nystrom.line.tails import Decay
+from fe2kind_cli.solvers.nystrom.reading import Reader, Subject
 
 _UNRESOLVED = 1e-3  # of an integral: with a larger error from the panels, its tail cannot be judged yet
 _SMOOTH = 1e-11  # of the value: a polynomial with a larger error is replaced by the equation itself
@@ -31,17 +30,9 @@ _SMOOTH = 1e-11  # of the value: a polynomial with a larger error is replaced by
 class LineReader(Reader):
     """Values alone. For a derivative it is given the choices that a bounded reader made, so that they do not jump."""
 
-    def __init__(
-        self,
-        equation: Equation,
-        quantities: Quantities,
-        solution: Nodal,
-        left: Left | None,
-        panels: Panels,
-        positive: bool,
-    ) -> None:
-        super().__init__(equation, quantities, solution, left, positive)
-        self.panels, self._series = panels, panels.coefficients(solution.u)
+    def __init__(self, subject: Subject, panels: Panels) -> None:
+        super().__init__(subject)
+        self.panels, self._series = panels, panels.coefficients(subject.solution.u)
         self.through_equation: dict[int, bool] = {}
         self.multipliers: dict[int, Floats] = {}  # (panels,): they sum a tail
 
@@ -99,21 +90,13 @@ class Bounds(NamedTuple):
 
 
 class BoundedLineReader(LineReader):
-    def __init__(
-        self,
-        equation: Equation,
-        quantities: Quantities,
-        solution: Nodal,
-        left: Left | None,
-        panels: Panels,
-        bounds: Bounds,
-    ) -> None:
-        super().__init__(equation, quantities, solution, left, panels, is_positive(equation, solution.u))
+    def __init__(self, subject: Subject, panels: Panels, bounds: Bounds) -> None:
+        super().__init__(subject, panels)
         self._bounds = bounds
         self._needs: dict[int, Need] = {}
         self.is_steep = False  # whether an integrand overflows far out
 
-    def _bounded(self, index: int, rows: Floats, tail: Floats, reach: Floats, state: State) -> float:
+    def _bounded(self, index: int, rows: Floats, tail: Floats, reach: Floats, decay: Decay) -> float:
         """The error that the solution's own makes in a sum with these rows. `tail` is added at each end."""
         effect = self._bounds.effect_on(rows * self.solution.gain)
         demand = Demand(
@@ -126,11 +109,11 @@ class BoundedLineReader(LineReader):
         reducible = float(demand.by_panel.sum() + demand.cut.sum())
         # Under a steep weight such as exp(x), what a wide last panel shows is its own error, so it is split first.
         if self.is_steep and demand.by_panel.sum() > _UNRESOLVED * float(np.abs(rows * self.solution.u).sum()):
-            demand, state = demand._replace(cut=np.zeros(2)), State.QUICK
+            demand, decay = demand._replace(cut=np.zeros(2)), Decay.QUICK
             self.infinite.pop(index, None)
         elif self.is_steep and demand.by_panel.sum() > demand.cut.sum():
             demand = demand._replace(cut=np.zeros(2))
-        self._needs.setdefault(index, Need(demand, reducible if reducible > floor else 0.0, state))
+        self._needs.setdefault(index, Need(demand, reducible if reducible > floor else 0.0, decay))
         return reducible + floor + self._bounds.rescaling * float(np.abs(rows @ self.solution.u).sum())
 
     def value_at(self, index: int, point: Floats) -> Reading:
@@ -138,7 +121,7 @@ class BoundedLineReader(LineReader):
         panel = int(panel_of(edges, point[0])[0])
         if not edges[0] <= point[0, 0] <= edges[-1]:
             self._needs[index] = Need(
-                Demand.none(self.panels.count)._replace(cut=np.full(2, np.inf)), np.inf, State.QUICK
+                Demand.none(self.panels.count)._replace(cut=np.full(2, np.inf)), np.inf, Decay.QUICK
             )
             return Reading(0.0, np.inf, 1.0)
         is_rough = polynomial_errors(self.panels, u)[panel] > _SMOOTH * abs(self.polynomial(point[0])[0])
@@ -150,7 +133,7 @@ class BoundedLineReader(LineReader):
             row, rest = self._row_for(index, point)
         if not np.isfinite(rest.value):
             self.infinite[index] = "u is infinite at that point."
-        error = self._bounded(index, row[None], np.zeros(2), np.zeros(2), State.QUICK) + rest.error
+        error = self._bounded(index, row[None], np.zeros(2), np.zeros(2), Decay.QUICK) + rest.error
         return Reading(
             row @ u + rest.value, error + 4e-16 * abs(rest.value), NEARBY * float(np.abs(by_panel(u)[panel]).max())
         )
@@ -178,7 +161,7 @@ class BoundedLineReader(LineReader):
         multipliers = self.multipliers.setdefault(index, summed.multipliers[::ORDER])
         tail, unseen = summed.by_side("error"), summed.by_side("unseen")
         reach = np.where(unseen > 0, summed.by_side("reach"), 0)
-        error = self._bounded(index, rows * np.repeat(multipliers, ORDER), tail + unseen, reach, summed.state)
+        error = self._bounded(index, rows * np.repeat(multipliers, ORDER), tail + unseen, reach, summed.decay)
         error += float(sum(part[0] for part in found[1:]) @ np.abs(multipliers))
         error += self._left_error(integrand) if integrand.uses_left else 0
         return Reading(by_part @ multipliers, error, float(sizes @ multipliers))

@@ -23,7 +23,7 @@ _FIRST_FIT = 5
 _FIT_SAFETY = 4.0  # on the spread of neighbouring fits, which understates a slowly fading correction
 
 
-class State(Enum):
+class Decay(Enum):
     QUICK = "the last shell bounds the rest"
     SLOW = "it converges slowly"
     UNDECIDED = "the shells do not shrink yet"
@@ -41,7 +41,7 @@ class Shells(NamedTuple):
 
 
 class Tail(NamedTuple):
-    state: State
+    decay: Decay
     weights: Floats  # of the core and each shell in the sum
     error: float  # from the cut or the fit
     unseen: float = 0.0  # in features past the last shell, which are no continuation of the tail
@@ -89,24 +89,24 @@ def _surge(beyond: Floats) -> tuple[float, int]:
 def sum_tail(shells: Shells) -> Tail:
     sizes, beyond = shells.sizes, shells.beyond
     if len(beyond) > 1 and beyond[-1] > 0 and not beyond[-1] < _LEVEL * beyond[-2]:
-        return Tail(State.DIVERGES, np.ones(len(sizes)), np.inf)
+        return Tail(Decay.DIVERGES, np.ones(len(sizes)), np.inf)
     # Shells that hold nothing but rounding are dropped, since a moment's powers of x would magnify it.
     count = min(len(sizes) - 1, 1 + int(np.flatnonzero(sizes + shells.errors > 3 * shells.rounding).max(initial=0)))
     plain, last = (np.arange(len(sizes)) <= count).astype(float), float(sizes[count])
     unseen, reach = _surge(beyond)
     has_ended = last <= _COLLAPSE * sizes[count - 1] or last <= _NEGLIGIBLE * sizes.sum()
     if has_ended or count < _FEWEST:
-        return Tail(State.QUICK, plain, 2 * last + float(beyond.sum()), unseen, reach)
+        return Tail(Decay.QUICK, plain, 2 * last + float(beyond.sum()), unseen, reach)
     certain = np.maximum(0, sizes - shells.errors)
     ratio = _ratio(certain, count - min(count // 2 - 1, _FELT))
     middle = _ratio(certain, count // 2)
     if count >= _DECIDED and middle > _LEVEL and ratio > _STEADY * middle:
-        return Tail(State.DIVERGES, plain, np.inf)
+        return Tail(Decay.DIVERGES, plain, np.inf)
     error = 2 * last / (1 - ratio) + float(beyond.sum()) if ratio < _LEVEL else np.inf
     fit = _best_fit(shells, count)
     if fit is not None and fit[0] < error:
-        return Tail(State.SLOW, fit[1], fit[0], unseen, reach)
+        return Tail(Decay.SLOW, fit[1], fit[0], unseen, reach)
     if not np.isfinite(error):
-        return Tail(State.UNDECIDED, plain, error, unseen, reach)
+        return Tail(Decay.UNDECIDED, plain, error, unseen, reach)
     is_slow = ratio > _SLOW or count < len(sizes) - 1  # a tail that sinks into rounding cannot be followed either
-    return Tail(State.SLOW if is_slow else State.QUICK, plain, error, unseen, reach)
+    return Tail(Decay.SLOW if is_slow else Decay.QUICK, plain, error, unseen, reach)

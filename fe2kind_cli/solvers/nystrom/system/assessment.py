@@ -1,8 +1,4 @@
-"""Put the bounds on a system's solution, its eigenvalues, its moments and its quantities together.
-
-The bound at a node is that of one unknown. The nodes at which it is largest are sought by Hager's method: a solve
-shows where a residual does most, a transposed solve bounds the error there, and its signs make the next residual.
-"""
+"""Put the bounds on a system's solution, its eigenvalues, its moments and its quantities together."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.traits import traits
-from fe2kind_cli.operators.discrete import Discrete, as_real_as_it_is
+from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.spectrum import NOISE
 from fe2kind_cli.quadrature.panels import ORDER
 from fe2kind_cli.solvers.nystrom.grid.placement import Needs
@@ -21,7 +17,7 @@ from fe2kind_cli.solvers.nystrom.line import assessment as line
 from fe2kind_cli.solvers.nystrom.line import bounds
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect
 from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
-from fe2kind_cli.solvers.nystrom.reading import Asking, nodal
+from fe2kind_cli.solvers.nystrom.reading import Asking, Subject, nodal
 from fe2kind_cli.solvers.nystrom.refinement import Assessment
 from fe2kind_cli.solvers.nystrom.system import audit
 from fe2kind_cli.solvers.nystrom.system.bounded import BoundedSystemReader, Bounds
@@ -29,10 +25,10 @@ from fe2kind_cli.solvers.nystrom.system.cells import Cells
 from fe2kind_cli.solvers.nystrom.system.gain import Gain, gain_of
 from fe2kind_cli.solvers.nystrom.system.grids import GridCheck, GridTails
 from fe2kind_cli.solvers.nystrom.system.moments import SystemMoments, bound_moments
+from fe2kind_cli.solvers.nystrom.system.pointwise import Mode, Pointwise, pointwise
 from fe2kind_cli.solvers.nystrom.system.residuals import Residual, defects_of, residual_of
 
 _SLIGHT = 1e-5  # of the largest value in any state: a smaller state is held to the tolerance of this, not of itself
-_SEARCHES = 2  # rounds of Hager's method, which seldom gains from a third
 _UNREMARKABLE = 1e-6  # of the tolerance: a defect that the audit alone has seen, and that is smaller, changes nothing
 _ABSENT = 1e-14  # of the largest value: a state that is this small may be all rounding, so its tails mean nothing
 
@@ -50,25 +46,16 @@ class SystemAssessment(Assessment):
     unseen: dict[int, Floats]  # places where an audit found far more than the nodes showed, the largest first
 
 
-class _Mode(NamedTuple):
-    gain: Gain
-    residual: Residual
-    scale: Floats  # (n,): what an error at each node is relative to
-    weights: Floats  # (n,): 1/scale, times how much that node and this mode count
-    size: float  # |μ| over the largest
+class _Modes(NamedTuple):
+    """The bounds on all the modes, with the details of the first."""
 
-
-class _Pointwise(NamedTuple):
-    """A mode's errors: estimated at every node, and bounded at the worst."""
-
-    errors: Floats
-    uncut: Floats  # the same, but for what the cuts of infinite ends do
-    floor: Floats
-    at_worst: Effect  # weighted
-
-
-def _phases(values: Floats) -> Floats:
-    return np.asarray(np.exp(-1j * np.angle(values)) if np.iscomplexobj(values) else np.sign(values))
+    first: Mode
+    at_nodes: Pointwise  # of the first
+    worst: Effect
+    needed: Demand
+    eigenvalue_errors: list[float]
+    own_errors: Floats  # (cells,)
+    own_error: float  # the largest of those, weighted
 
 
 class SystemAssessor:
@@ -112,7 +99,7 @@ class SystemAssessor:
         sizes = np.abs(u) * (self._core & self._cells.at_nodes(ordinary, True))
         return np.asarray(np.maximum.reduceat(sizes, self._operator.starts[:-1]))
 
-    def _mode(self, mode: int, gain: Gain) -> _Mode:
+    def _mode(self, mode: int, gain: Gain) -> Mode:
         discrete, u = self._discrete, self._discrete.values[:, mode]
         tops = self._largest_in_each_state(u)
         least = np.repeat(np.maximum(tops, _SLIGHT * tops.max()), np.diff(self._operator.starts)) + 1e-300
@@ -122,7 +109,7 @@ class SystemAssessor:
         counts = self._importance * (self._core | (scale < line.GROWN * least))
         quadrature = {state: errors[:, mode] for state, errors in self._quadrature.items()}
         residual = replace(residual_of(self._cells, discrete, mode), quadrature=quadrature)
-        return _Mode(gain, residual, scale, size * counts / scale, size)
+        return Mode(gain, residual, scale, size * counts / scale, size)
 
     def _audited(self, residual: Residual, mode: int, audits: dict[int, audit.StateAudit]) -> Residual:
         if not audits:
@@ -139,39 +126,6 @@ class SystemAssessor:
         residual = self._first.residual
         added = self._audited(residual, 0, audits).defects - residual.defects
         return bool((added > residual.defects / 2 + _UNREMARKABLE * self._first.scale * self._tolerance).any())
-
-    def _bounded_at(self, nodes: Ints, mode: _Mode, direct: Floats) -> tuple[Effect, Floats]:
-        """With the rows of G there. `direct` is K on the defects, which G misses where the kernel is as rough."""
-        rows = 1.0 * (nodes[:, None] == np.arange(self._operator.size))
-        gains = mode.gain.adjoint(rows)
-        effect = mode.residual.effect(gains, mode.gain.through_kernel(rows, gains))
-        blame = self._cells.by_cell @ (mode.residual.defects / mode.scale)
-        by_cell = effect.by_panel + np.outer(direct[nodes], blame / (blame.sum() + 1e-300))
-        return effect._replace(by_panel=by_cell).scaled(mode.weights[nodes]), gains
-
-    def _pointwise(self, mode: _Mode, factor: complex) -> _Pointwise:
-        residual, noise = mode.residual, mode.residual.noise
-        direct = abs(factor) * self._cells.through_panels(bounds.on_unit_defects, residual.defects)
-        inside, cut = abs(factor) * (self._operator.magnitudes @ np.column_stack([residual.defects, residual.cuts])).T
-        inside, cut = inside + residual.of_grids, cut + residual.of_escapes
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(direct))
-        rounding = [noise.steady, bounds.SIGMAS * signs * noise.random, as_real_as_it_is(residual.leftover)]
-        found = np.abs(mode.gain.forward(np.column_stack([cut, inside, signs * inside, *rounding])))
-        floor = found[:, 3:].sum(axis=1) + noise.size
-        errors, candidates = found[:, 1:3].max(axis=1), np.column_stack([found, direct])
-        effects: list[Effect] = []
-        tried = np.empty(0, int)
-        for search in range(_SEARCHES):
-            nodes = np.setdiff1d(np.nan_to_num(mode.weights[:, None] * candidates).argmax(axis=0), tried)
-            if not len(nodes):
-                break
-            effect, gains = self._bounded_at(nodes, mode, direct)
-            effects, tried = [*effects, effect], np.append(tried, nodes)
-            if search + 1 < _SEARCHES:
-                candidates = np.abs(mode.gain.forward((_phases(gains) * (inside + noise.steady)).T))
-                errors = np.maximum(errors, candidates.max(axis=1))
-        uncut = errors + direct + floor
-        return _Pointwise(uncut + found[:, 0], uncut, floor, Effect(*map(np.concatenate, zip(*effects, strict=True))))
 
     def _slope(self) -> Floats:
         """A smooth function on the cores that no symmetry between states, labels or sides leaves unchanged."""
@@ -203,7 +157,7 @@ class SystemAssessor:
         return [Effect(missed * blame[None] / blame.sum(), np.zeros((1, self._cells.ends)), np.zeros(1), np.zeros(1))]
 
     def _integrators(
-        self, found: _Pointwise, defects: Floats, audits: dict[int, audit.StateAudit]
+        self, found: Pointwise, defects: Floats, audits: dict[int, audit.StateAudit]
     ) -> dict[int, Integrator]:
         operator, integrators = self._operator, {}
         for state in self._cells.lines:
@@ -243,17 +197,17 @@ class SystemAssessor:
             found[state] = one.places[order][(one.misses[:, 0] > ORDER * expected[one.nodes])[order]]
         return found
 
-    def assess(self, audits: dict[int, audit.StateAudit]) -> SystemAssessment:
-        equation, discrete, cells = self._equation, self._discrete, self._cells
+    def _bound_modes(self, audits: dict[int, audit.StateAudit]) -> _Modes:
+        discrete, cells = self._discrete, self._cells
         effects, needed = self._trial(), cells.no_demand()
         eigenvalue_errors: list[float] = []
         for effect in effects:
             needed = needed.join(Demand.of(effect))
         own_errors, own_error = np.zeros(cells.count), 0.0
-        for index in reversed(range(equation.modes)):  # so that the first is left in hand
+        for index in reversed(range(self._equation.modes)):  # so that the first is left in hand
             mode = self._mode(index, self._gain(index)) if index else self._first
             mode = mode._replace(residual=self._audited(mode.residual, index, audits))
-            found = self._pointwise(mode, discrete.factors[index])
+            found = pointwise(cells, mode, discrete.factors[index])
             weighted = [found.at_worst]
             if mode.gain.to_eigenvalue is not None and discrete.eigenvalues is not None:
                 weighted.append(mode.residual.effect(mode.gain.to_eigenvalue[None]).scaled(np.array([mode.size])))
@@ -266,7 +220,11 @@ class SystemAssessor:
             own_error = max(own_error, float((own * mode.weights).max()))
             # Between the nodes of a grid, u comes from a sum that may be off by as much as it is at them.
             own_error = max(own_error, float((mode.residual.of_grids * mode.weights).max()))
+        return _Modes(mode, found, bounds.worst_of(effects), needed, eigenvalue_errors, own_errors, own_error)
 
+    def assess(self, audits: dict[int, audit.StateAudit]) -> SystemAssessment:
+        equation, discrete, cells = self._equation, self._discrete, self._cells
+        mode, found, worst, needed, eigenvalue_errors, own_errors, own_error = self._bound_modes(audits)
         integrators = self._integrators(found, mode.residual.defects, audits)
         endless = {state for state, tails in self._tails.items() if not tails.decays}
         relevance = np.minimum(1, self._tops / (_SLIGHT * self._tops.max() + 1e-300))
@@ -274,7 +232,6 @@ class SystemAssessor:
             equation, discrete.values[:, 0], mode.residual, mode.gain, self._check, integrators, endless, relevance
         )
         moments = by_state.whole
-        worst = bounds.worst_of(effects)
         error = worst.total[0] + min(own_error, line.ROUGH * self._tolerance) + moments.rescaling
         error = float(np.nan_to_num(max(error, moments.error), nan=np.inf, posinf=np.inf))
         needed, wanted, pursued = needed.join(moments.needed), moments.wanted, moments.pursued
@@ -286,7 +243,7 @@ class SystemAssessor:
                 cells, lambda rows: mode.residual.effect(mode.gain.adjoint(rows)), integrators, self._check, rescaling
             )
             solution = nodal(equation, discrete, moments.moments)
-            reader = BoundedSystemReader(equation, self._asking.quantities, solution, self._asking.left, lent)
+            reader = BoundedSystemReader(Subject(equation, self._asking.quantities, solution, self._asking.left), lent)
             reader.eigenvalue_error = (eigenvalue_errors or [0.0])[0]
             answers = reader.answers()
             aim = reader.aim(answers)

@@ -6,16 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.quadrature.panels import ORDER, panel_of
 from fe2kind_cli.questions.fields import StateIntegrand, in_states
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Answer, Quantities, Reading
+from fe2kind_cli.questions.quantities import Answer, Reading
 from fe2kind_cli.solvers.nystrom.aims import NEARBY, Aim, Need, aim_of
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect
 from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
-from fe2kind_cli.solvers.nystrom.line.tails import State
-from fe2kind_cli.solvers.nystrom.reading import Left, Nodal
+from fe2kind_cli.solvers.nystrom.line.tails import Decay
+from fe2kind_cli.solvers.nystrom.reading import Subject
 from fe2kind_cli.solvers.nystrom.system.cells import Cells
 from fe2kind_cli.solvers.nystrom.system.grids import GridCheck
 from fe2kind_cli.solvers.nystrom.system.reading import SystemReader
@@ -37,24 +36,22 @@ class _Share(NamedTuple):
     reading: Reading
     rows: Floats  # (1 or 2, n): its slopes by the real and the imaginary parts of the nodes' values
     demand: Demand  # of its own rule and tails
-    state: State
+    decay: Decay
 
 
 class BoundedSystemReader(SystemReader):
-    def __init__(
-        self, equation: Equation, quantities: Quantities, solution: Nodal, left: Left | None, bounds: Bounds
-    ) -> None:
-        super().__init__(equation, quantities, solution, left, bounds.cells.operator)
+    def __init__(self, subject: Subject, bounds: Bounds) -> None:
+        super().__init__(subject, bounds.cells.operator)
         self._bounds, self._cells = bounds, bounds.cells
         self._needs: dict[int, Need] = {}
         self.grid_terms: dict[int, list[Floats]] = {state: [] for state in bounds.cells.grids}  # for their tails
 
-    def _bounded(self, index: int, rows: Floats, own: Demand, state: State) -> float:
+    def _bounded(self, index: int, rows: Floats, own: Demand, decay: Decay) -> float:
         """The error that the solution's own makes in a sum with these rows, beside the sum's own."""
         effect = self._bounds.effect_on(rows * self.solution.gain)
         demand = own._replace(by_panel=own.by_panel + effect.by_panel.sum(axis=0), cut=own.cut + effect.cut.sum(axis=0))
         floor, reducible = float(effect.floor.sum()), float(demand.by_panel.sum() + demand.cut.sum())
-        self._needs.setdefault(index, Need(demand, reducible if reducible > floor else 0.0, state))
+        self._needs.setdefault(index, Need(demand, reducible if reducible > floor else 0.0, decay))
         return reducible + floor + self._bounds.rescaling * float(np.abs(rows @ self.solution.u).sum())
 
     def value_at(self, index: int, point: Floats) -> Reading:
@@ -64,7 +61,7 @@ class BoundedSystemReader(SystemReader):
         if space.panels is not None:
             if not space.panels.edges[0] <= x[0, 0] <= space.panels.edges[-1]:
                 own.cut[2 * state + int(x[0, 0] > space.panels.edges[0])] = np.inf
-                self._needs[index] = Need(own, np.inf, State.QUICK)
+                self._needs[index] = Need(own, np.inf, Decay.QUICK)
                 return Reading(0.0, np.inf, 1.0)
             size = NEARBY * float(sizes.reshape(-1, ORDER)[panel_of(space.panels.edges, x[0])].max())
         row, rest = self._row_for(state, label, x)
@@ -72,7 +69,7 @@ class BoundedSystemReader(SystemReader):
             self.infinite[index] = "u is infinite at that point."
         for source, error in self._bounds.check.errors_at(state, label, x).items():
             own.by_panel[self._cells.span(source)] = error * self.solution.gain
-        error = self._bounded(index, row[None], own, State.QUICK) + rest.error
+        error = self._bounded(index, row[None], own, Decay.QUICK) + rest.error
         return Reading(row @ self.solution.u + rest.value, error + 4e-16 * abs(rest.value), size)
 
     def _rows(self, integrand: StateIntegrand) -> Floats:
@@ -118,15 +115,12 @@ class BoundedSystemReader(SystemReader):
             self.grid_terms[state].append(np.abs(terms).reshape(-1, self.operator.spaces[state].size).sum(axis=0))
         is_slow = state in check.spaces and integrand.jumps_across_axes(self.operator.system.unknowns[state].state.box)
         reading = Reading(terms.sum(), size=float(np.abs(terms).sum()))
-        return _Share(reading, self._rows(integrand), own, State.SLOW if is_slow else State.QUICK)
+        return _Share(reading, self._rows(integrand), own, Decay.SLOW if is_slow else Decay.QUICK)
 
     def _on_panels(self, index: int, integrand: StateIntegrand) -> _Share:
         state, span = integrand.host, self.operator.span(integrand.host)
-        integrator, (values, errors), rows = (
-            self._bounds.integrators[state],
-            self._by_panel(integrand),
-            self._rows(integrand),
-        )
+        integrator, rows = self._bounds.integrators[state], self._rows(integrand)
+        values, errors = self._by_panel(integrand)
         sizes = np.abs(values)
         if integrand.is_linear:
             sizes = np.abs(rows[0, span] * self.solution.u[span]).reshape(*values.shape, ORDER).sum(axis=2)
@@ -150,7 +144,7 @@ class BoundedSystemReader(SystemReader):
         reading = Reading(
             (values @ multipliers).sum(), (errors @ np.abs(multipliers)).sum(), (sizes @ multipliers).sum()
         )
-        return _Share(reading, rows, own, summed.state)
+        return _Share(reading, rows, own, summed.decay)
 
     def integral(self, index: int, integrand: Integrand) -> Reading:
         pieces = in_states(integrand.expression, len(self._pieces))
@@ -159,8 +153,8 @@ class BoundedSystemReader(SystemReader):
         own = self._cells.no_demand()
         for share in shares:
             own = own.join(share.demand)
-        state = max((share.state for share in shares), key=list(State).index)
-        error += self._bounded(index, np.sum([share.rows for share in shares], axis=0), own, state)
+        decay = max((share.decay for share in shares), key=list(Decay).index)
+        error += self._bounded(index, np.sum([share.rows for share in shares], axis=0), own, decay)
         return Reading(value, error + sum(map(self._left_error, pieces)), size)
 
     def aim(self, answers: dict[str, Answer]) -> Aim:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.context import Context
-from fe2kind_cli.equation.classes import Flow, part_names
+from fe2kind_cli.equation.classes import Arrows, part_names
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.system import System
 from fe2kind_cli.errors import SolveError
@@ -73,8 +73,8 @@ def _contenders(classes: list[_Class]) -> list[_Class]:
     return [one for one in classes if abs(one.root) + one.error >= least]
 
 
-def _period_findings(system: System, flow: Flow, members: Mask) -> list[Finding]:
-    if (period := flow.period(members)) == 1:
+def _period_findings(system: System, arrows: Arrows, members: Mask) -> list[Finding]:
+    if (period := arrows.period(members)) == 1:
         return []
     first = part_names(system, np.arange(len(members)) == members.argmax())
     sentence = (
@@ -106,12 +106,12 @@ def dominance(equation: Equation, tolerance: float, seconds: float, context: Con
     system = equation.system
     if equation.forcing is not None:
         return Dominance(system, [])
-    flow = Flow.of(system)
-    members = flow.classes()
+    arrows = Arrows.of(system)
+    members = arrows.classes()
     if not members:
         raise SolveError("every eigenvalue is zero: nothing that leaves a state ever comes back to it.")
     if len(members) == 1 or equation.modes > 1:
-        return Dominance(system, _period_findings(system, flow, members[0]) if len(members) == 1 else [])
+        return Dominance(system, _period_findings(system, arrows, members[0]) if len(members) == 1 else [])
     each = seconds * max(_LEAST_SHARE, 1 / len(members)) / 2
     classes = _contenders([_solved(equation, one, max(tolerance, _FIRST_TOLERANCE), each, context) for one in members])
     if len(classes) > 1:
@@ -119,8 +119,8 @@ def dominance(equation: Equation, tolerance: float, seconds: float, context: Con
     first = max(classes, key=lambda one: one.root.real)
     tied = [one for one in classes if abs(one.root - first.root) <= 2 * (one.error + first.error)]
     if len(tied) == 1:
-        return Dominance(system, _period_findings(system, flow, first.members), first)
+        return Dominance(system, _period_findings(system, arrows, first.members), first)
     all_tied = np.any([one.members for one in tied], axis=0)
-    last = [one for one in tied if not (flow.downstream(one.members) & all_tied & ~one.members).any()]
-    findings = _tie_findings(system, tied, last, tolerance) + _period_findings(system, flow, last[0].members)
-    return Dominance(system.coupling_only(flow.downstream(last[0].members)), findings, last[0])
+    last = [one for one in tied if not (arrows.downstream(one.members) & all_tied & ~one.members).any()]
+    findings = _tie_findings(system, tied, last, tolerance) + _period_findings(system, arrows, last[0].members)
+    return Dominance(system.coupling_only(arrows.downstream(last[0].members)), findings, last[0])

@@ -20,7 +20,7 @@ from fe2kind_cli.solvers.nystrom.grid import assessment as single
 from fe2kind_cli.solvers.nystrom.grid import edges
 from fe2kind_cli.solvers.nystrom.grid.aliasing import aliasing
 from fe2kind_cli.solvers.nystrom.grid.placement import Needs
-from fe2kind_cli.solvers.nystrom.grid.shape import shape_of
+from fe2kind_cli.solvers.nystrom.spread import spread_of
 from fe2kind_cli.solvers.nystrom.system.cells import Cells
 
 _FINER = 1.25  # the checking rule's spacing is this much smaller
@@ -112,8 +112,8 @@ class GridTails:
     def needs(self, u: Floats, influence: Floats, integrands: list[Floats], tolerance: float) -> Needs:
         """`influence` (n,) is each node's part in the result, and `integrands` are the terms of the quantities."""
         grid, operator = self._grid, self._cells.operator
-        shape = shape_of(grid.nodes, grid.weights, self._sizes)
-        distances = np.abs((grid.nodes.T - shape.centre) / shape.spread).max(axis=1)
+        moments = spread_of(grid.nodes, grid.weights, self._sizes)
+        distances = np.abs((grid.nodes.T - moments.centre) / moments.spread).max(axis=1)
         terms = [operator.by_label(self._state, influence).sum(axis=0), *integrands]
         terms += [grid.weights * self._sizes * (1 + distances) ** 2] * self.decays
         parts = np.max([term / (term.sum() + 1e-300) for term in terms], axis=0) * (

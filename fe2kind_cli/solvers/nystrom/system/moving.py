@@ -17,7 +17,7 @@ from fe2kind_cli.questions.quantities import Quantities
 from fe2kind_cli.solvers.nystrom.grid.moving import stretched
 from fe2kind_cli.solvers.nystrom.line.moving import followed, search_in
 from fe2kind_cli.solvers.nystrom.moments import Moments
-from fe2kind_cli.solvers.nystrom.reading import Left, renormalised
+from fe2kind_cli.solvers.nystrom.reading import Left, Subject, renormalised
 from fe2kind_cli.solvers.nystrom.system import start
 from fe2kind_cli.solvers.nystrom.system.cells import Cells
 from fe2kind_cli.solvers.nystrom.system.grids import jumps_across_axes
@@ -88,7 +88,7 @@ class MovedSystem:
         base, operator = self.base, self.operator
         function, rule = operator.function(u[:, None], np.array([factor])), (operator.nodes, operator.weights)
         solution = renormalised(base.equation, base.discrete, base.moments, function, rule, u, factor)
-        reader = SystemReader(self.equation, quantities, solution, left, operator)
+        reader = SystemReader(Subject(self.equation, quantities, solution, left, base.equation), operator)
         if base.choices is not None:
             reader.multipliers = base.choices.multipliers
         return reader

@@ -6,7 +6,6 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.callables import from_callable
-from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.states import label_indices
 from fe2kind_cli.errors import InputError
@@ -19,8 +18,8 @@ from fe2kind_cli.quadrature.panels import panel_of
 from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows
 from fe2kind_cli.questions.fields import StateIntegrand, field, in_states
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Quantities, Reading
-from fe2kind_cli.solvers.nystrom.reading import Left, Nodal, Reader, is_positive
+from fe2kind_cli.questions.quantities import Reading
+from fe2kind_cli.solvers.nystrom.reading import Reader, Subject
 from fe2kind_cli.solvers.nystrom.system.moments import own_points
 
 _INSIDE = 1e-11  # of its panel: where the formulas have no value at a point, as at a wall, u is read this far from it
@@ -29,10 +28,9 @@ _INSIDE = 1e-11  # of its panel: where the formulas have no value at a point, as
 class SystemReader(Reader):
     """Values alone. For a derivative it is given the sums of the tails that a bounded reader chose."""
 
-    def __init__(
-        self, equation: Equation, quantities: Quantities, solution: Nodal, left: Left | None, operator: SystemOperator
-    ) -> None:
-        super().__init__(equation, quantities, solution, left, is_positive(equation, solution.u))
+    def __init__(self, subject: Subject, operator: SystemOperator) -> None:
+        super().__init__(subject)
+        solution = subject.solution
         self.operator, self._pieces = operator, operator.pieces(solution.u[:, None])
         self._function = operator.function(solution.u[:, None], np.array([solution.factor]))
         self.multipliers: dict[tuple[int, int], Floats] = {}  # by primitive and state: (panels,)

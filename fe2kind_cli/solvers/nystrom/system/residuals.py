@@ -37,10 +37,8 @@ class Residual:
         """On q sums, given their rows times G, and times G·λK if that is known."""
         sizes = np.abs(gains)
         through = sizes if through is None else np.abs(through)
-        by_cell, cut = (
-            (self.cells.by_cell @ (through * self.defects).T).T,
-            (self.cells.by_end @ (through * self.cuts).T).T,
-        )
+        by_cell = (self.cells.by_cell @ (through * self.defects).T).T
+        cut = (self.cells.by_end @ (through * self.cuts).T).T
         for state, errors in self.quadrature.items():
             by_cell[:, self.cells.span(state).start] += sizes @ errors
         for end, errors in self.escapes.items():

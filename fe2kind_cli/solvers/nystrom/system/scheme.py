@@ -55,13 +55,8 @@ class SystemScheme:
         asking: Asking,
         known: dict[int, Floats] | None = None,
     ) -> None:
-        self.equation, self._system, self.tolerance, self._work, self._asking = (
-            equation,
-            system,
-            tolerance,
-            work,
-            asking,
-        )
+        self.equation, self._system, self.tolerance = equation, system, tolerance
+        self._work, self._asking = work, asking
         self.direct = system.dimension <= 1
         self._panels, self._known = start.first_panels(system, equation.places), known or {}
         self._fars = {
@@ -187,11 +182,8 @@ class SystemScheme:
         core = self.equation.core(CENTRE)
         assert isinstance(core, type(domain))
         for state, (_, box) in enumerate(domain.states):
-            decays, at = (
-                bool(best.by_state.by_state[state].rules),
-                (own_points(operator, state), masses[operator.span(state)]),
-            )
-            window = window_of(box, core.states[state].box, *at, decays)
+            decays, points = bool(best.by_state.by_state[state].rules), own_points(operator, state)
+            window = window_of(box, core.states[state].box, points, masses[operator.span(state)], decays)
             windows.append(domain.joined(state, window.T).T)
         return np.array(windows)
 

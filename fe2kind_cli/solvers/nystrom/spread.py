@@ -8,7 +8,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.solvers.nystrom.moments import ZERO_MASS
 
 
-class Shape(NamedTuple):
+class Spread(NamedTuple):
     mass: float
     mean: Floats
     variance: Floats
@@ -23,17 +23,17 @@ class Shape(NamedTuple):
         return [np.array(1.0), cancellation**2 * self.spread, cancellation**3 * self.spread**2]
 
 
-def shape_of(points: Floats, weights: Floats, u: Floats) -> Shape:
+def spread_of(points: Floats, weights: Floats, u: Floats) -> Spread:
     def moments(masses: Floats) -> tuple[float, Floats, Floats]:
         mean = points @ masses / masses.sum()
         return float(masses.sum()), mean, (points - mean[:, None]) ** 2 @ masses / masses.sum()
 
     size, centre, variance = moments(weights * np.abs(u) + 1e-300)
     signed = np.abs(u) if np.iscomplexobj(u) else u  # a complex solution is compared by its modulus
-    return Shape(*moments(weights * signed), size, centre, np.sqrt(np.abs(variance)) + 1e-150)
+    return Spread(*moments(weights * signed), size, centre, np.sqrt(np.abs(variance)) + 1e-150)
 
 
-def moment_gaps(ours: Shape, theirs: Shape, either_sign: bool) -> Floats:
+def moment_gaps(ours: Spread, theirs: Spread, either_sign: bool) -> Floats:
     """The relative differences in the mass, the mean and the variance."""
     mass_gap = abs(abs(ours.mass) - abs(theirs.mass) if either_sign else ours.mass - theirs.mass) / ours.size
     if not abs(ours.mass) > ZERO_MASS * ours.size:
