@@ -14,6 +14,7 @@ from fe2kind_cli.operators.blocks import BlockMatrix, Stack
 from fe2kind_cli.operators.collocation import without_drowned
 from fe2kind_cli.operators.linear import DIRECT_NODES
 from fe2kind_cli.operators.series import Piece, StateSeries, blocks_at
+from fe2kind_cli.operators.subtraction import subtraction_for
 from fe2kind_cli.operators.tiles import pair_cost
 from fe2kind_cli.quadrature.grids import Grid
 from fe2kind_cli.quadrature.panels import ORDER, Panels, nodes_of
@@ -115,9 +116,13 @@ class SystemOperator(Operator):
 
     def _sampled(self, term: Term, x: Floats) -> Floats:
         source = self.spaces[term.source]
-        self.work.operations(x.shape[1] * source.size * pair_cost(term.kernel))
+        subtraction = subtraction_for(self.system, term, (source.nodes, source.weights))
+        samples = source.size if subtraction is None else subtraction.samples
+        self.work.operations(x.shape[1] * samples * pair_cost(term.kernel))
         if self.work.left < 0 and source.grid is not None:
             raise TooLargeError
+        if subtraction is not None:
+            return subtraction.rows(x)
         return np.asarray(term.kernel.matrix(x, source.nodes) * source.weights)
 
     def _couple(self, term: Term, before: "SystemOperator | None", old: Coupling | None) -> Coupling:
@@ -130,8 +135,8 @@ class SystemOperator(Operator):
             blocks = self._sampled(term, x).reshape(shape)
             if not np.isfinite(blocks.sum()):
                 raise InputError(
-                    "the kernel is infinite or NaN at a pair of nodes. In a system it may be singular only over a "
-                    "state of one dimension."
+                    "the kernel is infinite or NaN at a pair of nodes. Over a state of several dimensions it may only "
+                    "be singular at x = y, on a bounded domain."
                 )
             return Coupling(term, blocks, None)
         if old is None or old.integrals is None or before is None:

@@ -15,6 +15,7 @@ from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.points import grid_points
+from fe2kind_cli.equation.poles import pole_order
 from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.equation.stationary import breaks_elsewhere, is_kinked, separated, units
 from fe2kind_cli.formula.graph import apply, substitute, total
@@ -39,7 +40,7 @@ class UnsuitedError(TooLargeError):
     """A formula is undefined at nodes of the grid that lie outside the shape, so refinement ends."""
 
 
-def _corrected_centre(profile: Kernel, spacing: Floats) -> float:
+def _corrected_centre(profile: Kernel, spacing: Floats, order: float) -> float:
     """The value at 0 with which the trapezoid rule integrates the profile under a smooth window."""
     d = len(spacing)
     centre = float(np.nan_to_num(profile(np.zeros((d, 1)))[0], nan=0, posinf=0, neginf=0))
@@ -48,7 +49,7 @@ def _corrected_centre(profile: Kernel, spacing: Floats) -> float:
     )
     windowed = Kernel((in_steps - centre) * apply("exp", -((total(y * y for y in profile.y) / _WINDOW**2) ** 2)), d)
     reach = np.full(d, float(_WINDOW_REACH))
-    integral = row_integrals(windowed, np.zeros((d, 1)), Box(-reach, reach), _RAY_NODES[d])[0]
+    integral = row_integrals(windowed, np.zeros((d, 1)), Box(-reach, reach), order, _RAY_NODES[d])[0]
     steps = grid_points([np.arange(-reach[0], reach[0] + 1)] * d)
     steps = steps[:, steps.any(axis=0)]
     return float(centre + integral - windowed(steps, steps).sum())
@@ -142,7 +143,7 @@ class FourierOperator(LevelOperator):
         samples = profile(offsets)
         self.work.operations(samples.size * profile.program.length)
         if is_kinked(self.equation) and shape.own_dimension == shape.dimension:
-            samples.flat[0] = _corrected_centre(profile, grid.spacing)
+            samples.flat[0] = _corrected_centre(profile, grid.spacing, pole_order(self.equation))
         return samples
 
     def _build(self) -> None:

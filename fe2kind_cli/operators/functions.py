@@ -7,6 +7,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.poles import pole_order
 from fe2kind_cli.operators.interpolants import BoxSeries, GridField
 from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.quadrature.boxes import row_integrals
@@ -29,7 +30,7 @@ class KernelSum:
         if self.rule is None or self.factors is None:
             return forcing + equation.kernel.apply(x, self.nodes, self.weights)
         sums = equation.kernel.apply(x, self.nodes, np.column_stack([self.weights, self.rule]), finite=True)
-        defect = row_integrals(equation.kernel, x, equation.domain) - sums[:, -1]
+        defect = row_integrals(equation.kernel, x, equation.domain, pole_order(equation)) - sums[:, -1]
         return np.asarray((forcing + sums[:, :-1]) / (1 - defect[:, None] * self.factors))
 
     def combined(self, mixing: Floats) -> Self:

@@ -17,6 +17,7 @@ from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.points import Rule, composite_gauss, gauss, halton
+from fe2kind_cli.equation.poles import pole_order
 from fe2kind_cli.equation.stationary import separated, units
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.operators.interpolants import BoxSeries, box_rule
@@ -27,8 +28,11 @@ from fe2kind_cli.work import Work
 _STEP = {2: 1.35, 3: 1.25}  # by the dimension
 _FEWEST = 4  # polynomials along an axis
 _GRADING = 4.0  # of the panels towards t = 0
-_DEEPEST = {True: 1e-4, False: 1e-9}  # of the side, by whether the kernel is finite at 0
+# Of the side: where the grading ends for a kernel that is finite at 0, and by the dimension where it may for a pole.
+_KINK_DEPTH, _POLE_DEPTHS = 1e-4, {2: (1e-9, 1e-20, 1e-60), 3: (1e-9,)}
+_NEGLIGIBLE = 1e-8  # of the kernel's integral: the aim for eigenvalues on a box
 _PANEL_NODES = 8  # beside those that the polynomials need
+_SETTLED = 3  # panels from 0, where the other axes' innermost panels no longer disturb the series
 _MOST_ENTRIES = 6e7
 _MOST_DENSE = 1600  # rows of a block that a dense eigensolver takes
 
@@ -55,6 +59,30 @@ def _correlations(count: int, is_even: bool, deepest: float) -> tuple[Floats, Fl
     if is_even:
         return lags, ahead + ahead.swapaxes(1, 2)
     return np.concatenate([lags, -lags]), np.concatenate([ahead, ahead.swapaxes(1, 2)])
+
+
+def _missed_share(profile: Kernel, sides: Floats, deepest: float) -> float:
+    """What the rule misses of a pole's integral. Along each axis the panels' parts are a geometric series."""
+    lags, weights = _lags(0, deepest)
+    masses = np.abs(profile(np.broadcast_arrays(*np.ix_(*np.outer(sides, lags)))))
+    masses *= math.prod(np.ix_(*[weights] * len(sides)))
+    missed = 0.0
+    for axis in range(len(sides)):
+        by_panel = np.moveaxis(masses, axis, 0).reshape(len(lags) // _PANEL_NODES, -1).sum(axis=1)
+        ratio = by_panel[_SETTLED] / (by_panel[_SETTLED + 1] + 1e-300)
+        rest = by_panel[_SETTLED] * ratio / (1 - ratio) if ratio < 1 else np.inf
+        missed += abs(rest - by_panel[:_SETTLED].sum())
+    return float(min(1, missed / (masses.sum() + 1e-300)))
+
+
+def _depth(profile: Kernel, sides: Floats) -> tuple[float, float]:
+    """Where the grading ends, and the share of the kernel's integral that is then missed."""
+    if np.isfinite(profile(np.zeros((len(sides), 1)))[0]):
+        return _KINK_DEPTH, 0.0
+    for deepest in _POLE_DEPTHS[len(sides)]:
+        if (missed := _missed_share(profile, sides, deepest)) < _NEGLIGIBLE:
+            break
+    return deepest, missed
 
 
 def _even_axes(profile: Kernel, sides: Floats) -> list[bool]:
@@ -130,7 +158,8 @@ class GalerkinOperator(LevelOperator):
 
     def _blocks(self, profile: Kernel) -> list[tuple[Ints, Floats]]:
         sides, d = self.equation.domain.high - self.equation.domain.low, len(self._counts)
-        evens, deepest = _even_axes(profile, sides), _DEEPEST[bool(np.isfinite(profile(np.zeros((d, 1)))[0]))]
+        pole_order(self.equation)  # refuses one that is not integrable
+        evens, (deepest, self.neglected) = _even_axes(profile, sides), _depth(profile, sides)
         if self.size**2 / 2 ** sum(evens) > _MOST_ENTRIES:
             raise TooLargeError
         lags, tables = zip(

@@ -24,6 +24,7 @@ class LevelOperator(Operator):
     cost_exponent: float  # of that, in the next level's work
     spacing: Floats  # (d,)
     is_exact = False  # nothing is left to refine
+    neglected = 0.0  # the share of K that every level leaves out alike
 
     def __init__(self, equation: Equation, resolution: float, tolerance: float, work: Work, level: int = 0) -> None:
         self.equation, self.resolution, self.tolerance = equation, resolution, tolerance

@@ -1,20 +1,24 @@
 """K by the classical Nyström method: the kernel at each pair of a rule's nodes, times the weights."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fe2kind_cli import limits
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.places import evenly
 from fe2kind_cli.equation.points import Rule
+from fe2kind_cli.equation.poles import pole_order
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.base import Operator, TooLargeError
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.operators.linear import DIRECT_NODES
 from fe2kind_cli.operators.tiles import Tiles, pair_cost
-from fe2kind_cli.quadrature.boxes import row_integrals, row_samples
+from fe2kind_cli.quadrature.boxes import nodes_along_a_ray, row_integrals, row_samples
 from fe2kind_cli.quadrature.grids import Grid
 from fe2kind_cli.work import Work
 
@@ -22,6 +26,7 @@ MOST_DENSE_NODES = 12_000  # a matrix of 1.2 GB
 MOST_NODES = 300_000
 _SPARSE = 0.9  # of all pairs: once whole tiles can be left out, most single entries can
 _DROPPED = 1e-5  # of the tolerance: smaller entries are left out, with room for a persistent chain to magnify them
+_ROWS_CHECKED, _MORE_ON_A_RAY = 23, 1.5  # a prime, so that they lie on no line of the grid
 
 
 class RuleOperator(Operator):
@@ -49,8 +54,17 @@ class RuleOperator(Operator):
         matrix *= self.weights
         if self.subtract:
             np.fill_diagonal(matrix, 0)
-            np.fill_diagonal(matrix, row_integrals(kernel, self.nodes, domain) - matrix.sum(axis=1))
+            integrals = row_integrals(kernel, self.nodes, domain, pole_order(self._equation))
+            np.fill_diagonal(matrix, integrals - matrix.sum(axis=1))
         return matrix
+
+    def row_errors(self) -> tuple[Ints, Floats]:
+        """Some nodes, and the errors of their subtracted integrals. Every grid shares these, so no gap shows them."""
+        equation, chosen = self._equation, evenly(np.arange(self.size), _ROWS_CHECKED)
+        of_rows = partial(row_integrals, equation.kernel, self.nodes[:, chosen], equation.domain, pole_order(equation))
+        more = math.ceil(_MORE_ON_A_RAY * nodes_along_a_ray(equation.dimension))
+        self.work.operations(len(chosen) * row_samples(equation.dimension, more) * pair_cost(equation.kernel))
+        return chosen, 2 * np.abs(of_rows(more) - of_rows())
 
     def function(self, values: Floats, factors: Floats) -> KernelSum:
         masses = self.weights[:, None] * values * factors

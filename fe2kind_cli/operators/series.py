@@ -1,7 +1,8 @@
 """A system's solution between its nodes, and the equation's right-hand side at any points."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import Rule, composite_gauss
 from fe2kind_cli.equation.states import label_indices
 from fe2kind_cli.equation.system import System, Term
+from fe2kind_cli.operators.subtraction import Subtraction, subtraction_for
 from fe2kind_cli.quadrature.panels import ORDER, panel_of
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.work import Work
@@ -82,6 +84,24 @@ def _over_rule(term: Term, source: Piece, x: Floats, columns: Ints, work: Work) 
     return Image(values, _ROUNDING * np.abs(values))
 
 
+def _subtracted(subtraction: Subtraction, term: Term, source: Piece, x: Floats, columns: Ints, work: Work) -> Image:
+    work.operations(len(columns) * subtraction.samples * (term.kernel.program.cost + 6))
+    values = np.zeros((len(columns), source.coefficients.shape[2]), np.result_type(source[0], term.kernel.dtype))
+    rows = subtraction.rows(x)
+    for column in np.unique(columns):
+        values[columns == column] = rows[columns == column] @ source.coefficients[column]
+    return Image(values, _ROUNDING * np.abs(values))
+
+
+def _integrator(system: System, term: Term, source: Piece) -> tuple[Callable[..., Image], int]:
+    """How a term is integrated over its source, and how many numbers that holds for each point."""
+    if source.rule is None:
+        return _over_panels, source.coefficients[0].size
+    if subtraction := subtraction_for(system, term, source.rule):
+        return partial(_subtracted, subtraction), len(source.rule[1])
+    return _over_rule, source.coefficients.shape[2]
+
+
 def image(
     system: System,
     pieces: list[Piece],
@@ -98,8 +118,8 @@ def image(
     found = Image(np.zeros(shape, kind), np.zeros(shape))
     for term in terms:
         source, (points, blocks) = pieces[term.source], blocks_at(term, labels)
-        over = _over_rule if source.edges is None else _over_panels
-        step = max(1, _NUMBERS // (shape[1] if source.edges is None else source.coefficients[0].size))
+        over, numbers = _integrator(system, term, source)
+        step = max(1, _NUMBERS // numbers)
         for start in range(0, len(points), step):
             at, block = points[start : start + step], blocks[start : start + step]
             part = over(term, source, term.at(x[:, at], block), term.columns[block], work or Work())

@@ -109,6 +109,16 @@ class GridAssessor:
         placing = _PLACING * (np.abs(self._own.centre) / steps).max()
         return float(_ROUNDING * condition + leftover + placing)
 
+    def _row_error(self) -> float:
+        """What the errors of the subtracted row integrals do: each at its own node, and their mean to the whole."""
+        if not self._operator.subtract:
+            return 0.0
+        (chosen, errors), resolvent = self._operator.row_errors(), self._discrete.resolvent
+        errors = errors * abs(self._discrete.factors[0])
+        mean = np.average(errors, weights=self._masses[chosen])
+        local = (errors * self._sizes[chosen]).max() / self._sizes.max()
+        return float(max(local, mean * (self._sensitivity if resolvent is None else resolvent.condition)))
+
     def _is_slow(self, rim: edges.Rim) -> bool:
         is_spread = any(axis.spacing(np.array(axis.ends)).max() > _SPREAD_OUT * axis.step for axis in self._grid.axes)
         return is_spread and rim.ratio > _POWER_LAW and rim.lost > self._tolerance
@@ -236,7 +246,8 @@ class GridAssessor:
             gap = max(gap, gaps[: tails.quick].max(initial=0))
             caution = self._caution(gap, before)
             foreseen = gap * gap / before.gap if gap < _FAST * before.gap < np.inf else np.inf
-        error = float(np.nan_to_num(caution * gap + tails.held.lost + unseen.error + floor, nan=np.inf, posinf=np.inf))
+        hidden = tails.held.lost + unseen.error + self._row_error()  # what no gap between grids shows
+        error = float(np.nan_to_num(caution * gap + hidden + floor, nan=np.inf, posinf=np.inf))
         if self._discrete.defies_perron(self._equation, np.ones(len(self._u), bool)):
             error = max(1.0, error)
         is_truncation = before is None or gap < before.needs.rim.lost + before.needs.unseen.error

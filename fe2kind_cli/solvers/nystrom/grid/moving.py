@@ -8,6 +8,7 @@ from fe2kind_cli.arrays import Floats, Scalar
 from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.points import Rule
+from fe2kind_cli.equation.poles import pole_order
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.formula.switches import Kind
@@ -65,7 +66,8 @@ class MovableGrid:
             return operator.apply(u)
         if operator.subtract:
             sums = kernel.apply(nodes, nodes, np.column_stack([weights * u, weights]), finite=True)
-            return np.asarray(sums[:, 0] + u * (row_integrals(kernel, nodes, equation.domain) - sums[:, 1]))
+            integrals = row_integrals(kernel, nodes, equation.domain, pole_order(equation))
+            return np.asarray(sums[:, 0] + u * (integrals - sums[:, 1]))
         if operator.dense:
             return kernel.apply(nodes, nodes, weights * u)
         matrix = operator.matrix.copy()

@@ -126,10 +126,11 @@ def next_grid(domain: Domain, grid: Grid, needs: Needs, tolerance: float, strong
 
 
 def evenly_finer(planned: Grid, before: Grid, ratio: float) -> Grid:
-    """Every step smaller by the ratio at least: the indicators cannot see a kink on the diagonal."""
-    axes = [
-        replace(new, step=min(new.step, old.step / ratio)) for new, old in zip(planned.axes, before.axes, strict=True)
-    ]
+    """Every axis finer by the ratio at least, also after rounding: the indicators cannot see a kink on the diagonal."""
+    axes = []
+    for new, old in zip(planned.axes, before.axes, strict=True):
+        fewest = tuple(max(count + 1, round(ratio * count)) for count in old.counts)
+        axes.append(replace(new, step=min(new.step, old.step / ratio), fewest=fewest))
     return Grid(tuple(axes), planned.frame)
 
 

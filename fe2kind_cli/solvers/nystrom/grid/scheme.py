@@ -8,6 +8,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.poles import pole_order
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.operators.base import TooLargeError
@@ -134,6 +135,6 @@ def _residual(solution: Solution, grid: Grid) -> float | None:
     masses = np.column_stack([other.weights * solution.values(other.nodes)[:, 0], other.weights])
     integrals, sums = equation.kernel.apply(x, other.nodes, masses).T
     if traits(equation).rough and domain.bounded:
-        integrals = integrals + here * (row_integrals(equation.kernel, x, domain) - sums)
+        integrals = integrals + here * (row_integrals(equation.kernel, x, domain, pole_order(equation)) - sums)
     defect = here - equation.forcing_at(x) - solution.factor * integrals
     return float(np.linalg.norm(defect) / (np.linalg.norm(here) + 1e-300))

@@ -164,9 +164,10 @@ class LevelScheme:
             leap = 1.0 if self._is_erratic else _LEAP if is_kinked(equation) else np.inf
             error = _bounded(gap, before.gap, leap) if np.isfinite(before.gap) or not self._is_erratic else np.inf
             of_eigenvalues = min(error, _SAFETY * _bounded(eigenvalue_gap, before.eigenvalue_gap, leap**2))
-        error = float(np.nan_to_num(error + floor, nan=np.inf, posinf=np.inf))
+        hidden = floor + operator.neglected * (1.0 if discrete.resolvent is None else discrete.resolvent.condition)
+        error = float(np.nan_to_num(error + hidden, nan=np.inf, posinf=np.inf))
         error = max(error, 1.0) if findings or discrete.defies_perron(equation) else error
-        of_eigenvalues = error if error >= 1 else of_eigenvalues + floor
+        of_eigenvalues = error if error >= 1 else of_eigenvalues + hidden
         spread = spread_of(operator.nodes, operator.weights, discrete.first)
         moments = Moments(spread.centre, [operator.weights] * 3, [scale * error for scale in spread.scales])
         eigenvalue_errors = None if eigenvalues is None else [of_eigenvalues * abs(eigenvalues[0])] * equation.modes
