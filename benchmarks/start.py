@@ -10,10 +10,12 @@ from pathlib import Path
 from benchmarks.timing import best_time, print_row
 
 LOVE = "problem: {kernel: 1/(1 + (x - y)^2), forcing: 1, lambda: 1/pi, domain: [-1, 1]}"
+CHAIN = "problem: {kernel: 'normal_pdf(x, 0.8*abs(y), 0.6)', domain: [-inf, inf]}"  # over 100 nodes, so it needs SciPy
 COMMANDS = {
     "importing NumPy, SciPy's linalg and pydantic": ["-c", "import numpy, scipy.linalg, pydantic"],
     "`run --no-figure`": ["-m", "fe2kind_cli", "run", "love.yaml", "--no-figure"],
     "`run`": ["-m", "fe2kind_cli", "run", "love.yaml"],
+    "`run --no-figure` on the README's chain": ["-m", "fe2kind_cli", "run", "chain.yaml", "--no-figure"],
 }
 _ROUNDS = 10  # in turn, so that a busy moment falls on all alike
 
@@ -21,6 +23,7 @@ _ROUNDS = 10  # in turn, so that a busy moment falls on all alike
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "love.yaml").write_text(LOVE)
+        Path(folder, "chain.yaml").write_text(CHAIN)
         # With bytecode, as an installed package has it.
         settings = {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": "", "OPENBLAS_NUM_THREADS": "1"}
         run = partial(subprocess.run, cwd=folder, env=os.environ | settings, check=True, capture_output=True)

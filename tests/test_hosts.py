@@ -250,5 +250,5 @@ def test_a_run_without_a_figure_imports_nothing_heavy(tmp_path):
     (tmp_path / "c.yaml").write_text(LOVE)
     result = shell("run", "c.yaml", "--no-figure", cwd=tmp_path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     imported = {line.rpartition("|")[2].strip() for line in result.err.splitlines()}
-    heavy = {"matplotlib", "numba", "meshio", "joblib", "scipy.special", "scipy.sparse", "scipy.optimize"}
-    assert result.status == 0 and "scipy.linalg._misc" in imported and imported.isdisjoint(heavy)
+    heavy = {"matplotlib", "numba", "meshio", "joblib", "scipy"}
+    assert result.status == 0 and "numpy.linalg" in imported and imported.isdisjoint(heavy)

@@ -8,6 +8,7 @@ from fe2kind_cli.equation.domain import Domain
 from fe2kind_cli.equation.mesh import Mesh
 from fe2kind_cli.equation.shapes import Sites
 from fe2kind_cli.operators.collocation import PanelOperator
+from fe2kind_cli.operators.dense import factored
 from fe2kind_cli.operators.discrete import solve_on
 from fe2kind_cli.operators.fourier import FourierOperator
 from fe2kind_cli.operators.galerkin import GalerkinOperator
@@ -117,3 +118,15 @@ def test_refined_panels_reuse_what_a_fresh_operator_would_compute():
     layout = panels(4).with_edges(np.array([3.0, 7.0, 30.0]))
     reused = PanelOperator(kernel, panels(4), Work()).refined(layout)
     np.testing.assert_allclose(reused.matrix, PanelOperator(kernel, layout, Work()).matrix, atol=1e-12)
+
+
+@pytest.mark.parametrize("size", [6, 140])
+def test_a_dense_matrix_of_any_size_solves_inverts_and_has_a_condition_number(size):
+    rng = np.random.default_rng(0)
+    matrix, right = 3 * np.eye(size) + rng.random((size, size)), rng.random(size)
+    ready = factored(matrix.copy())
+    assert np.allclose(matrix @ ready.solve(right, False), right)
+    assert np.allclose(matrix.T @ ready.solve(right, True), right)
+    assert np.allclose(ready.inverse() @ matrix, np.eye(size))
+    assert 0.3 < ready.condition() / np.linalg.cond(matrix, np.inf) < 1.001
+    assert factored(np.ones((size, size))).condition() > 1e15

@@ -1,5 +1,6 @@
 """One solve, as every caller makes it: declined or resolved, timed, checked, and free of NaN."""
 
+import os
 import time
 from collections.abc import Callable
 from dataclasses import astuple, replace
@@ -31,9 +32,10 @@ class Solved(NamedTuple):
 @cache
 def linear_algebra() -> Any:
     """The controller of BLAS's threads, of which a solve uses one: their number would change the last bits."""
-    import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
     from threadpoolctl import ThreadpoolController
 
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # the command sets it, so that a small solve needs no SciPy
+        import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be limited)
     return ThreadpoolController().select(user_api="blas")
 
 

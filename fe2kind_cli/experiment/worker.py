@@ -59,6 +59,8 @@ def run_one(task: Task, threads: int, with_reference: bool, progress: Progress |
 
 def run_in_experiment(task: Task, threads: int) -> tuple[str, Outcome]:
     """A failure becomes a record, so that the other runs go on. Bulky diagnostics are dropped."""
+    import scipy.linalg  # noqa: F401  (runs are compared by their seconds, so the first must not pay for it)
+
     try:
         outcome = run_one(task, threads, with_reference=True)
     except Exception as error:

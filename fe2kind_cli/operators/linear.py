@@ -1,6 +1,5 @@
 """Solve (I - λK)u = φ and its transpose: by LU on a small dense operator or one in blocks, else by GMRES."""
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
@@ -10,12 +9,12 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.operators.blocks import BlockMatrix
+from fe2kind_cli.operators.dense import Factored, factored
 
 DIRECT_NODES = 2500  # past this an LU costs more than a few hundred products with the matrix
 _KRYLOV_VECTORS = 200  # before GMRES restarts; a chain with a correlation of 0.999 needs about that many
 _RESTARTS = 6
 _RESIDUAL = 1e-13  # GMRES stops here, a little above what rounding lets it reach
-_NUDGE = 1e-16  # stands in for a pivot that is exactly zero, so that the condition number can tell the story
 _NEARLY = 1e-8  # an elimination whose factor is this near serves to refine a solution with
 _REFINEMENTS = 6
 _AMPLE = 0.02  # of the accuracy: after a solve that refinement changed less than this, the next needs none
@@ -56,24 +55,17 @@ class Resolvent:
         self._growth = 1.0  # the largest |solution|/|right-hand side| that has been seen
 
     @cached_property
-    def _factors(self) -> tuple[tuple[Floats, Floats], float]:
-        """The LU factors of the scaled system's transpose, which is in LAPACK's order as it stands, and its norm."""
-        from scipy import linalg
-
+    def _factors(self) -> Factored:
+        """Of the scaled system."""
         scale = self._scale
         system = self._operator.matrix * (-self._factor * scale)
         system /= scale[:, None]
         system[np.diag_indices_from(system)] += 1
         if self._border is not None:
             system += np.outer(self._border[0] / scale, self._border[1] * scale)
-        norm = max(1.0, float(linalg.norm(system.T, 1, check_finite=False)))
-        with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
-            factors, pivots = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
-        zeros = np.flatnonzero(np.diagonal(factors) == 0)
-        factors[zeros, zeros] = _NUDGE * norm
         self._operator.work.flops(self._flop_size * 2 / 3)
         self._operator.work.entries(10 * system.size)
-        return (factors, pivots), norm
+        return factored(system)
 
     @property
     def _flop_size(self) -> float:
@@ -83,13 +75,7 @@ class Resolvent:
     @property
     def condition(self) -> float:
         """The scaled system's condition number; without an LU, only as much of it as the solves have shown."""
-        from scipy import linalg
-
-        if not self.direct:
-            return self._growth
-        (factors, _), norm = self._factors
-        reciprocal = linalg.get_lapack_funcs("gecon", (factors,))(factors, norm)[0]
-        return float(1 / reciprocal) if reciprocal > 0 else np.inf
+        return self._factors.condition() if self.direct else self._growth
 
     def solve(self, right: Floats, accuracy: float = _RESIDUAL) -> Floats:
         """M⁻¹ right, for (n,) or (n, q). `accuracy` is relative, and matters where the solve iterates."""
@@ -103,19 +89,13 @@ class Resolvent:
 
     def inverse(self) -> Floats:
         """M⁻¹ itself. Only a direct resolvent has it."""
-        from scipy import linalg
-
-        factors, pivots = self._factors[0]
-        invert = linalg.get_lapack_funcs("getri", (factors,))
-        inverse = invert(factors, pivots, lwork=64 * len(factors))[0].T
+        inverse = self._factors.inverse()
         inverse *= self._scale[:, None]
         inverse /= self._scale
         self._operator.work.flops(self._flop_size * 4 / 3)
         return np.asarray(inverse)
 
     def _scaled_solve(self, right: Floats, transposed: bool, accuracy: float) -> Floats:
-        from scipy import linalg
-
         matrix = self._operator.matrix
         is_in_blocks = isinstance(matrix, BlockMatrix) and matrix.eliminates
         if is_in_blocks and (refined := self._refine(matrix, right, transposed, accuracy)) is not None:
@@ -124,7 +104,7 @@ class Resolvent:
             columns = [self._iterate(one, transposed, accuracy) for one in right.reshape(len(right), -1).T]
             return np.transpose(columns).reshape(right.shape)
         self._operator.work.entries(self._operator.matrix.size)
-        return np.asarray(linalg.lu_solve(self._factors[0], right, trans=0 if transposed else 1, check_finite=False))
+        return self._factors.solve(right, transposed)
 
     def _product(self, transposed: bool) -> Callable[[Floats], Floats]:
         apply = self._operator.apply_transposed if transposed else self._operator.apply

@@ -1,4 +1,7 @@
-"""Refine to a tolerance with the scheme that suits the equation, and answer what is asked of the result."""
+"""Refine to a tolerance with the scheme that suits the equation, and answer what is asked of the result.
+
+Schemes other than that of the line are imported when they are needed, so that a small solve starts quickly.
+"""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,10 +17,6 @@ from fe2kind_cli.quadrature.layout import first_panels
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.solvers.nystrom import sensitivity
 from fe2kind_cli.solvers.nystrom.explained import solve_for_share
-from fe2kind_cli.solvers.nystrom.grid.scheme import GridScheme
-from fe2kind_cli.solvers.nystrom.levels.choice import shape_tolerance, suits_galerkin
-from fe2kind_cli.solvers.nystrom.levels.reading import has_breaks
-from fe2kind_cli.solvers.nystrom.levels.scheme import LevelScheme
 from fe2kind_cli.solvers.nystrom.line.scheme import LineScheme
 from fe2kind_cli.solvers.nystrom.reading import Asking, Left
 from fe2kind_cli.solvers.nystrom.refinement import Scheme, refine
@@ -43,6 +42,8 @@ class Solved(NamedTuple):
 def default_tolerance(equation: Equation) -> float:
     """What nodes of an affordable number can be expected to reach."""
     if isinstance(equation.domain, Shape):
+        from fe2kind_cli.solvers.nystrom.levels.choice import shape_tolerance
+
         return shape_tolerance(equation)
     if equation.continuous_dimension <= 1:
         return 1e-9
@@ -70,6 +71,9 @@ def _is_all_waves(equation: Equation) -> bool:
 
 def _suits_galerkin(equation: Equation, inquiry: Inquiry | None) -> bool:
     """A grid follows an integrand's breaks and a wall that moves, which polynomials over the whole box cannot."""
+    from fe2kind_cli.solvers.nystrom.levels.choice import suits_galerkin
+    from fe2kind_cli.solvers.nystrom.levels.reading import has_breaks
+
     needs_a_grid = inquiry is not None and (inquiry.sensitivity or any(map(has_breaks, inquiry.quantities.integrands)))
     return not needs_a_grid and suits_galerkin(equation)
 
@@ -86,13 +90,13 @@ def run(
     asking = asking or Asking()
     if equation.is_system:
         return _run_system(equation, tolerance, context, effort * _GRID_SECONDS, asking, pursue)
-    if isinstance(equation.domain, Shape) or _suits_galerkin(equation, context.inquiry):
+    if isinstance(equation.domain, Shape) or (equation.dimension > 1 and _suits_galerkin(equation, context.inquiry)):
         seconds = effort * _LEVEL_SECONDS * max(1, equation.modes / _USUAL_MODES)
-        return _run(LevelScheme(equation, tolerance, Work(seconds), asking), context, pursue)
+        return _run_levels(equation, tolerance, context, seconds, asking, pursue)
     if equation.dimension > 1:
-        return _run(GridScheme(equation, tolerance, Work(effort * _GRID_SECONDS), asking), context, pursue)
+        return _run_grid(equation, tolerance, context, effort * _GRID_SECONDS, asking, pursue)
     if _is_all_waves(equation):
-        found = _run(GridScheme(equation, tolerance, Work(effort * _WAVE_SECONDS), asking), context, pursue)
+        found = _run_grid(equation, tolerance, context, effort * _WAVE_SECONDS, asking, pursue)
         if found.solution.converged:
             return found
     return _run(LineScheme(equation, tolerance, Work(effort * _LINE_SECONDS), asking), context, pursue)
@@ -102,6 +106,22 @@ def _run(scheme: Scheme[Any], context: Context, pursue: bool) -> Solved:
     refined = refine(scheme, context, pursue)
     solution = report(scheme.equation, refined, scheme.extras(refined.best), scheme.tolerance)
     return Solved(scheme.completed(solution, refined.best), scheme, refined.best)
+
+
+def _run_grid(
+    equation: Equation, tolerance: float, context: Context, seconds: float, asking: Asking, pursue: bool
+) -> Solved:
+    from fe2kind_cli.solvers.nystrom.grid.scheme import GridScheme
+
+    return _run(GridScheme(equation, tolerance, Work(seconds), asking), context, pursue)
+
+
+def _run_levels(
+    equation: Equation, tolerance: float, context: Context, seconds: float, asking: Asking, pursue: bool
+) -> Solved:
+    from fe2kind_cli.solvers.nystrom.levels.scheme import LevelScheme
+
+    return _run(LevelScheme(equation, tolerance, Work(seconds), asking), context, pursue)
 
 
 def _run_system(
