@@ -1,4 +1,4 @@
-"""Kernels in two dimensions that kink or blow up at x = y."""
+"""Kernels in two dimensions that kink or blow up, mostly at x = y."""
 
 import numpy as np
 import pytest
@@ -67,3 +67,28 @@ def test_two_groups_with_a_pole_have_the_derivative_by_their_wall():
     system = solve(terms, states={"a": box, "b": box}, parameters={"L": 1.3}, sensitivity="all")
     below, above = (solve(kernel, box, parameters={"L": side}).eigenvalues[0] for side in (1.29, 1.31))
     assert system.sensitivity["eigenvalue"]["L"] == pytest.approx((above - below) / 0.02, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "domain", [SQUARE, {"box": SQUARE, "where": "x[0] < 2"}, None], ids=["box", "region", "system"]
+)
+@pytest.mark.parametrize(
+    ("kernel", "forcing", "place"),
+    [
+        ("exp(-norm(x - y))/2", "1 + 1e-5*norm(x - 0.37)^-1.5", "x = (0.37, 0.37)"),
+        ("exp(-norm(x - y))/2 + 1e-5*norm(y)^-1.5", "1", "y = (0, 0)"),
+        ("exp(-norm(x - y))/2", "1 + 1e-3*norm(x + 0.2)^-1.5", None),  # outside
+        ("exp(-norm(x - y))/2", "1 + 1e-2*log(norm(x - 0.37))", None),  # too mild to matter
+        ("0.1/norm(x - y)", "1 + sin(9*norm(x - 0.37))/norm(x - 0.37)", None),  # finite
+    ],
+)
+def test_a_pole_elsewhere_is_named_and_is_not_ok(domain, kernel, forcing, place, monkeypatch):
+    for name in ("_GRID_SECONDS", "_LEVEL_SECONDS"):
+        monkeypatch.setattr(f"fe2kind_cli.solvers.nystrom.adaptive.{name}", 1.0)
+    loose = {"name": "nystrom", "tolerance": 0.05}
+    if domain is None:
+        solution = solve({"a from a": kernel}, states={"a": SQUARE}, forcing={"a": forcing}, solver=loose)
+    else:
+        solution = solve(kernel, domain, forcing=forcing, solver=loose)
+    assert solution.converged == (place is None)
+    assert place is None or any(f"a pole near {place}" in warning for warning in solution.warnings)

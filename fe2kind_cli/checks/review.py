@@ -3,6 +3,7 @@
 from fe2kind_cli.advice import or_nystrom
 from fe2kind_cli.checks import covariance, coverage, mistakes
 from fe2kind_cli.checks.eviction import eviction
+from fe2kind_cli.checks.poles import unfollowed_pole
 from fe2kind_cli.equation.shapes import Shape
 from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.solvers.solution import Solution
@@ -31,6 +32,7 @@ def _residual(solution: Solution) -> list[Finding]:
 
 def findings_on(solution: Solution) -> list[Finding]:
     checks = [_perron, _residual, mistakes.after_solving, covariance.not_a_covariance, covariance.curved_cells]
+    checks.append(unfollowed_pole)
     if not isinstance(solution.equation.domain, Shape):  # these follow the kernel all over a box
         checks[2:2] = coverage.far_landings, coverage.other_wells
     findings = [finding for check in checks for finding in check(solution)]
