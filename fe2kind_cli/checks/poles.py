@@ -3,19 +3,12 @@
 Every set of nodes misses much the same part of it, so the gaps between them understate the error many times over.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
-from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.parts import Part, parts_without_panels
 from fe2kind_cli.equation.poles import NEARER, steady_orders
-from fe2kind_cli.equation.shapes import Shape, Sites
-from fe2kind_cli.equation.system import FORCING
-from fe2kind_cli.equation.traits import place_text, probes, term_probes
+from fe2kind_cli.equation.traits import place_text
 from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.graph import ON_Y, Expr, variable
 from fe2kind_cli.formula.program import Program
@@ -29,29 +22,6 @@ _STARTS = 256  # pairs (x, y) from which a switch's zero is sought
 _NEWTON_STEPS = 60  # at a double zero, as of a squared distance, each halves the way
 
 
-class _Formula(NamedTuple):
-    name: str
-    function: Kernel
-    points: dict[str, Floats]  # some pairs, as the function's "x" and "y"
-    domains: dict[str, Domain]  # of those sides that have no panels
-
-
-def _formulas(equation: Equation) -> Iterator[_Formula]:
-    if equation.is_system:
-        equation = equation.by_states
-        for term in equation.system.terms + equation.system.supplies:
-            boxes = {"x": equation.system.unknowns[term.target].box, "y": equation.system.source_of(term).box}
-            if domains := {side: box for side, box in boxes.items() if box.dimension > 1}:
-                blocks, x, y = term_probes(equation, term)
-                name = "forcing" if term.source == FORCING else "kernel"
-                yield _Formula(name, term.kernel, {"x": term.at(x, blocks), "y": y}, dict(domains))
-    elif equation.dimension > 1 or isinstance(equation.domain, Shape):
-        x, y = probes(equation)
-        for name, function in (("kernel", equation.kernel), ("forcing", equation.forcing)):
-            if function is not None:
-                yield _Formula(name, function, {"x": x, "y": y}, dict.fromkeys("xy", equation.domain))
-
-
 def _zeros(switch: Expr, starts: dict[str, Floats], side: str, dimension: int) -> Floats:
     """By Newton's method in one side's coordinates."""
     program = Program([switch, *derivatives(switch, [variable(side, axis) for axis in range(dimension)])])
@@ -62,30 +32,30 @@ def _zeros(switch: Expr, starts: dict[str, Floats], side: str, dimension: int) -
     return moved
 
 
-def _pole(formula: _Formula, switch: Expr, side: str) -> Floats | None:
+def _pole(part: Part, switch: Expr, side: str) -> Floats | None:
     """A zero of the switch towards which the function grows as a power, from inside the domain."""
-    domain, (x, y) = formula.domains[side], formula.points.values()
-    if switch.depends & ON_Y and len(x) >= len(y) and not Program([switch]).stacked(x, x[: len(y)]).any():
-        return None  # it lies at x = y
-    starts = {name: points[:, :: 1 + x.shape[1] // _STARTS] for name, points in formula.points.items()}
+    domain, stride = part.domains[side], 1 + part.points["x"].shape[1] // _STARTS
+    starts = {name: points[:, ::stride] for name, points in part.points.items()}
     zeros = _zeros(switch, starts, side, domain.dimension)
     nearer = [zeros + share * (starts[side] - zeros) for share in NEARER]
-    values = np.transpose([formula.function(**starts | {side: points}) for points in nearer])
+    values = np.transpose([part.function(**starts | {side: points}) for points in nearer])
     poles = nearer[-1][: domain.dimension, steady_orders(values) > _LEAST_ORDER]
     inside = poles[:, domain.contains(poles)] if poles.size else poles
     return inside[:, 0] if inside.size else None
 
 
 def unfollowed_pole(solution: Solution) -> list[Finding]:
-    if (solution.error or 0) < _HARMLESS or isinstance(solution.equation.domain, Sites):
+    if (solution.error or 0) < _HARMLESS:
         return []
-    for formula in _formulas(solution.equation):
-        rough = singular_switches(formula.function.expression)
-        for switch in (node for node in formula.function.switches if node in rough):
+    for part in parts_without_panels(solution.equation):
+        rough = singular_switches(part.function.expression)
+        for switch in (
+            node for node in part.function.switches if node in rough and not part.lies_at_the_diagonal(node)
+        ):
             side = "y" if switch.depends & ON_Y else "x"
-            if side in formula.domains and (place := _pole(formula, switch, side)) is not None:
+            if side in part.domains and (place := _pole(part, switch, side)) is not None:
                 sentence = (
-                    f"The {formula.name} has a pole near {side} = {place_text(place.round(5))} that the nodes do not "
+                    f"The {part.name} has a pole near {side} = {place_text(place.round(5))} that the nodes do not "
                     "follow, so the errors may be far larger than stated. Change the variable, or round the pole off."
                 )
                 return [Finding(Code.UNSEEN_MASS, sentence)]

@@ -31,8 +31,13 @@ def _along(function: LogFunction, point: Floats, axis: int, values: Floats) -> F
     return np.nan_to_num(function(points), nan=_NOTHING, posinf=1e300, neginf=_NOTHING)
 
 
-def _line_peaks(line: LogFunction, start: float, low: float, high: float, most: int) -> list[float]:
-    """The highest local maxima on a line. A function that is flat or grows for ever has none."""
+def _line_peaks(
+    line: LogFunction, start: float, low: float, high: float, most: int, centred: bool = False
+) -> list[float]:
+    """The highest local maxima on a line. A function that is flat or grows for ever has none.
+
+    A plateau is given by its first point, or if `centred` by its middle, since a line across its edge only grazes it.
+    """
     origins = [value for value in {start, low, high} if np.isfinite(value)]
     grid = np.concatenate([origins] + [origin + side * _DISTANCES for origin in origins for side in (-1, 1)])
     if np.isfinite(high - low):
@@ -53,7 +58,8 @@ def _line_peaks(line: LogFunction, start: float, low: float, high: float, most: 
         for _ in range(14):
             zoom = np.linspace(left, right, 33)
             values = line(zoom)
-            best = int(np.argmax(values))
+            highest = np.flatnonzero(values == values.max())
+            best = int(highest[len(highest) // 2 if centred else 0])
             left, right = zoom[max(best - 1, 0)], zoom[min(best + 1, 32)]
             if values.min() > values[best] - 1e-6:
                 break
@@ -99,7 +105,7 @@ def find_peaks(function: LogFunction, domain: Domain, start: Floats) -> list[Lan
     point, moved = start.copy(), False
     for axis in range(len(point)):
         line = partial(_along, function, point, axis)
-        for place in _line_peaks(line, point[axis], domain.low[axis], domain.high[axis], 1):
+        for place in _line_peaks(line, point[axis], domain.low[axis], domain.high[axis], 1, centred=True):
             point[axis], moved = place, True
     mark = _measure(function, point, domain) if moved else None
     mark = mark and _measure(function, _climb(function, mark, domain), domain)

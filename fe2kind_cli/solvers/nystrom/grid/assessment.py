@@ -19,6 +19,7 @@ from fe2kind_cli.solvers.nystrom.grid.placement import Needs
 from fe2kind_cli.solvers.nystrom.grid.reading import GridReader
 from fe2kind_cli.solvers.nystrom.grid.start import has_oblique_breaks
 from fe2kind_cli.solvers.nystrom.moments import Moments
+from fe2kind_cli.solvers.nystrom.patches import patch_error
 from fe2kind_cli.solvers.nystrom.reading import Asking, Subject, nodal
 from fe2kind_cli.solvers.nystrom.refinement import Assessment
 from fe2kind_cli.solvers.nystrom.spread import Spread, moment_gaps, spread_of
@@ -246,7 +247,8 @@ class GridAssessor:
             gap = max(gap, gaps[: tails.quick].max(initial=0))
             caution = self._caution(gap, before)
             foreseen = gap * gap / before.gap if gap < _FAST * before.gap < np.inf else np.inf
-        hidden = tails.held.lost + unseen.error + self._row_error()  # what no gap between grids shows
+        of_patches, about_patches = patch_error(self._equation, self._discrete, self._tolerance)
+        hidden = tails.held.lost + unseen.error + self._row_error() + of_patches  # what no gap between grids shows
         error = float(np.nan_to_num(caution * gap + hidden + floor, nan=np.inf, posinf=np.inf))
         if self._discrete.defies_perron(self._equation, np.ones(len(self._u), bool)):
             error = max(1.0, error)
@@ -271,7 +273,7 @@ class GridAssessor:
             answers=answers,
             eigenvalue_errors=eigenvalue_errors,
             truncated=bool(tails.held.lost > 0.3 * error and self._is_slow(tails.held)),
-            findings=findings,
+            findings=findings + about_patches,
             gap=gap,
             foreseen=foreseen,
             needs=Needs(indicators, tails.held, unseen, self._tolerance / 2, is_truncation),

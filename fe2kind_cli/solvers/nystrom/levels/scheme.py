@@ -30,6 +30,7 @@ from fe2kind_cli.solvers.nystrom.grid.marginals import planes
 from fe2kind_cli.solvers.nystrom.levels import choice
 from fe2kind_cli.solvers.nystrom.levels.reading import LevelReader, MovableLevel, fine_rule, has_breaks
 from fe2kind_cli.solvers.nystrom.moments import Moments
+from fe2kind_cli.solvers.nystrom.patches import patch_error
 from fe2kind_cli.solvers.nystrom.reading import Asking, Subject, nodal
 from fe2kind_cli.solvers.nystrom.refinement import Assessment, Extras, Step
 from fe2kind_cli.solvers.nystrom.spread import moment_gaps, spread_of
@@ -165,6 +166,8 @@ class LevelScheme:
             error = _bounded(gap, before.gap, leap) if np.isfinite(before.gap) or not self._is_erratic else np.inf
             of_eigenvalues = min(error, _SAFETY * _bounded(eigenvalue_gap, before.eigenvalue_gap, leap**2))
         hidden = floor + operator.neglected * (1.0 if discrete.resolvent is None else discrete.resolvent.condition)
+        of_patches, about_patches = patch_error(equation, discrete, self.tolerance)
+        hidden += of_patches
         error = float(np.nan_to_num(error + hidden, nan=np.inf, posinf=np.inf))
         error = max(error, 1.0) if findings or discrete.defies_perron(equation) else error
         of_eigenvalues = error if error >= 1 else of_eigenvalues + hidden
@@ -190,7 +193,7 @@ class LevelScheme:
             pursued=pursued / self._aim * self.tolerance,
             reader=reader,
             answers=answers,
-            findings=findings,
+            findings=findings + about_patches,
             function=function,
             sampled=sampled,
             gap=gap,

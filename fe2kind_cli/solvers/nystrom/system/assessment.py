@@ -17,6 +17,7 @@ from fe2kind_cli.solvers.nystrom.line import assessment as line
 from fe2kind_cli.solvers.nystrom.line import bounds
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect
 from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
+from fe2kind_cli.solvers.nystrom.patches import patch_error
 from fe2kind_cli.solvers.nystrom.reading import Asking, Subject, nodal
 from fe2kind_cli.solvers.nystrom.refinement import Assessment
 from fe2kind_cli.solvers.nystrom.system import audit
@@ -251,7 +252,11 @@ class SystemAssessor:
             pursued, wanted = max(pursued, aim.pursued), wanted.join(aim.wanted)
 
         grid_needs = self._grid_needs(reader)
-        lost = sum(relevance[state] * (one.rim.lost + one.unseen.error) for state, one in grid_needs.items())
+        outside = sum(relevance[state] * (one.rim.lost + one.unseen.error) for state, one in grid_needs.items())
+        unknowns, spaces = cells.operator.system.unknowns, cells.operator.spaces
+        nodes = {unknown.index: space.nodes for unknown, space in zip(unknowns, spaces, strict=True)}
+        of_patches, findings = patch_error(equation, discrete, self._tolerance, nodes)
+        lost = outside + of_patches
         if lost:  # no row of G tells how that acts, so it counts in full in everything
             answers = {name: one._replace(error=one.error + lost * one.size) for name, one in answers.items()}
             eigenvalue_errors = [one + lost * abs(1 / discrete.factors[0]) for one in eigenvalue_errors]
@@ -265,10 +270,11 @@ class SystemAssessor:
             eigenvalue_errors=eigenvalue_errors or None,
             from_formula=bool(worst.formula[0] > worst.floor[0] / 2),
             unresolved=bool(left_open.max() > mode.residual.noise.size.max() / 2),
-            truncated=bool(max(needed.cut.max(), lost) > 0.1 * (error + lost)),
+            truncated=bool(max(needed.cut.max(), outside) > 0.1 * (error + lost)),
             pursued=pursued,
             reader=reader,
             answers=answers,
+            findings=findings,
             cells=cells,
             needed=needed,
             wanted=needed.join(wanted),

@@ -113,7 +113,7 @@ class SystemScheme:
             for state, places in assessment.unseen.items()
             if len(places)
         ]
-        return replace(assessment, findings=findings[:1])
+        return replace(assessment, findings=assessment.findings + findings[:1])
 
     def _name(self, state: int) -> str:
         return f"'{self._system.unknowns[state].state.name}'" if self._system.domain.named else "The solution"

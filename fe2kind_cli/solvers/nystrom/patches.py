@@ -1,0 +1,28 @@
+"""The error of nodes that all miss a patch of a formula, which no gap between them shows."""
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.patches import missed_patches
+from fe2kind_cli.equation.traits import place_text
+from fe2kind_cli.operators.discrete import Discrete
+from fe2kind_cli.solvers.verdict import Code, Finding
+
+_SAFETY = 20.0  # a patch's size is only known roughly, and u may be far above its average there
+
+
+def patch_error(
+    equation: Equation, discrete: Discrete, tolerance: float, nodes: dict[int, Floats] | None = None
+) -> tuple[float, list[Finding]]:
+    """With a finding if that error is what misses the tolerance. A system gives each state's `nodes`."""
+    patches = missed_patches(equation, {0: discrete.operator.nodes} if nodes is None else nodes)
+    condition = 1.0 if discrete.resolvent is None else discrete.resolvent.condition
+    gain = {"forcing": _SAFETY, "kernel": _SAFETY * condition}
+    error = sum(gain[patch.formula] * patch.share for patch in patches)
+    if error <= tolerance:
+        return error, []
+    patch = max(patches, key=lambda patch: patch.share)
+    sentence = (
+        f"The {patch.formula} differs on a small patch near {patch.side} = {place_text(patch.place.round(5))} in which "
+        "no node lies, so the result leaves it out. Widen it, or write it as a smooth peak."
+    )
+    return error, [Finding(Code.UNSEEN_MASS, sentence)]
