@@ -38,8 +38,8 @@ def why_not_positive(equation: Equation) -> str | None:
     with np.errstate(all="ignore"):
         if equation.forcing is not None and not 0 < forcing_source(equation).mass < np.inf:
             return (
-                "the forcing has no finite positive integral, or too small a patch holds it for draws to find."
-                + use_nystrom(equation.dimension)
+                "the forcing has no finite positive integral, so the solution is not a density; or it lies in too "
+                "small a patch for draws to find." + use_nystrom(equation.dimension)
             )
         if equation.dimension == 1 and gaussian_form(equation) is None and not mass_table(equation).finite:
             return "the kernel has no finite integral over x, so the solution is not a density." + use_nystrom(
