@@ -31,9 +31,16 @@ def _residual(solution: Solution) -> list[Finding]:
 
 
 def findings_on(solution: Solution) -> list[Finding]:
-    checks = [_perron, _residual, mistakes.after_solving, covariance.not_a_covariance, covariance.curved_cells]
-    checks.append(unfollowed_pole)
-    if not isinstance(solution.equation.domain, Shape):  # these follow the kernel all over a box
-        checks[2:2] = coverage.far_landings, coverage.other_wells
+    is_shape = isinstance(solution.equation.domain, Shape)
+    over_a_box = () if is_shape else (coverage.far_landings, coverage.other_wells)  # they follow the kernel all over it
+    checks = (
+        _perron,
+        _residual,
+        *over_a_box,
+        mistakes.after_solving,
+        covariance.not_a_covariance,
+        covariance.curved_cells,
+        unfollowed_pole,
+    )
     findings = [finding for check in checks for finding in check(solution)]
     return findings + ([] if mistakes.is_markov(solution.equation) else eviction(solution))

@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from fe2kind_cli.cli import terminal
-from fe2kind_cli.results.lines import LAST_DIGIT, plus_minus, run_tables
+from fe2kind_cli.results.lines import plus_minus, printable_error, run_tables
 from fe2kind_cli.results.outcome import ERRORS, Row
 from fe2kind_cli.results.statistics import answer_names, combine, grouped, show_value, sweep_axes
 
@@ -31,7 +31,7 @@ def _cell(runs: list[Row], name: str) -> str:
     if found is None:
         return "-"
     if "." in name:
-        return plus_minus(found.value, found.error and max(found.error, LAST_DIGIT * abs(found.value)))
+        return plus_minus(found.value, printable_error(*found))
     if name in _UNREFERENCED:
         return plus_minus(*found)
     if runs[0]["reference"] == "nystrom" and runs[0]["ise"] == 0 and name in ERRORS:

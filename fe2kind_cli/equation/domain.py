@@ -62,6 +62,11 @@ class Domain(ABC):
         """The nearest points (d, n) at which a solution has a value of its own."""
         return self.rounded(self.clip(points))
 
+    @property
+    def own_dimension(self) -> int:
+        """2 for a surface in space."""
+        return self.dimension
+
     def admits(self, points: Floats) -> Mask:
         """Whether a solution has a value of its own at each point: it lies inside, or misses a wall by rounding."""
         return np.asarray((np.abs(self.nearest(points) - points) <= _ON_THE_WALL * np.abs(points)).all(axis=0))

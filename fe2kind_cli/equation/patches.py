@@ -4,6 +4,7 @@ Every set of nodes solves the equation without it, so they all agree. A branch i
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.domain import Box
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.parts import Part, parts_without_panels
-from fe2kind_cli.equation.shapes import Shape, spread_levels
+from fe2kind_cli.equation.shapes import spread_levels
 from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr, variable
 from fe2kind_cli.formula.program import Program
@@ -70,14 +71,15 @@ class _Borders:
         self.sides = {"x", "y"} if any(switch.depends == MIXED for switch in switches) else {side}
         self._domain, self._values, self._rng = part.domains[side], Program(switches), np.random.default_rng(0)
         self._dimension = d = self._domain.dimension
-        self._own_dimension = self._domain.own_dimension if isinstance(self._domain, Shape) else d
+        self._keys = np.random.default_rng(0).integers(1 << 48, size=len(switches))
         self._size = float(np.ptp(part.points[side][:d], axis=1).max())
-        count = _ON_A_SURFACE if self._own_dimension < d else _STARTS
+        count = _ON_A_SURFACE if self._domain.own_dimension < d else _STARTS
         self._pairs = _chosen(part.points, np.arange(count) % part.points[side].shape[1])
-        if self._own_dimension < d:
+        if self._domain.own_dimension < d:
             self._pairs[side] = self._domain.scatter(count)
         else:
             self._move_to_borders()
+        self._branches_found = self._branches(self._pairs)
 
     def _directions(self, count: int) -> Floats:
         normals = self._rng.standard_normal((self._dimension, count))
@@ -103,8 +105,7 @@ class _Borders:
 
     def _branches(self, pairs: Pairs) -> Ints:
         """A number for each pattern of the switches' signs."""
-        keys = np.random.default_rng(0).integers(1 << 48, size=len(self._switches))
-        return np.asarray(np.tensordot(keys, self._values.stacked(**pairs).real > 0, 1))
+        return np.asarray(np.tensordot(self._keys, self._values.stacked(**pairs).real > 0, 1))
 
     def _seen(self, nodes: Pairs) -> Ints:
         if "x" in nodes and self._part.term is not None:
@@ -133,15 +134,19 @@ class _Borders:
         height = _height(np.nan_to_num(self._part.function(**rays.pairs), posinf=0, neginf=0), rays)
         chords = (_RAY * rays.is_own).max(axis=1)
         length = max(np.ptp(starts[self._side][: self._dimension], axis=1).max() / self._size, chords.max())
-        integral = height * chords.mean() * length ** (self._own_dimension - 1)
-        usual = np.abs(self._part.function(**self._part.points))
-        return float(integral / (integral + usual[np.isfinite(usual)].mean() + 1e-300))
+        integral = height * chords.mean() * length ** (self._domain.own_dimension - 1)
+        return float(integral / (integral + self._usual_size + 1e-300))
+
+    @cached_property
+    def _usual_size(self) -> float:
+        sizes = np.abs(self._part.function(**self._part.points))
+        return float(sizes[np.isfinite(sizes)].mean())
 
     def missed_by(self, nodes: Pairs) -> Iterator[Patch]:
         """Past the last node on an infinite axis, the estimate of the cut is in charge."""
         d, seen, own = self._dimension, self._seen(nodes), nodes[self._side]
         ends = (self._domain.low, self._domain.high) if self._domain.bounded else (own.min(axis=1), own.max(axis=1))
-        is_missed = ~np.isin(self._branches(self._pairs), seen) & Box(*ends).contains(self._pairs[self._side][:d])
+        is_missed = ~np.isin(self._branches_found, seen) & Box(*ends).contains(self._pairs[self._side][:d])
         if not is_missed.any():
             return
         missed = _chosen(self._pairs, is_missed)

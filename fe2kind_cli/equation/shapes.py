@@ -30,11 +30,6 @@ def joined(batches: Iterator[Rule]) -> Rule:
 @dataclass(frozen=True, eq=False)
 class Shape(Domain):
     @property
-    def own_dimension(self) -> int:
-        """2 for a surface in space."""
-        return self.dimension
-
-    @property
     @abstractmethod
     def measure(self) -> float:
         """Its length, area, volume or total weight."""

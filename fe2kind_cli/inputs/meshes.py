@@ -96,8 +96,8 @@ def _read(path: Path, file_format: str) -> Any:
         return meshio.read(file, file_format)
 
 
-def _quietly_read(path: Path) -> Any:
-    file_format, printed = _format_of(path), io.StringIO()
+def _quietly_read(path: Path, file_format: str) -> Any:
+    printed = io.StringIO()
     try:
         with (
             contextlib.redirect_stdout(printed),
@@ -185,8 +185,6 @@ def _shape(mesh: Any) -> dict[str, Floats]:
 
 def _is_cut_short(path: Path, mesh: Any) -> bool:
     """A file that stops in the middle of a line, and has vertices that no cell of any kind uses."""
-    if _format_of(path) not in _UNCOUNTED:
-        return False
     with path.open("rb") as file:
         file.seek(-1, io.SEEK_END)
         if file.read(1) in b"\r\n":
@@ -196,12 +194,13 @@ def _is_cut_short(path: Path, mesh: Any) -> bool:
 
 def read_mesh(path: Path) -> dict[str, Floats]:
     """`points`, `cells_KIND` of the highest dimension, `curved`, and the points' `numbers` if any were unused."""
-    mesh = _quietly_read(path)
+    file_format = _format_of(path)
+    mesh = _quietly_read(path, file_format)
     try:
         arrays = _shape(mesh)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if _is_cut_short(path, mesh):
+    if file_format in _UNCOUNTED and _is_cut_short(path, mesh):
         raise InputError(
             f"{path} seems cut short: it stops within a line, and some vertices are in no cell. If it is whole, end "
             "its last line."

@@ -4,7 +4,6 @@ Inside the shape that is the trapezoid rule. Its error at a kink or a pole on th
 and is put right by the kernel's value there.
 """
 
-import copy
 import math
 from typing import ClassVar
 
@@ -159,17 +158,11 @@ class FourierOperator(LevelOperator):
     def balance(self) -> Floats:
         return np.ones(self.size)
 
-    def for_equation(self, equation: Equation) -> "FourierOperator":
-        changed = copy.copy(self)
-        changed.equation, changed.work = equation, Work()
-        changed._build()
-        return changed
-
     def function(self, values: Floats, factors: Floats) -> GridField:
         grid, weights = self._grid, np.zeros(self._grid.size)
         weights[self._active] = self.weights
         field = self.matrix.field(values * factors)
-        return GridField(grid.origin, grid.spacing, grid.counts, np.array(grid.order), field, weights, factors)
+        return GridField(grid.origin, grid.spacing, grid.counts, np.array(grid.order), field, weights, factors=factors)
 
     def _carried(self, before: LevelOperator) -> Floats | None:
         parts = separated(self.equation)

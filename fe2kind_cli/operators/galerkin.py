@@ -4,7 +4,6 @@ An entry is one integral over t = x - y, against the polynomials' correlations a
 corner of a graded rule. Along an axis on which the kernel is even, even and odd polynomials do not mix.
 """
 
-import copy
 import itertools
 import math
 from functools import cached_property
@@ -199,16 +198,16 @@ class GalerkinOperator(LevelOperator):
         matrix: _Matrix = self.matrix
         return matrix
 
-    def for_equation(self, equation: Equation) -> "GalerkinOperator":
-        changed = copy.copy(self)
-        changed.equation, changed.work = equation, Work()
-        changed._build()
-        return changed
+    @property
+    def _is_solved_densely(self) -> bool:
+        """Whether the blocks are the whole of K, and small enough for a dense eigensolver."""
+        parts = separated(self.equation)
+        return parts is not None and parts.is_plain and len(self.matrix.blocks[0][0]) <= _MOST_DENSE
 
     def symmetric_pairs(self, count: int) -> tuple[Floats, Floats] | None:
-        parts, blocks = separated(self.equation), self.matrix.blocks
-        if parts is None or not parts.is_plain or len(blocks[0][0]) > _MOST_DENSE:
+        if not self._is_solved_densely:
             return super().symmetric_pairs(count)
+        blocks = self.matrix.blocks
         found = [(rows, *_leading(block, count)) for rows, block in blocks]
         self.work.flops(sum(4 * float(len(rows)) ** 3 for rows, _ in blocks))
         pairs = [
@@ -226,12 +225,9 @@ class GalerkinOperator(LevelOperator):
         return values[:count], self.block[1][:, :count]
 
     def _carried(self, before: LevelOperator) -> Floats | None:
-        is_dense = (
-            len(self.matrix.blocks[0][0]) <= _MOST_DENSE and (parts := separated(self.equation)) and parts.is_plain
-        )
-        return None if is_dense else super()._carried(before)
+        return None if self._is_solved_densely else super()._carried(before)
 
     def function(self, values: Floats, factors: Floats) -> BoxSeries:
         scales = [np.diag(np.sqrt(2 * np.arange(count) + 1)) for count in self._counts]
         series = _along_axes(scales, self.matrix.coefficients(values * factors))
-        return BoxSeries(series.reshape(*self._counts, -1), factors)
+        return BoxSeries(series.reshape(*self._counts, -1), factors=factors)

@@ -1,5 +1,6 @@
 """Solutions of equations with a kernel of x - y, held as values on a uniform grid or as a series on a box."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -18,19 +19,21 @@ _NUMBERS = 1 << 21  # that are held at a time
 _ON_THE_BOX = 1e-9  # of its sides
 
 
-@dataclass(frozen=True)
-class _Field:
+@dataclass(frozen=True, kw_only=True)
+class _Field(ABC):
     """u = φ + before(x)·field(x), where the kernel is before(x)·profile(x - y)·after(y). Further out it is φ + λKu."""
 
-    def _holds(self, equation: Equation, x: Floats) -> Mask:
-        raise NotImplementedError
+    factors: Floats  # λ or 1/μ for each mode
 
-    def _field_at(self, equation: Equation, x: Floats) -> Floats:
-        raise NotImplementedError
+    @abstractmethod
+    def _holds(self, equation: Equation, x: Floats) -> Mask: ...
 
+    @abstractmethod
+    def _field_at(self, equation: Equation, x: Floats) -> Floats: ...
+
+    @abstractmethod
     def rule(self, equation: Equation) -> Rule:
         """The one that the equation was solved on."""
-        raise NotImplementedError
 
     def _within(self, equation: Equation, x: Floats) -> Floats:
         parts = separated(equation)
@@ -40,13 +43,13 @@ class _Field:
             values *= parts.before(x)[:, None]
         return values if equation.forcing is None else values + equation.forcing_at(x)[:, None]
 
-    def _values(self, equation: Equation, x: Floats, factors: Floats) -> Floats:
+    def values(self, equation: Equation, x: Floats) -> Floats:
         is_held = self._holds(equation, x)
         if is_held.all():
             return self._within(equation, x)
         nodes, weights = self.rule(equation)
-        masses = weights[:, None] * self._within(equation, nodes) * factors
-        found = np.empty((x.shape[1], len(factors)), masses.dtype)
+        masses = weights[:, None] * self._within(equation, nodes) * self.factors
+        found = np.empty((x.shape[1], len(self.factors)), masses.dtype)
         found[is_held], far = self._within(equation, x[:, is_held]), x[:, ~is_held]
         found[~is_held] = equation.forcing_at(far)[:, None] + equation.kernel.apply(far, nodes, masses, finite=True)
         return found
@@ -60,7 +63,6 @@ class GridField(_Field):
     order: Ints  # ()
     field: Floats  # (nodes, modes); the last axis varies fastest
     weights: Floats  # (nodes,)
-    factors: Floats
 
     @property
     def _grid(self) -> UniformGrid:
@@ -75,9 +77,6 @@ class GridField(_Field):
     def rule(self, equation: Equation) -> Rule:
         return self._grid.points(np.flatnonzero(self.weights)), self.weights[self.weights != 0]
 
-    def values(self, equation: Equation, x: Floats) -> Floats:
-        return self._values(equation, x, self.factors)
-
     def combined(self, mixing: Floats) -> Self:
         return replace(self, field=self.field @ mixing, factors=self.factors[: mixing.shape[1]])
 
@@ -88,7 +87,6 @@ class GridField(_Field):
 @dataclass(frozen=True)
 class BoxSeries(_Field):
     series: Floats  # (degrees along each axis..., modes), of Legendre's polynomials on the domain
-    factors: Floats
 
     def _unit(self, equation: Equation, x: Floats) -> Floats:
         low, high = equation.domain.low[:, None], equation.domain.high[:, None]
@@ -112,9 +110,6 @@ class BoxSeries(_Field):
 
     def rule(self, equation: Equation) -> Rule:
         return box_rule(equation.domain, self.series.shape[:-1])
-
-    def values(self, equation: Equation, x: Floats) -> Floats:
-        return self._values(equation, x, self.factors)
 
     def combined(self, mixing: Floats) -> Self:
         return replace(self, series=self.series @ mixing, factors=self.factors[: mixing.shape[1]])

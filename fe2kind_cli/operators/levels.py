@@ -1,5 +1,6 @@
 """Operators that are refined as a whole, one level after another."""
 
+import copy
 from abc import abstractmethod
 from typing import ClassVar
 
@@ -11,7 +12,7 @@ from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.operators.subspace import subspace_pairs, with_its_like
 from fe2kind_cli.work import Work
 
-_SOLVED = 0.05  # of the tolerance: what the eigensolver may leave
+_SOLVED, _SOLVED_IF_EXACT = 0.05, 1e-3  # of the tolerance: what the eigensolver may leave
 _FINEST = 2e-14  # that it is asked for
 _FEW = 500  # nodes, for which a dense eigensolver is the faster
 
@@ -33,8 +34,15 @@ class LevelOperator(Operator):
         self._start: Floats | None = None
 
     @abstractmethod
+    def _build(self) -> None:
+        """Set the matrix, from the equation and the nodes."""
+
     def for_equation(self, equation: Equation) -> "LevelOperator":
         """Of a slightly changed equation, on the same nodes."""
+        changed = copy.copy(self)
+        changed.equation, changed.work = equation, Work()
+        changed._build()
+        return changed
 
     def _carried(self, before: "LevelOperator") -> Floats | None:
         """The block of the level before, at these nodes."""
@@ -52,7 +60,7 @@ class LevelOperator(Operator):
     def symmetric_pairs(self, count: int) -> tuple[Floats, Floats] | None:
         if self.dense and self.size <= max(_FEW, 3 * count):
             return None
-        accuracy = _FINEST if self.is_exact else max(_FINEST, _SOLVED * self.tolerance)
-        self.block, self._start = subspace_pairs(self, count, max(accuracy, 1e-3 * self.tolerance), self._start), None
+        accuracy = max(_FINEST, (_SOLVED_IF_EXACT if self.is_exact else _SOLVED) * self.tolerance)
+        self.block, self._start = subspace_pairs(self, count, accuracy, self._start), None
         count = with_its_like(self.block[0], count)
         return self.block[0][:count], self.block[1][:, :count]

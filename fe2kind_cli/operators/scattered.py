@@ -102,6 +102,7 @@ class ScatteredOperator(LevelOperator):
         return np.abs(self.matrix) if self.dense else self.matrix
 
     def for_equation(self, equation: Equation) -> "ScatteredOperator":
+        """It is applied only once, so its matrix is never held."""
         changed = copy.copy(self)
         changed.equation, changed.work = equation, Work()
         changed.matrix = KernelMatrix(equation.kernel, (self.nodes, self.weights), changed.work)

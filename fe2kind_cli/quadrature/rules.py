@@ -74,7 +74,8 @@ def window_rule(
         if equation.on_box is equation:
             return equation.domain.scatter(_ON_A_SHAPE), np.full(_ON_A_SHAPE, equation.domain.measure / _ON_A_SHAPE)
         nodes, weights = window_rule(equation.on_box, window, mean, covariance)
-        return nodes[:, equation.domain.contains(nodes)], weights[equation.domain.contains(nodes)]
+        inside = equation.domain.contains(nodes)
+        return nodes[:, inside], weights[inside]
     if isinstance(equation.domain, Lattice) and equation.continuous_dimension <= 2:
         per_axis = _PLANE_NODES * (1 if equation.continuous_dimension == 2 else 4)
         return replace(equation.domain, low=box.low, high=box.high).rule(per_axis)

@@ -7,7 +7,7 @@ from fe2kind_cli.results.outcome import Row
 from fe2kind_cli.results.statistics import largest_first
 
 _MOST_LISTED, _MOST_STATES, _MOST_AXES = 10, 25, 2
-LAST_DIGIT = 1e-14  # of a value: a smaller error would print digits that a float does not have
+_LAST_DIGIT = 1e-14  # of a value: a smaller error would print digits that a float does not have
 
 Lines = list[list[str]]
 
@@ -25,18 +25,22 @@ def plus_minus(value: float, error: float | None) -> str:
     return f"{text} ± {error:.1e}" if error < 1e-4 or place > 0 else f"{text} ± {error:.{-place}f}"
 
 
+def printable_error(value: float, error: float | None) -> float | None:
+    return error and max(error, _LAST_DIGIT * abs(value))
+
+
 def _errors(row: Row, name: str) -> list[float | None]:
     """A Monte Carlo run's standard errors, or a quadrature's own. A plug-in's one error is scaled to the quantity."""
     values = row[name] if isinstance(row[name], list) else [row[name]]
     if stated := row["stderr"] or row["errors"]:
         errors = stated[name] if isinstance(stated[name], list) else [stated[name]] * len(values)
-        return [error and max(error, LAST_DIGIT * abs(value)) for error, value in zip(errors, values, strict=True)]
+        return [printable_error(value, error) for error, value in zip(errors, values, strict=True)]
     if row["error"] is None:
         return [None] * len(values)
     scales = [max(map(abs, values))] * len(values)
     if name == "mean" and row["variance"]:
         scales = [abs(variance) ** 0.5 for variance in row["variance"]]
-    return [max(row["error"], LAST_DIGIT) * scale for scale in scales]
+    return [max(row["error"], _LAST_DIGIT) * scale for scale in scales]
 
 
 def _number(real: float, imaginary: float, error: float | None) -> str:
@@ -52,7 +56,7 @@ def _answer(value: float | None, imaginary: float, error: float | None) -> str:
         return "undefined"
     if error is None:
         return _number(value, imaginary, None) + "  (error not known)"
-    return _number(value, imaginary, error and max(error, LAST_DIGIT * abs(value)))
+    return _number(value, imaginary, printable_error(value, error))
 
 
 def _answer_lines(row: Row) -> Lines:
@@ -108,7 +112,7 @@ def _state_cell(state: dict[str, Any], name: str) -> str:
     if values is None:
         return "-"
     pairs = zip(values, errors, strict=True) if isinstance(values, list) else [(values, errors)]
-    cells = [plus_minus(value, error and max(error, LAST_DIGIT * abs(value))) for value, error in pairs]
+    cells = [plus_minus(value, printable_error(value, error)) for value, error in pairs]
     return ", ".join(cells[:_MOST_AXES]) + ", ..." * (len(cells) > _MOST_AXES)
 
 

@@ -15,6 +15,8 @@ def patch_error(
 ) -> tuple[float, list[Finding]]:
     """With a finding if that error is what misses the tolerance. A system gives each state's `nodes`."""
     patches = missed_patches(equation, {0: discrete.operator.nodes} if nodes is None else nodes)
+    if not patches:  # as nearly always, and then no condition number is needed
+        return 0.0, []
     condition = 1.0 if discrete.resolvent is None else discrete.resolvent.condition
     gain = {"forcing": _SAFETY, "kernel": _SAFETY * condition}
     error = sum(gain[patch.formula] * patch.share for patch in patches)

@@ -53,8 +53,7 @@ def kind_for(equation: Equation) -> type[LevelOperator]:
 
 
 def first_resolution(equation: Equation, kind: type[LevelOperator]) -> float:
-    domain = equation.domain
-    own = domain.own_dimension if isinstance(domain, Shape) else domain.dimension
+    domain, own = equation.domain, equation.domain.own_dimension
     if kind is ScatteredOperator:
         nodes = _FEW_SITES if is_summed_whole(equation) else max(_FIRST_NODES, _NODES_PER_MODE * equation.modes)
         return float(nodes ** (1 / own))

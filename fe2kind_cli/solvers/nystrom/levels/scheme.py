@@ -80,7 +80,8 @@ class LevelScheme:
 
     def __init__(self, equation: Equation, tolerance: float, work: Work, asking: Asking) -> None:
         self.equation, self.tolerance, self._work, self._asking = equation, tolerance, work, asking
-        self._points, self._before = _compared_at(equation), list[LevelAssessment]()
+        self._points = _compared_at(equation)
+        self._before: LevelAssessment | None = None
         self._is_erratic, self._aim = choice.is_erratic(equation), choice.aim(equation, tolerance)
 
     def first(self) -> LevelOperator:
@@ -135,7 +136,7 @@ class LevelScheme:
 
     def _answers(self, reader: LevelReader, error: float, caution: float) -> tuple[dict[str, Answer], float]:
         """With the largest relative error of the primitives that are held to the tolerance."""
-        before, held = self._before[-1].reader if self._before else None, [0.0]
+        before, held = self._before.reader if self._before else None, [0.0]
 
         def read(index: int, primitive: Primitive) -> Reading:
             reading = reader(index, primitive)
@@ -159,8 +160,7 @@ class LevelScheme:
         function, floor, findings = discrete.function, self._floor(discrete), self._unseen(operator)
         sampled = Sampled(np.nan_to_num(function.values(equation, self._points), posinf=0, neginf=0), eigenvalues)
         gap = eigenvalue_gap = error = of_eigenvalues = 0.0 if operator.is_exact else np.inf
-        if self._before and not operator.is_exact:
-            before = self._before[-1]
+        if (before := self._before) is not None and not operator.is_exact:
             gap, eigenvalue_gap = self._gaps(discrete, sampled, before)
             leap = 1.0 if self._is_erratic else _LEAP if is_kinked(equation) else np.inf
             error = _bounded(gap, before.gap, leap) if np.isfinite(before.gap) or not self._is_erratic else np.inf
@@ -199,7 +199,7 @@ class LevelScheme:
             gap=gap,
             eigenvalue_gap=eigenvalue_gap,
         )
-        self._before = [found]
+        self._before = found
         return found
 
     def limit_advice(self) -> str:
