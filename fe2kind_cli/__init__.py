@@ -9,11 +9,12 @@ from fe2kind_cli.version import __version__
 if TYPE_CHECKING:
     from fe2kind_cli.api import load, load_runs, solve, solve_problem
     from fe2kind_cli.equation.equation import Equation
+    from fe2kind_cli.notebook import Solution
     from fe2kind_cli.operators.functions import KernelSum
     from fe2kind_cli.problems.base import Exact, Problem
     from fe2kind_cli.problems.formula import FormulaProblem
     from fe2kind_cli.solvers.base import Context, Solver
-    from fe2kind_cli.solvers.solution import Estimates, Solution
+    from fe2kind_cli.solvers.solution import Estimates
 
 __all__ = [
     "Context",
@@ -38,11 +39,20 @@ __all__ = [
 ]
 
 # Imported on first use, so that the command line starts without NumPy.
-_HOMES = ("problems.base", "solvers.base", "problems.formula", "solvers.solution", "operators.functions", "api")
+_HOMES = {
+    "api": ("load", "load_runs", "solve", "solve_problem"),
+    "equation.equation": ("Equation",),
+    "notebook": ("Solution",),
+    "operators.functions": ("KernelSum",),
+    "problems.base": ("Exact", "Problem"),
+    "problems.formula": ("FormulaProblem",),
+    "solvers.base": ("Context", "Solver"),
+    "solvers.solution": ("Estimates",),
+}
 
 
 def __getattr__(name: str) -> Any:
-    for home in _HOMES if name in __all__ else ():
-        if hasattr(module := import_module(f"{__name__}.{home}"), name):
-            return getattr(module, name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,14 +16,13 @@ from fe2kind_cli.config.plan import Case
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.experiment.answer import answer, named_keys
 from fe2kind_cli.host import available_threads
-from fe2kind_cli.notebook import Origin
+from fe2kind_cli.notebook import Origin, Solution
 from fe2kind_cli.problems.base import Problem
 from fe2kind_cli.problems.formula import FormulaProblem
 from fe2kind_cli.questions.asked import Asked
 from fe2kind_cli.questions.inquiry import Build, Inquiry
 from fe2kind_cli.registry import SOLVERS
 from fe2kind_cli.results import store
-from fe2kind_cli.solvers.solution import Solution
 
 Formula = str | float | Callable[..., ArrayLike]
 Named = str | Mapping[str, Any]
@@ -59,7 +58,8 @@ def _solve(
         if block.get("name", "auto") == "auto":
             block["name"] = choose_solver(equation, block.keys() - {"name"}, inquiry)
     name, used = SOLVERS.proper(block["name"]), secrets.randbelow(2**32) if seed is None else int(seed)
-    solution, settings, seconds = answer(name, solver_of(block), equation, inquiry, used, available_threads())
+    solved, settings, seconds = answer(name, solver_of(block), equation, inquiry, used, available_threads())
+    solution = Solution.of(solved)
     solution.details |= {"solver": name, "seed": used}
     if stored is not None:
         case = Case(stored, filled_solver(block), name, questions=asked.questions())
@@ -131,7 +131,10 @@ def load(folder: str | PathLike[str], run: int | None = None) -> Solution:
     if (run is None and len(rows) > 1) or not 1 <= (1 if run is None else run) <= len(rows):
         raise InputError(f"{folder} holds {len(rows):,} run(s). Choose one by its row in runs.csv, from 1 (--run N).")
     row = rows[(run or 1) - 1]
-    solution, study = row.outcome.solution(), stored.config.get("studies", {}).get(row["study"], stored.config)
+    solution, study = (
+        Solution.of(row.outcome.solution()),
+        stored.config.get("studies", {}).get(row["study"], stored.config),
+    )
     questions = {key: study[key] for key in Asked.model_fields if study.get(key)}
     case = Case(row.outcome.problem, {"name": row["solver"]} | row["settings"], row["solver"], questions=questions)
     solution.origin = Origin(case, row["seed"], True, {key: row[key] for key in ("seconds", "settings")})

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import jn_zeros
 
 from fe2kind_cli import DeclinedError, InputError, SolveError, solve, solve_problem
-from fe2kind_cli.equation.shapes import joined
+from fe2kind_cli.equation.domains.shapes import joined
 from fe2kind_cli.problems.formula import FormulaProblem
 from fe2kind_cli.quadrature.compression import compressed
 from tests import meshes

@@ -6,7 +6,7 @@ import yaml
 from scipy.linalg import solve_discrete_lyapunov
 
 from fe2kind_cli import solve, solve_problem
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.domains.base import Box
 from tests.conftest import DATA
 
 CASES = [

@@ -1,6 +1,7 @@
 """Imports run one way: a part of the package imports only the parts before it here, late imports included."""
 
 import ast
+from graphlib import TopologicalSorter
 
 from tests.conftest import ROOT
 
@@ -37,7 +38,7 @@ LAYERS = [
 PACKAGE = ROOT / "fe2kind_cli"
 
 
-def imported_parts(source):
+def imported_names(source):
     for node in ast.walk(ast.parse(source)):
         names = []
         if isinstance(node, ast.Import):
@@ -45,7 +46,11 @@ def imported_parts(source):
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, "a relative import would hide from this test"
             names = [f"{node.module}.{alias.name}" for alias in node.names]
-        yield from (name.split(".")[1] for name in names if name.startswith("fe2kind_cli."))
+        yield from (name for name in names if name.startswith("fe2kind_cli."))
+
+
+def imported_parts(source):
+    return [name.split(".")[1] for name in imported_names(source)]
 
 
 def test_no_part_imports_a_later_one():
@@ -54,7 +59,18 @@ def test_no_part_imports_a_later_one():
         part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         allowed = LAYERS[: LAYERS.index(part) + 1]
         upward += [(path.name, other) for other in imported_parts(path.read_text("utf-8")) if other not in allowed]
-    assert set(upward) == {("solution.py", "notebook")}  # so that a solution can show, draw and store itself
+    assert upward == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): p for p in PACKAGE.rglob("*.py")
+    }
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imported_names(path.read_text("utf-8"))}
+        for module, path in paths.items()
+    }
+    assert paths.keys() <= set(TopologicalSorter(graph).static_order())  # which raises CycleError for a circle
 
 
 def test_every_form_of_import_is_seen():

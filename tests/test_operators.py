@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fe2kind_cli import FormulaProblem
-from fe2kind_cli.equation.domain import Domain
-from fe2kind_cli.equation.mesh import Mesh
-from fe2kind_cli.equation.shapes import Sites
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.mesh import Mesh
+from fe2kind_cli.equation.domains.shapes import Sites
 from fe2kind_cli.operators.collocation import PanelOperator
 from fe2kind_cli.operators.dense import factored
 from fe2kind_cli.operators.discrete import solve_on

@@ -5,7 +5,7 @@ from scipy.stats import norm
 from fe2kind_cli import Context, SolveError, solve, solve_problem
 from fe2kind_cli.config.blocks import filled_problem, problem_of
 from fe2kind_cli.equation.distributions import Distribution
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.sampling.averages import Averager, standard_errors
 from fe2kind_cli.sampling.pilot import run_pilot
 from fe2kind_cli.solvers.wgf import Wgf

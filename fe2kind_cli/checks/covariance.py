@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fe2kind_cli.equation.mesh import Mesh
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.domains.mesh import Mesh
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 

@@ -6,9 +6,9 @@ These are found from the formulas, so they serve any solution that is a sum over
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.outflow import landings
-from fe2kind_cli.equation.traits import place_text, traits
-from fe2kind_cli.equation.wells import nearest_well
+from fe2kind_cli.equation.probing.outflow import destinations
+from fe2kind_cli.equation.probing.traits import place_text, traits
+from fe2kind_cli.equation.probing.wells import nearest_well
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.solvers.solution import Solution
@@ -19,7 +19,7 @@ _MISSING = 0.2  # of the mass that lands in a far place: a solution with less th
 _BEYOND_ERROR = 2.0  # stated errors, which the missing part must exceed to matter
 _UNSTATED = 0.02  # stands for the relative error of a variance that has none
 _CROSSINGS = 10  # that a particle must be expected to make, or the shares are still those that the run began with
-_STEPS = 48  # that a landing is followed for, since it adds to the variance at each
+_STEPS = 48  # that a destination is followed for, since it adds to the variance at each
 
 
 def _stated_errors(solution: Solution, variance: Floats) -> Floats:
@@ -43,7 +43,7 @@ def _path_squares(solution: Solution, start: Floats, mean: Floats, spread: Float
     return squares
 
 
-def far_landings(solution: Solution) -> list[Finding]:
+def far_destinations(solution: Solution) -> list[Finding]:
     equation, function = solution.equation, solution.function
     if not isinstance(function, KernelSum) or solution.variance is None or traits(equation).negative:
         return []
@@ -51,11 +51,11 @@ def far_landings(solution: Solution) -> list[Finding]:
     if not masses.sum() > 0 or not variance.min() > 0:
         return []
     mean, spread = np.array(solution.mean)[:, None], np.sqrt(variance)[:, None]
-    found = landings(equation, function.nodes, masses, solution.factor, np.ones(len(masses)))
+    found = destinations(equation, function.nodes, masses, solution.factor, np.ones(len(masses)))
     reach = np.hypot(found.centres - mean, found.widths) / spread
     distances, shares = np.abs(function.nodes - mean) / spread, masses / masses.sum()
     for axis in np.flatnonzero(reach.max(axis=1, initial=0) > _FAR):
-        # A near landing may be found and a further one missed, so each distance is tried with all that lies past it.
+        # A near destination may be found and a further one missed, so each distance is tried with all that lies past it.
         for threshold in _FAR * 2.0 ** np.arange(np.log2(reach[axis].max() / _FAR)):
             far = found.take(reach[axis] > threshold)
             if shares[distances[axis] > threshold * 0.7].sum() > _MISSING * far.shares.sum():

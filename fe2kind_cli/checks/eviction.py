@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.states import State, States, labels_of
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.states import State, States, labels_of
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.equation.system import blocks_of
-from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.distributions import DISTRIBUTIONS, Density
 from fe2kind_cli.formula.graph import ON_X, ONE, Expr, apply, constant, ordered, substitute, variable

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.gaussian import GaussianKernel
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.traits import probes, traits
+from fe2kind_cli.equation.probing.traits import probes, traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.quadrature.masses import integral_over_x
 from fe2kind_cli.solvers.solution import Solution

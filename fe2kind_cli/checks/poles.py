@@ -6,9 +6,9 @@ Every set of nodes misses much the same part of it, so the gaps between them und
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.parts import Part, parts_without_panels
-from fe2kind_cli.equation.poles import NEARER, steady_orders
-from fe2kind_cli.equation.traits import place_text
+from fe2kind_cli.equation.probing.parts import Part, parts_without_panels
+from fe2kind_cli.equation.probing.poles import NEARER, steady_orders
+from fe2kind_cli.equation.probing.traits import place_text
 from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.graph import ON_Y, Expr, variable
 from fe2kind_cli.formula.program import Program

@@ -4,8 +4,8 @@ from fe2kind_cli.advice import or_nystrom
 from fe2kind_cli.checks import covariance, coverage, mistakes
 from fe2kind_cli.checks.eviction import eviction
 from fe2kind_cli.checks.poles import unfollowed_pole
-from fe2kind_cli.equation.shapes import Shape
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.domains.shapes import Shape
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 
@@ -32,7 +32,9 @@ def _residual(solution: Solution) -> list[Finding]:
 
 def findings_on(solution: Solution) -> list[Finding]:
     is_shape = isinstance(solution.equation.domain, Shape)
-    over_a_box = () if is_shape else (coverage.far_landings, coverage.other_wells)  # they follow the kernel all over it
+    over_a_box = (
+        () if is_shape else (coverage.far_destinations, coverage.other_wells)
+    )  # they follow the kernel all over it
     checks = (
         _perron,
         _residual,

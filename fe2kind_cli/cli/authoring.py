@@ -10,9 +10,9 @@ from fe2kind_cli.cli import terminal
 from fe2kind_cli.cli.solving import read_plan
 from fe2kind_cli.cli.templates import template_names
 from fe2kind_cli.config.blocks import inquiry_of, problem_of, solver_of
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.states import States
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.states import States
 from fe2kind_cli.errors import InputError, StoreError, suggest
 from fe2kind_cli.experiment.solve import resolve
 from fe2kind_cli.questions.inquiry import Inquiry

@@ -17,9 +17,9 @@ from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.host import is_windows
 from fe2kind_cli.inputs.tables import TableReader
 from fe2kind_cli.inputs.text import stream_lines
+from fe2kind_cli.notebook import Solution
 from fe2kind_cli.results import store
 from fe2kind_cli.results.display import axis_names
-from fe2kind_cli.solvers.solution import Solution
 
 _CHUNK = 1 << 16
 _NOISY = 0.1

@@ -9,8 +9,8 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.cli import terminal
 from fe2kind_cli.cli.reading import csv_rows
-from fe2kind_cli.equation.mesh import Mesh
-from fe2kind_cli.equation.states import States
+from fe2kind_cli.equation.domains.mesh import Mesh
+from fe2kind_cli.equation.domains.states import States
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.results import draws
 from fe2kind_cli.results.display import axis_names

@@ -27,7 +27,7 @@ from fe2kind_cli.config.overrides import assign_solvers
 from fe2kind_cli.config.plan import Case
 from fe2kind_cli.config.sweeps import Point, Sweep
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import DeclinedError, InputError, KeyPath
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.registry import SOLVERS

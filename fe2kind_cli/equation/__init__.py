@@ -1,1 +1,1 @@
-"""The equation as solvers see it: kernel, forcing, domain, and what can be learned about them before solving."""
+"""The equation as solvers see it: its kernel, its forcing, and its view as a system of unknowns."""

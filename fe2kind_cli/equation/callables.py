@@ -9,7 +9,8 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.formula.graph import Expr, Opaque, apply, call, variable
+from fe2kind_cli.formula.complexes import complex_of
+from fe2kind_cli.formula.graph import Expr, Opaque, call, variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,4 +64,4 @@ def from_callable(function: Callable[..., Any], samples: dict[str, Floats]) -> E
         is_complex = np.iscomplexobj(real.whole(*(np.full(2, value) for point in samples.values() for value in point)))
     if not is_complex:
         return call(real, *variables)
-    return apply("complex", *(call(replace(real, part=part), *variables) for part in (np.real, np.imag)))
+    return complex_of(*(call(replace(real, part=part), *variables) for part in (np.real, np.imag)))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fe2kind_cli.arrays import Ints, Mask
-from fe2kind_cli.equation.states import label_name
+from fe2kind_cli.equation.domains.states import label_name
 from fe2kind_cli.equation.system import System
 
 

@@ -8,16 +8,16 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Scalar
-from fe2kind_cli.equation.domain import Box, Domain
+from fe2kind_cli.equation.domains.base import Box, Domain
+from fe2kind_cli.equation.domains.region import Region
+from fe2kind_cli.equation.domains.shapes import Shape
+from fe2kind_cli.equation.domains.states import Lattice, State, States
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.landmarks import Landmark, blind_guess, find_landmarks
-from fe2kind_cli.equation.peaks import Chain
-from fe2kind_cli.equation.places import find_places, region_around
-from fe2kind_cli.equation.region import Region
-from fe2kind_cli.equation.shapes import Shape
-from fe2kind_cli.equation.states import Lattice, State, States
+from fe2kind_cli.equation.probing.landmarks import Landmark, blind_guess, find_landmarks
+from fe2kind_cli.equation.probing.peaks import Chain
+from fe2kind_cli.equation.probing.places import find_places, region_around
+from fe2kind_cli.equation.probing.wells import Well, find_wells
 from fe2kind_cli.equation.system import System
-from fe2kind_cli.equation.wells import Well, find_wells
 from fe2kind_cli.formula.graph import substitute
 
 T = TypeVar("T")

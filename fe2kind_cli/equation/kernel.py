@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.formula.branches import branches
 from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.cancellation import without_cancellation
@@ -78,7 +78,7 @@ class Kernel:
         with np.errstate(all="ignore"):
             for step in (1e-3, 1e-5, 1e-7, 1e-9, 1e-12):
                 near, far = around(step), around(2 * step)
-                settled = np.isnan(limit) & (np.abs(near - far) <= 1e-5 * np.abs(near) + 1e-300)
+                settled = np.isnan(limit) & (np.abs(near - far) <= 1e-5 * np.abs(near) + TINY)
                 limit[settled] = ((4 * near - far) / 3)[settled]
         return np.where(np.isnan(limit) & (np.abs(near) < np.abs(far)), near, limit)
 

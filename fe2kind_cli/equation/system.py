@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.states import NOWHERE, State, States, labels_of
 from fe2kind_cli.equation.joined import Joined, Key
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.states import NOWHERE, State, States, labels_of
 from fe2kind_cli.formula.graph import ZERO, Expr, constant, ordered, substitute, variable
 from fe2kind_cli.formula.program import Program
 

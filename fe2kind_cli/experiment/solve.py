@@ -11,7 +11,7 @@ import numpy as np
 
 from fe2kind_cli.checks import mistakes, review
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import DeclinedError, Fe2kindError, SolveError
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.results.metrics import residual

@@ -2,8 +2,8 @@
 
 from matplotlib.axes import Axes
 
-from fe2kind_cli.equation.shapes import Shape
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.domains.shapes import Shape
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import Fe2kindError
 from fe2kind_cli.figures import solutions
 from fe2kind_cli.figures.style import COLOURS, literal

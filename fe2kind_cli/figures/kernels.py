@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.domains.states import States
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.places import evenly
-from fe2kind_cli.equation.states import States
+from fe2kind_cli.equation.probing.places import evenly
 from fe2kind_cli.equation.system import blocks_of
 from fe2kind_cli.figures.style import COLOURS, Painter, literal
 from fe2kind_cli.results.display import grid_axes, window_of

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.points import grid_points
-from fe2kind_cli.equation.shapes import Shape, Sites
+from fe2kind_cli.equation.domains.points import grid_points
+from fe2kind_cli.equation.domains.shapes import Shape, Sites
 from fe2kind_cli.figures import solutions
 from fe2kind_cli.figures.style import Painter
 from fe2kind_cli.solvers.solution import Solution

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from fe2kind_cli.equation.shapes import Shape
+from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.figures import answers, shapes, solutions, states
 from fe2kind_cli.figures.style import Painter, Palette
 from fe2kind_cli.problems.base import Exact

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.points import grid_points
+from fe2kind_cli.equation.domains.points import grid_points
 from fe2kind_cli.figures.style import Palette, band
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.quadrature.rules import window_edges

@@ -11,9 +11,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.places import evenly
-from fe2kind_cli.equation.points import grid_points
-from fe2kind_cli.equation.states import label_indices, label_name
+from fe2kind_cli.equation.domains.points import grid_points
+from fe2kind_cli.equation.domains.states import label_indices, label_name
+from fe2kind_cli.equation.probing.places import evenly
 from fe2kind_cli.figures import solutions
 from fe2kind_cli.figures.style import COLOURS, Painter, Palette, literal
 from fe2kind_cli.results.display import window_of

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from fe2kind_cli.formula.graph import ONE, ZERO, Expr, apply, call, ordered, total
+from fe2kind_cli.formula.graph import ONE, ZERO, Expr, apply, call, ordered, rebuild, total
 from fe2kind_cli.formula.operations import STEPS
 from fe2kind_cli.formula.partials import PARTIALS, partial
 
@@ -71,7 +71,7 @@ def chain_rule(node: Expr, slopes: Sequence[Expr]) -> Expr:
             return apply("where", apply("positive", b - a), da, db)
         case "max":
             return apply("where", apply("positive", a - b), da, db)
-    return apply(op, da, db)  # add, sub and complex
+    return rebuild(node, slopes)  # add, sub and complex
 
 
 def derivatives(root: Expr, variables: Sequence[Expr]) -> list[Expr]:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.formula.graph import ONE, ZERO, Expr, apply
+from fe2kind_cli.formula.graph import ONE, ZERO, Expr, apply, constant, pair
 
 _LONGEST_PRODUCT = 16  # a higher whole power goes through the logarithm
 
@@ -17,8 +17,12 @@ def parts(z: Expr) -> tuple[Expr, Expr]:
     return (z.args[0], z.args[1]) if z.op == "complex" else (z, ZERO)
 
 
+def complex_of(real: Expr, imaginary: Expr) -> Expr:
+    return pair(_apply_to_complex, real, imaginary)
+
+
 def number(value: complex) -> Expr:
-    return apply("complex", value.real, value.imag)
+    return complex_of(constant(value.real), constant(value.imag))
 
 
 def value_of(z: Expr) -> complex:
@@ -28,7 +32,7 @@ def value_of(z: Expr) -> complex:
 
 
 def conjugate(z: Expr) -> Expr:
-    return apply("complex", parts(z)[0], -parts(z)[1])
+    return complex_of(parts(z)[0], -parts(z)[1])
 
 
 def argument(z: Expr) -> Expr:
@@ -40,26 +44,26 @@ def _square_of_size(z: Expr) -> Expr:
 
 
 def _polar(size: Expr, angle: Expr) -> Expr:
-    return apply("complex", size * apply("cos", angle), size * apply("sin", angle))
+    return complex_of(size * apply("cos", angle), size * apply("sin", angle))
 
 
 def _each_part(op: str) -> Callable[[Expr, Expr], Expr]:
-    return lambda a, b: apply("complex", *(apply(op, p, q) for p, q in zip(parts(a), parts(b), strict=True)))
+    return lambda a, b: complex_of(*(apply(op, p, q) for p, q in zip(parts(a), parts(b), strict=True)))
 
 
 def _product(a: Expr, b: Expr) -> Expr:
     (p, q), (r, s) = parts(a), parts(b)
-    return apply("complex", p * r - q * s, p * s + q * r)
+    return complex_of(p * r - q * s, p * s + q * r)
 
 
 def _quotient(a: Expr, b: Expr) -> Expr:
     if b.op == "complex":
         a, b = a * conjugate(b), _square_of_size(b)
-    return apply("complex", *(part / b for part in parts(a)))
+    return complex_of(*(part / b for part in parts(a)))
 
 
 def _logarithm(z: Expr) -> Expr:
-    return apply("complex", 0.5 * apply("log", _square_of_size(z)), argument(z))
+    return complex_of(0.5 * apply("log", _square_of_size(z)), argument(z))
 
 
 def _power(base: Expr, power: Expr) -> Expr:
@@ -76,12 +80,11 @@ def _wave(first: str, second: str, sign: float) -> Callable[[Expr], Expr]:
 
     def rule(z: Expr) -> Expr:
         p, q = parts(z)
-        return apply("complex", apply(first, p) * apply("cosh", q), sign * apply(second, p) * apply("sinh", q))
+        return complex_of(apply(first, p) * apply("cosh", q), sign * apply(second, p) * apply("sinh", q))
 
     return rule
 
 
-_I = number(1j)
 _RULES: dict[str, Callable[..., Expr]] = {
     "add": _each_part("add"),
     "sub": _each_part("sub"),
@@ -99,12 +102,12 @@ _RULES: dict[str, Callable[..., Expr]] = {
     "sin": _wave("sin", "cos", 1),
     "cos": _wave("cos", "sin", -1),
     "tan": lambda z: apply("sin", z) / apply("cos", z),
-    "sinh": lambda z: -_I * apply("sin", _I * z),
-    "cosh": lambda z: apply("cos", _I * z),
+    "sinh": lambda z: -number(1j) * apply("sin", number(1j) * z),
+    "cosh": lambda z: apply("cos", number(1j) * z),
     "tanh": lambda z: apply("sinh", z) / apply("cosh", z),
     "zero": lambda z: apply("zero", _square_of_size(z)),
-    "where": lambda test, a, b: apply(
-        "complex", *(apply("where", _truth(test), p, q) for p, q in zip(parts(a), parts(b), strict=True))
+    "where": lambda test, a, b: complex_of(
+        *(apply("where", _truth(test), p, q) for p, q in zip(parts(a), parts(b), strict=True))
     ),
 }
 
@@ -113,7 +116,7 @@ def _truth(test: Expr) -> Expr:
     return _square_of_size(test) if test.op == "complex" else test
 
 
-def apply_to_complex(op: str, args: tuple[Expr, ...]) -> Expr:
+def _apply_to_complex(op: str, args: tuple[Expr, ...]) -> Expr:
     if op not in _RULES:
         raise InputError(
             "this needs real numbers. Complex ones go into arithmetic, powers, exp, log, the circular and hyperbolic "

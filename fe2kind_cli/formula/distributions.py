@@ -1,4 +1,4 @@
-"""The densities that a formula may call, each with its distribution function, built from the primitive operations."""
+"""The densities that a formula may call, each with its distribution function, built from the functional operations."""
 
 import math
 from collections.abc import Callable

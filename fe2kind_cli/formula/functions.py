@@ -1,4 +1,4 @@
-"""The functions that a formula may call, each built from the primitive operations."""
+"""The functions that a formula may call, each built from the functional operations."""
 
 import math
 from collections.abc import Callable
@@ -98,7 +98,7 @@ def _norm(vector: Tensor) -> Expr:
     return apply("sqrt", total(part * part for entry in vector.flat for part in complexes.parts(entry)))
 
 
-def _primitive(op: str, arguments: str = "a") -> Builtin:
+def _functional(op: str, arguments: str = "a") -> Builtin:
     return Builtin(arguments, lambda *args: apply(op, *args))
 
 
@@ -106,11 +106,11 @@ _CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _PLAIN = ("exp", "expm1", "log", "log1p", "sqrt", "abs", "sign", "floor", "erf", "erfc", "logistic", "gamma", "lgamma")
 
 FUNCTIONS: dict[str, Builtin] = {
-    **{name: _primitive(name) for name in _PLAIN + _CIRCULAR},
-    **{prefix + name: _primitive("a" + name) for name in _CIRCULAR for prefix in ("a", "arc")},
-    **{name: _primitive(name[:3], "a, b") for name in ("min", "max", "minimum", "maximum", "pow", "power")},
-    "ln": _primitive("log"),
-    "where": _primitive("where", "condition, a, b"),
+    **{name: _functional(name) for name in _PLAIN + _CIRCULAR},
+    **{prefix + name: _functional("a" + name) for name in _CIRCULAR for prefix in ("a", "arc")},
+    **{name: _functional(name[:3], "a, b") for name in ("min", "max", "minimum", "maximum", "pow", "power")},
+    "ln": _functional("log"),
+    "where": _functional("where", "condition, a, b"),
     "ceil": Builtin("a", lambda a: -apply("floor", -a)),
     "log2": Builtin("a", lambda a: _log(a) / math.log(2)),
     "log10": Builtin("a", lambda a: _log(a) / math.log(10)),
@@ -118,17 +118,17 @@ FUNCTIONS: dict[str, Builtin] = {
     "im": Builtin("z", lambda z: complexes.parts(z)[1]),
     "conj": Builtin("z", complexes.conjugate),
     "arg": Builtin("z", complexes.argument),
-    "digamma": _primitive("digamma"),
-    "erfcx": _primitive("erfcx"),
-    "bessel_j": _primitive("bessel_j", "nu, x"),
-    "bessel_y": _primitive("bessel_y", "nu, x"),
+    "digamma": _functional("digamma"),
+    "erfcx": _functional("erfcx"),
+    "bessel_j": _functional("bessel_j", "nu, x"),
+    "bessel_y": _functional("bessel_y", "nu, x"),
     "bessel_i": Builtin("nu, x", lambda nu, x: apply("bessel_i_scaled", nu, x) * _exp(apply("magnitude", x))),
     "bessel_k": Builtin("nu, x", lambda nu, x: apply("bessel_k_scaled", nu, x) * _exp(-x)),
     "airy_ai": Builtin("x", lambda x: apply("airy_scaled", x) * _exp(-apply("airy_decay", x))),
     "airy_ai_prime": Builtin("x", lambda x: apply("airy_prime_scaled", x) * _exp(-apply("airy_decay", x))),
     "expint": Builtin("n, x", _expint),
     "ellipk": Builtin("m", lambda m: apply("ellipkm1", 1 - m)),
-    "ellipe": _primitive("ellipe", "m"),
+    "ellipe": _functional("ellipe", "m"),
     "matern": Builtin("r, nu", _matern),
     **{f"{name}_pdf": Builtin(f"x, {law.parameters}", law.pdf) for name, law in DISTRIBUTIONS.items()},
     **{f"{name}_cdf": Builtin(f"x, {law.parameters}", law.cdf) for name, law in DISTRIBUTIONS.items()},

@@ -27,7 +27,8 @@ class Opaque(Protocol):
 class Expr:
     """A node. `op` is "const", "x", "y", "call" or a key of OPERATIONS.
 
-    `value` holds the constant, the variable's axis or the Opaque function. `depends` is 0, ON_X, ON_Y or MIXED.
+    `value` holds the constant, the variable's axis, the Opaque function or a complex value's Arithmetic.
+    `depends` is 0, ON_X, ON_Y or MIXED.
     """
 
     __slots__ = ("__weakref__", "args", "depends", "op", "value")
@@ -70,6 +71,7 @@ class Expr:
 
 
 Operand = Expr | float
+Arithmetic = Callable[[str, tuple[Expr, ...]], Expr]  # applies an operation to arguments of which some are complex
 _interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
 _interning = Lock()  # a cluster's worker builds graphs in several threads
 
@@ -100,15 +102,18 @@ def call(function: Opaque, *args: Expr) -> Expr:
 ZERO, ONE = constant(0), constant(1)
 
 
+def pair(arithmetic: Arithmetic, real: Expr, imaginary: Expr) -> Expr:
+    """A complex value. It carries its own rules, so that this module knows real operations only."""
+    return real if imaginary is ZERO else _node("complex", (real, imaginary), arithmetic)
+
+
 def apply(op: str, *operands: Operand) -> Expr:
     """The node for an operation, with constants folded and identities removed."""
     args = tuple(operand if isinstance(operand, Expr) else constant(operand) for operand in operands)
-    if op == "complex":
-        return args[0] if args[1] is ZERO else _node(op, args)
-    if any(arg.op == "complex" for arg in args):
-        from fe2kind_cli.formula.complexes import apply_to_complex
-
-        return apply_to_complex(op, args)
+    for arg in args:
+        if arg.op == "complex":
+            arithmetic: Arithmetic = arg.value
+            return arithmetic(op, args)
     if all(arg.op == "const" for arg in args):
         with np.errstate(all="ignore"):
             return constant(OPERATIONS[op].evaluate(*(arg.value for arg in args)))
@@ -205,6 +210,8 @@ def rebuild(node: Expr, args: Sequence[Expr]) -> Expr:
     """The same operation on other arguments."""
     if tuple(args) == node.args:
         return node
+    if node.op == "complex":
+        return pair(node.value, *args)
     return call(node.value, *args) if node.op == "call" else apply(node.op, *args)
 
 

@@ -1,4 +1,4 @@
-"""The primitive operations: how each is evaluated by NumPy and how it is spelled in compiled code."""
+"""The functional operations: how each is evaluated by NumPy and how it is spelled in compiled code."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

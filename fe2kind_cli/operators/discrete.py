@@ -6,7 +6,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.traits import place_text, traits
+from fe2kind_cli.equation.probing.traits import place_text, traits
 from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.operators.functions import Function

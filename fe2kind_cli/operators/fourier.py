@@ -10,13 +10,13 @@ from typing import ClassVar
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.points import grid_points
+from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.points import grid_points
-from fe2kind_cli.equation.poles import pole_order
-from fe2kind_cli.equation.shapes import Shape
-from fe2kind_cli.equation.stationary import breaks_elsewhere, is_kinked, separated, units
+from fe2kind_cli.equation.probing.poles import pole_order
+from fe2kind_cli.equation.probing.stationary import breaks_elsewhere, is_kinked, separated, units
 from fe2kind_cli.formula.graph import apply, substitute, total
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.operators.interpolants import GridField

@@ -7,7 +7,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.poles import pole_order
+from fe2kind_cli.equation.probing.poles import pole_order
 from fe2kind_cli.operators.interpolants import BoxSeries, GridField
 from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.quadrature.boxes import row_integrals

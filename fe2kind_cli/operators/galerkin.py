@@ -12,12 +12,12 @@ from typing import ClassVar
 import numpy as np
 from numpy.polynomial import legendre
 
-from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.arrays import TINY, Floats, Ints
+from fe2kind_cli.equation.domains.points import Rule, composite_gauss, gauss, halton
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.points import Rule, composite_gauss, gauss, halton
-from fe2kind_cli.equation.poles import pole_order
-from fe2kind_cli.equation.stationary import separated, units
+from fe2kind_cli.equation.probing.poles import pole_order
+from fe2kind_cli.equation.probing.stationary import separated, units
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.operators.interpolants import BoxSeries, box_rule
 from fe2kind_cli.operators.levels import LevelOperator
@@ -68,10 +68,10 @@ def _missed_share(profile: Kernel, sides: Floats, deepest: float) -> float:
     missed = 0.0
     for axis in range(len(sides)):
         by_panel = np.moveaxis(masses, axis, 0).reshape(len(lags) // _PANEL_NODES, -1).sum(axis=1)
-        ratio = by_panel[_SETTLED] / (by_panel[_SETTLED + 1] + 1e-300)
+        ratio = by_panel[_SETTLED] / (by_panel[_SETTLED + 1] + TINY)
         rest = by_panel[_SETTLED] * ratio / (1 - ratio) if ratio < 1 else np.inf
         missed += abs(rest - by_panel[:_SETTLED].sum())
-    return float(min(1, missed / (masses.sum() + 1e-300)))
+    return float(min(1, missed / (masses.sum() + TINY)))
 
 
 def _depth(profile: Kernel, sides: Floats) -> tuple[float, float]:

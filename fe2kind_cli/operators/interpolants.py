@@ -9,10 +9,10 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.points import Rule, composite_gauss, tensor_rule
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import Rule, composite_gauss, tensor_rule
-from fe2kind_cli.equation.stationary import separated
+from fe2kind_cli.equation.probing.stationary import separated
 from fe2kind_cli.quadrature.uniform import UniformGrid
 
 _NUMBERS = 1 << 21  # that are held at a time

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.operators.blocks import BlockMatrix
 from fe2kind_cli.operators.dense import Factored, factored
@@ -141,7 +141,7 @@ class Resolvent:
         for _ in range(_REFINEMENTS):
             step = roughly(right - product(solution))
             solution = solution + step
-            change = float(np.max(np.abs(step).max(axis=0) / (np.abs(solution).max(axis=0) + 1e-300)))
+            change = float(np.max(np.abs(step).max(axis=0) / (np.abs(solution).max(axis=0) + TINY)))
             self._first_change = change if np.isinf(before) else self._first_change
             if change < accuracy or _SLOW * before < change < _AT_ROUNDING:
                 self._growth = max(self._growth, float(np.linalg.norm(solution) / (np.linalg.norm(right) or 1)))

@@ -8,11 +8,11 @@ import numpy as np
 
 from fe2kind_cli import limits
 from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.equation.domains.points import Rule
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.places import evenly
-from fe2kind_cli.equation.points import Rule
-from fe2kind_cli.equation.poles import pole_order
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.places import evenly
+from fe2kind_cli.equation.probing.poles import pole_order
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.base import Operator, TooLargeError
 from fe2kind_cli.operators.functions import KernelSum

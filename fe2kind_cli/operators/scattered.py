@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.domains.points import Rule
+from fe2kind_cli.equation.domains.shapes import Shape, Sites, joined
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.points import Rule
-from fe2kind_cli.equation.shapes import Shape, Sites, joined
-from fe2kind_cli.equation.stationary import breaks_elsewhere, is_kinked, units
+from fe2kind_cli.equation.probing.stationary import breaks_elsewhere, is_kinked, units
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.operators.functions import KernelSum

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
+from fe2kind_cli.equation.domains.points import Rule, composite_gauss
+from fe2kind_cli.equation.domains.states import label_indices
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import Rule, composite_gauss
-from fe2kind_cli.equation.states import label_indices
 from fe2kind_cli.equation.system import System, Term
 from fe2kind_cli.operators.subtraction import Subtraction, subtraction_for
 from fe2kind_cli.quadrature.panels import ORDER, panel_of

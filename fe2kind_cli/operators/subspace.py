@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.operators.base import Operator, TooLargeError
 
 _MORE, _FEWEST_MORE = 0.4, 8  # vectors beyond those wanted, as a share of them and at least
@@ -33,7 +33,7 @@ def with_its_like(values: Floats, count: int) -> int:
 
 
 def _orthonormal(vectors: Floats, weights: Floats) -> Floats:
-    vectors = vectors / (np.abs(vectors).max(axis=0) + 1e-300)
+    vectors = vectors / (np.abs(vectors).max(axis=0) + TINY)
     sizes, turn = np.linalg.eigh(vectors.T @ (weights[:, None] * vectors))
     if sizes[0] > _DEPENDENT * sizes[-1]:
         return np.asarray(vectors @ (turn / np.sqrt(sizes)))
@@ -59,7 +59,7 @@ def _ritz(operator: Operator, vectors: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _degree(values: Floats, missed: Floats) -> int:
     """That brings the residuals, each `missed` times too large, down; as far as rounding lets one filter do that."""
-    ratios = np.abs(values[: len(missed)]) / (abs(values[-1]) + 1e-300)
+    ratios = np.abs(values[: len(missed)]) / (abs(values[-1]) + TINY)
     needed = np.log(2 * np.maximum(missed, 1)) / np.arccosh(np.maximum(ratios, 1 + 1e-6))
     allowed = math.log(_MOST_GROWTH) / math.log(2 * ratios[0] + 1)
     return int(np.clip(min(math.ceil(needed[missed > 1].max()), allowed), 1, _MOST_DEGREE))
@@ -75,12 +75,12 @@ def subspace_pairs(operator: Operator, count: int, accuracy: float, start: Float
         values, vectors, images = _ritz(operator, vectors)
         wanted = slice(min(count, len(values)))
         residuals = np.abs(images[:, wanted] - vectors[:, wanted] * values[wanted]).max(axis=0)
-        missed = residuals / np.abs(vectors[:, wanted]).max(axis=0) / (accuracy * abs(values[0]) + 1e-300)
+        missed = residuals / np.abs(vectors[:, wanted]).max(axis=0) / (accuracy * abs(values[0]) + TINY)
         if not missed.max() > 1:
             break
         if operator.work.left < -operator.work.limit / 4:
             raise TooLargeError
-        degree, cut = _degree(values, missed), abs(values[-1]) + 1e-300
+        degree, cut = _degree(values, missed), abs(values[-1]) + TINY
         before, vectors = vectors, images / (cut if degree > 1 else 1)
         for _ in range(degree - 1):
             before, vectors = vectors, 2 / cut * operator.apply(vectors) - before

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
-from fe2kind_cli.equation.domain import Box
-from fe2kind_cli.equation.points import Rule
-from fe2kind_cli.equation.poles import order_at
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.points import Rule
+from fe2kind_cli.equation.probing.poles import order_at
 from fe2kind_cli.equation.system import System, Term
 from fe2kind_cli.formula.graph import ON_Y
 from fe2kind_cli.formula.program import Program

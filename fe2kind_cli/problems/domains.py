@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fe2kind_cli import limits
-from fe2kind_cli.equation.domain import Box, Domain
-from fe2kind_cli.equation.states import Lattice, count_labels
+from fe2kind_cli.equation.domains.base import Box, Domain
+from fe2kind_cli.equation.domains.states import Lattice, count_labels
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.settings import fold
 

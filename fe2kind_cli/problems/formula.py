@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from fe2kind_cli.equation.callables import from_callable
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.shapes import Sites
+from fe2kind_cli.equation.domains.states import NOWHERE, States
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.joined import Joined, Key
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.landmarks import blind_guess
-from fe2kind_cli.equation.shapes import Sites
-from fe2kind_cli.equation.states import NOWHERE, States
+from fe2kind_cli.equation.probing.landmarks import blind_guess
 from fe2kind_cli.errors import InputError, KeyPath
 from fe2kind_cli.formula import complexes
 from fe2kind_cli.formula.functions import Tensor

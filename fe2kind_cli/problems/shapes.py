@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fe2kind_cli.equation.domain import Domain
-from fe2kind_cli.equation.mesh import Mesh
-from fe2kind_cli.equation.region import Region
-from fe2kind_cli.equation.shapes import Sites
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.mesh import Mesh
+from fe2kind_cli.equation.domains.region import Region
+from fe2kind_cli.equation.domains.shapes import Sites
 from fe2kind_cli.errors import InputError, suggest
 from fe2kind_cli.formula.graph import ON_X
 from fe2kind_cli.formula.scope import truth

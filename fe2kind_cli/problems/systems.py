@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from fe2kind_cli.equation.classes import Arrows
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.states import NOWHERE, State, States, count_labels
 from fe2kind_cli.equation.joined import Key
-from fe2kind_cli.equation.states import NOWHERE, State, States, count_labels
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.syntax import NAME
 from fe2kind_cli.problems.domains import Number, box_of, require_few_states, sides_of

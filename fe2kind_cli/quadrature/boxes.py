@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.points import gauss, tensor_rule
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.points import gauss, tensor_rule
 
 # Of the dimension less the pole's order: above the first the integrand along a ray is bounded, and below the second
 # crowded nodes would come so near to x that x - y is lost in rounding.

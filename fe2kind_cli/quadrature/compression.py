@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats, Ints
-from fe2kind_cli.equation.points import Rule
-from fe2kind_cli.equation.shapes import spread_levels
+from fe2kind_cli.equation.domains.points import Rule
+from fe2kind_cli.equation.domains.shapes import spread_levels
 
 _BINS = 1024  # in which a cluster's weight is counted, to find where to cut it
 _SPRAWLING, _MOST_ADDED = 1.7, 0.25  # times the usual width; and the share of clusters that cutting those may add

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.equation.points import gauss
+from fe2kind_cli.equation.domains.points import gauss
 
 _GAUSS_NODES = 1.5  # for each step: Gauss nodes are π/2 times sparser in the middle than evenly spaced ones
 _RIPPLE = 0.88 * math.pi  # at π itself a wave has one phase only, and misses whatever is symmetric

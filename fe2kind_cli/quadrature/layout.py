@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.landmarks import Landmark
+from fe2kind_cli.equation.probing.landmarks import Landmark
 from fe2kind_cli.equation.roots import switches_in_y
 from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr
 from fe2kind_cli.formula.program import Program

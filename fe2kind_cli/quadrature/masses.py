@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
+from fe2kind_cli.equation.domains.points import gauss
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.points import gauss
+from fe2kind_cli.equation.probing.traits import why_undefined
 from fe2kind_cli.equation.roots import switches_in_y, within
-from fe2kind_cli.equation.traits import why_undefined
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.quadrature.panels import panel_of

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from fe2kind_cli.arrays import Floats, Ints, Mask
+from fe2kind_cli.arrays import TINY, Floats, Ints, Mask
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.roots import linear_roots, switches_in_y
 from fe2kind_cli.errors import InputError
@@ -134,7 +134,7 @@ class _Block:
         hidden = self._may_hide(zeros, samples, errors <= _RESOLVED * sizes, sizes)
         rough[zeros.row[hidden], zeros.panel[hidden]] = True
         row_sizes = known_sizes + np.where(rough, 0, sizes).sum(axis=1)
-        rough |= errors > _RESOLVED * sizes + _NEGLIGIBLE * row_sizes[:, None] + 1e-300
+        rough |= errors > _RESOLVED * sizes + _NEGLIGIBLE * row_sizes[:, None] + TINY
         moments[rough] = 0
         errors, noise = np.where(rough, 0, _stated(errors, sizes)), np.where(rough, 0, noise)
         result = RowIntegrals(moments, errors, noise, np.zeros_like(noise))
@@ -179,7 +179,7 @@ class _Block:
                 np.add.at(into.cancelled, (pieces.row, pieces.panel), self._misplaced(pieces, sizes))
                 is_first = False
             row_size = (row_sizes + np.bincount(pieces.row, sizes, rows))[pieces.row]
-            resolved = found.errors <= _RESOLVED * sizes + _NEGLIGIBLE * row_size + 1e-300
+            resolved = found.errors <= _RESOLVED * sizes + _NEGLIGIBLE * row_size + TINY
             noise, noisy = self._noise(pieces, found, ~resolved)
             done = resolved | noisy | self._at_a_callables_limit(pieces, found.errors, sizes, row_size, ~resolved)
             self._refuse_divergence(pieces, ~done & (sizes > _STILL_HEAVY * row_size))

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.points import Rule, composite_gauss
+from fe2kind_cli.equation.domains.shapes import Shape
+from fe2kind_cli.equation.domains.states import Lattice
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import Rule, composite_gauss
-from fe2kind_cli.equation.shapes import Shape
-from fe2kind_cli.equation.states import Lattice
 from fe2kind_cli.quadrature.layout import first_panels
 
 POINTS_PER_PANEL = 8

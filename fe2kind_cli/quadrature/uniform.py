@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.equation.points import Rule
+from fe2kind_cli.equation.domains.points import Rule
 
 _POINTS = 1 << 14  # at a time
 

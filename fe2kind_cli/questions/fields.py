@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from fe2kind_cli import limits
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.domains.base import Box
 from fe2kind_cli.equation.system import Unknown
 from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.cancellation import without_cancellation

@@ -8,25 +8,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Scalar
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.states import States
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.states import States
-from fe2kind_cli.equation.traits import place_text
+from fe2kind_cli.equation.probing.traits import place_text
 from fe2kind_cli.errors import InputError, KeyPath
 from fe2kind_cli.formula.graph import ON_Y, Expr, constant, ordered, substitute
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.syntax import NAME
 from fe2kind_cli.problems.base import Problem
 from fe2kind_cli.questions.fields import FIELDS, LEFT, fields_in, stand_in
-from fe2kind_cli.questions.scope import FIRST_SLOT, Primitive, PrimitiveKind, QuantityScope, uses
+from fe2kind_cli.questions.scope import FIRST_SLOT, Functional, FunctionalKind, QuantityScope, uses
 from fe2kind_cli.questions.states import StateScope
 
 SIDES = ("so_that, left", "so_that, right")  # the quantities that `find` compares; no user's name has a comma
-_STEP = 1e-6  # of a primitive's size, for the slope of a quantity by it
+_STEP = 1e-6  # of a functional's size, for the slope of a quantity by it
 _FAR = np.array([1e12, 1e15])  # where an integrand without u must have faded
 
 
-class Reading(NamedTuple):
+class Evaluation(NamedTuple):
     value: Scalar
     error: float = 0.0
     size: float = 0.0  # what the value would be if nothing in it cancelled
@@ -36,7 +36,7 @@ class Answer(NamedTuple):
     value: Scalar
     error: float
     size: float
-    slopes: Floats  # |∂value/∂primitive|, for each primitive
+    slopes: Floats  # |∂value/∂functional|, for each functional
 
     def as_record(self) -> dict[str, Any]:
         """Strict JSON: what is not finite is null."""
@@ -46,7 +46,7 @@ class Answer(NamedTuple):
         return {key: float(part) if np.isfinite(part) else None for key, part in parts.items()}
 
 
-Read = Callable[[int, Primitive], Reading]  # the primitive has numbers in place of those before it
+Evaluate = Callable[[int, Functional], Evaluation]  # the functional has numbers in place of those before it
 
 
 def key_of(name: str) -> KeyPath:
@@ -57,70 +57,72 @@ def shown_name(name: str) -> str:
     return "so_that" if name in SIDES else name
 
 
-def point_of(primitive: Primitive) -> Floats:
+def point_of(functional: Functional) -> Floats:
     """(d, 1), of a value at a point."""
-    return np.array([[argument.value] for argument in primitive.arguments])
+    return np.array([[argument.value] for argument in functional.arguments])
 
 
 class Graphs:
     def __init__(self, scope: QuantityScope) -> None:
-        self.primitives, self.outputs = scope.primitives, scope.quantities
+        self.functionals, self.outputs = scope.functionals, scope.quantities
         self._program = Program(self.outputs.values())
 
     def is_fixed(self, index: int) -> bool:
-        """Whether a primitive uses none before it."""
-        nodes = ordered(self.primitives[index].arguments)
+        """Whether a functional uses none before it."""
+        nodes = ordered(self.functionals[index].arguments)
         return not any(node.op == "y" and node not in FIELDS for node in nodes)
 
     def user_of(self, index: int) -> str:
-        """The first quantity that needs a primitive."""
+        """The first quantity that needs a functional."""
         needed = set(stand_in(FIRST_SLOT + index))
-        for later in range(index + 1, len(self.primitives)):
-            if not needed.isdisjoint(ordered(self.primitives[later].arguments)):
+        for later in range(index + 1, len(self.functionals)):
+            if not needed.isdisjoint(ordered(self.functionals[later].arguments)):
                 needed.update(stand_in(FIRST_SLOT + later))
         return next(
             (name for name, node in self.outputs.items() if uses(node, tuple(needed))), next(iter(self.outputs))
         )
 
-    def _readings(self, read: Read, shifted: tuple[int, Scalar] = (-1, 0)) -> list[Reading]:
+    def _evaluations(self, evaluate: Evaluate, shifted: tuple[int, Scalar] = (-1, 0)) -> list[Evaluation]:
         known: dict[Expr, Expr] = {}
-        readings = []
-        for index, primitive in enumerate(self.primitives):
-            arguments = tuple(substitute(node, known) if node.depends & ON_Y else node for node in primitive.arguments)
-            is_defined = all(np.isfinite(known[node].value) for node in ordered(primitive.arguments) if node in known)
-            reading = read(index, primitive._replace(arguments=arguments)) if is_defined else Reading(np.nan, np.inf)
-            value = complex(reading.value + (shifted[1] if index == shifted[0] else 0))
+        evaluations = []
+        for index, functional in enumerate(self.functionals):
+            arguments = tuple(substitute(node, known) if node.depends & ON_Y else node for node in functional.arguments)
+            is_defined = all(np.isfinite(known[node].value) for node in ordered(functional.arguments) if node in known)
+            evaluation = (
+                evaluate(index, functional._replace(arguments=arguments)) if is_defined else Evaluation(np.nan, np.inf)
+            )
+            value = complex(evaluation.value + (shifted[1] if index == shifted[0] else 0))
             known |= zip(stand_in(FIRST_SLOT + index), (constant(value.real), constant(value.imag)), strict=True)
-            readings.append(reading._replace(value=value))
-        return readings
+            evaluations.append(evaluation._replace(value=value))
+        return evaluations
 
-    def _values(self, readings: list[Reading]) -> Floats:
-        y = [0.0] * len(FIELDS) + [part for one in readings for part in (one.value.real, one.value.imag)]
+    def _values(self, evaluations: list[Evaluation]) -> Floats:
+        y = [0.0] * len(FIELDS) + [part for one in evaluations for part in (one.value.real, one.value.imag)]
         return np.array(self._program((), np.array(y)), dtype=complex)
 
-    def values(self, read: Read) -> dict[str, complex]:
-        return dict(zip(self.outputs, self._values(self._readings(read)), strict=True))
+    def values(self, evaluate: Evaluate) -> dict[str, complex]:
+        return dict(zip(self.outputs, self._values(self._evaluations(evaluate)), strict=True))
 
-    def answers(self, read: Read) -> dict[str, Answer]:
-        """An error is the sum of each primitive's, times the slope of the quantity by it."""
-        remembered: dict[tuple[int, Primitive], Reading] = {}
+    def answers(self, evaluate: Evaluate) -> dict[str, Answer]:
+        """An error is the sum of each functional's, times the slope of the quantity by it."""
+        remembered: dict[tuple[int, Functional], Evaluation] = {}
 
-        def read_once(index: int, primitive: Primitive) -> Reading:
-            if (index, primitive) not in remembered:
-                remembered[index, primitive] = read(index, primitive)
-            return remembered[index, primitive]
+        def evaluate_once(index: int, functional: Functional) -> Evaluation:
+            if (index, functional) not in remembered:
+                remembered[index, functional] = evaluate(index, functional)
+            return remembered[index, functional]
 
-        readings = self._readings(read_once)
-        values, slopes = self._values(readings), np.zeros((len(self.outputs), len(readings)))
-        is_complex = any(reading.value.imag for reading in readings)
-        for index, reading in enumerate(readings):
-            step = _STEP * (max(abs(reading.value), reading.size) or 1)
+        evaluations = self._evaluations(evaluate_once)
+        values, slopes = self._values(evaluations), np.zeros((len(self.outputs), len(evaluations)))
+        is_complex = any(evaluation.value.imag for evaluation in evaluations)
+        for index, evaluation in enumerate(evaluations):
+            step = _STEP * (max(abs(evaluation.value), evaluation.size) or 1)
             for direction in (1, 1j) if is_complex else (1,):
-                moved = self._values(self._readings(read_once, (index, direction * step)))
+                moved = self._values(self._evaluations(evaluate_once, (index, direction * step)))
                 slopes[:, index] = np.hypot(slopes[:, index], np.nan_to_num(np.abs(moved - values) / step, nan=0))
         errors, sizes = (
             np.where(slopes > 0, slopes * np.array(column, dtype=float), 0).sum(axis=1)
-            for column in ([one.error for one in readings], [max(one.size, abs(one.value)) for one in readings])
+            for column in ([one.error for one in evaluations], [max(one.size, abs(one.value)) for one in evaluations])
         )
         return {
             name: Answer(value if value.imag else value.real, error + 4e-16 * abs(value), max(size, abs(value)), row)
@@ -159,29 +161,29 @@ class Quantities:
             self._graphs[is_complex] = Graphs(scope)
         return self._graphs[is_complex]
 
-    def _of_kind(self, *kinds: PrimitiveKind) -> list[tuple[int, Primitive]]:
-        return [(index, one) for index, one in enumerate(self.usual.primitives) if one.kind in kinds]
+    def _of_kind(self, *kinds: FunctionalKind) -> list[tuple[int, Functional]]:
+        return [(index, one) for index, one in enumerate(self.usual.functionals) if one.kind in kinds]
 
     @property
-    def fixed(self) -> list[tuple[int, Primitive]]:
-        """The primitives that are known in full before solving."""
-        return [(index, one) for index, one in enumerate(self.usual.primitives) if self.usual.is_fixed(index)]
+    def fixed(self) -> list[tuple[int, Functional]]:
+        """The functionals that are known in full before solving."""
+        return [(index, one) for index, one in enumerate(self.usual.functionals) if self.usual.is_fixed(index)]
 
     @cached_property
     def points(self) -> Floats:
         """(d, n): the places, known before solving, at which u or its left eigenfunction is asked for."""
-        fixed = [one for _, one in self.fixed if one.kind in (PrimitiveKind.VALUE, PrimitiveKind.LEFT_VALUE)]
+        fixed = [one for _, one in self.fixed if one.kind in (FunctionalKind.VALUE, FunctionalKind.LEFT_VALUE)]
         return np.hstack([np.empty((self._equation.dimension, 0)), *map(point_of, fixed)])
 
     @property
     def integrands(self) -> list[Expr]:
-        return [primitive.arguments[0] for _, primitive in self._of_kind(PrimitiveKind.INTEGRAL)]
+        return [functional.arguments[0] for _, functional in self._of_kind(FunctionalKind.INTEGRAL)]
 
     @property
     def uses_left(self) -> bool:
         of_states = any(is_left for integrand in self.integrands for _, is_left in fields_in(integrand))
         return (
-            bool(self._of_kind(PrimitiveKind.LEFT_VALUE))
+            bool(self._of_kind(FunctionalKind.LEFT_VALUE))
             or of_states
             or any(uses(one, LEFT) for one in self.integrands)
         )
@@ -203,16 +205,16 @@ class Quantities:
 
     def check(self) -> None:
         """Refuse what can be seen to fail before solving: a point outside the domain, an integrand that never fades."""
-        for index, primitive in self._of_kind(PrimitiveKind.VALUE, PrimitiveKind.LEFT_VALUE):
+        for index, functional in self._of_kind(FunctionalKind.VALUE, FunctionalKind.LEFT_VALUE):
             if self.usual.is_fixed(index):
-                self.require_inside(index, point_of(primitive))
+                self.require_inside(index, point_of(functional))
         domain, d = self._equation.domain, self._equation.dimension
-        for index, primitive in self._of_kind(PrimitiveKind.INTEGRAL):
+        for index, functional in self._of_kind(FunctionalKind.INTEGRAL):
             if domain.bounded or self._equation.is_system or not self.usual.is_fixed(index):
                 continue
             centre = self._equation.landmarks[0].centre[:, None, None]
             rays = np.hstack([np.eye(d)[:, np.isinf(domain.high)], -np.eye(d)[:, np.isinf(domain.low)]])
-            program = Program(primitive.arguments)
+            program = Program(functional.arguments)
             sizes = np.abs(program.stacked(centre + rays[:, :, None] * _FAR, np.zeros((len(FIELDS), 1, 1)))[0]) * _FAR
             if ((sizes[:, 1] >= sizes[:, 0]) & (sizes[:, 1] > 0)).any():
                 raise self.fault(index, "the integral diverges: the part of it that has no u does not fade far out.")

@@ -1,6 +1,6 @@
 """Formulas for quantities: those of an equation, and what can be read from its solution.
 
-Each thing that is read, a *primitive*, stands in the graph as a coordinate of y, which a quantity has no other use for.
+Each thing that is read, a *functional*, stands in the graph as a coordinate of y, which a quantity has no other use for.
 """
 
 from enum import Enum
@@ -10,14 +10,15 @@ import numpy as np
 
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.complexes import complex_of
 from fe2kind_cli.formula.functions import Tensor
-from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr, apply, ordered, substitute, variable
+from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr, ordered, substitute, variable
 from fe2kind_cli.formula.scope import Axes, Scope
 from fe2kind_cli.problems.domains import ranges_of
 from fe2kind_cli.questions.fields import FIELDS, LEFT, U, stand_in
 
 
-class PrimitiveKind(Enum):
+class FunctionalKind(Enum):
     VALUE = "u"
     LEFT_VALUE = "left_u"
     INTEGRAL = "integral"
@@ -27,8 +28,8 @@ class PrimitiveKind(Enum):
     EIGENVALUE = "eigenvalue"
 
 
-class Primitive(NamedTuple):
-    kind: PrimitiveKind
+class Functional(NamedTuple):
+    kind: FunctionalKind
     arguments: tuple[Expr, ...] = ()  # a point's coordinates, or the integrand
     axis: int = 0
 
@@ -52,7 +53,7 @@ class QuantityScope(Scope):
         super().__init__()
         self._equation, self._is_complex = equation, is_complex
         self._enter(ranges_of(equation.domain), parameters)
-        self.primitives: list[Primitive] = []
+        self.functionals: list[Functional] = []
         self.quantities: dict[str, Expr] = {}
         self.names |= parameters | dict.fromkeys(set(_READ) - parameters.keys(), np.empty(0))
 
@@ -61,12 +62,12 @@ class QuantityScope(Scope):
         self.set_axes("x", axes)
 
     def _number(self, parts: tuple[Expr, Expr], is_complex: bool) -> Expr:
-        return apply("complex", *parts) if is_complex else parts[0]
+        return complex_of(*parts) if is_complex else parts[0]
 
-    def _read(self, primitive: Primitive, is_complex: bool) -> Expr:
-        if primitive not in self.primitives:
-            self.primitives.append(primitive)
-        return self._number(stand_in(FIRST_SLOT + self.primitives.index(primitive)), is_complex)
+    def _read(self, functional: Functional, is_complex: bool) -> Expr:
+        if functional not in self.functionals:
+            self.functionals.append(functional)
+        return self._number(stand_in(FIRST_SLOT + self.functionals.index(functional)), is_complex)
 
     def _need_eigenproblem(self, name: str) -> None:
         if self._equation.forcing is not None:
@@ -88,11 +89,11 @@ class QuantityScope(Scope):
         if name == "eigenvalue":
             self._need_eigenproblem(name)
         if name in ("mass", "eigenvalue"):
-            return np.asarray(self._read(Primitive(PrimitiveKind(name)), self._is_complex), dtype=object)
+            return np.asarray(self._read(Functional(FunctionalKind(name)), self._is_complex), dtype=object)
         if name in _READ:
             axes = range(self._equation.dimension)
             return np.squeeze(
-                [self._read(Primitive(PrimitiveKind(name), axis=axis), self._is_complex) for axis in axes]
+                [self._read(Functional(FunctionalKind(name), axis=axis), self._is_complex) for axis in axes]
             )
         if name in ("u", "left_u"):
             raise InputError(f"write {name}(x) inside an integral, or {name}(0) for its value at a point.")
@@ -100,14 +101,14 @@ class QuantityScope(Scope):
             raise InputError("in a quantity the variable of integration is x.")
         return super()._look_up(name)
 
-    def _function(self, kind: PrimitiveKind, values: list[Tensor]) -> Expr:
+    def _function(self, kind: FunctionalKind, values: list[Tensor]) -> Expr:
         point, x = tuple(entry for value in values for entry in value.flat), tuple(self.names["x"].flat)
         if len(point) != len(x):
             raise InputError(f"a point has {len(x)} coordinate(s), and this has {len(point)}.")
         if point == x:
-            return self._number(U if kind is PrimitiveKind.VALUE else LEFT, self._is_complex)
+            return self._number(U if kind is FunctionalKind.VALUE else LEFT, self._is_complex)
         self._require_fixed(kind.value, point)
-        return self._read(Primitive(kind, point), self._is_complex)
+        return self._read(Functional(kind, point), self._is_complex)
 
     def _require_fixed(self, name: str, point: tuple[Expr, ...]) -> None:
         if any(map(varies_with_x, point)):
@@ -116,13 +117,13 @@ class QuantityScope(Scope):
             raise InputError("a point's coordinates are real.")
 
     def _integral(self, integrand: Expr) -> Expr:
-        return self._read(Primitive(PrimitiveKind.INTEGRAL, (integrand,)), integrand.op == "complex")
+        return self._read(Functional(FunctionalKind.INTEGRAL, (integrand,)), integrand.op == "complex")
 
     def _call(self, name: str, values: list[Tensor]) -> Any:
         if name == "left_u":
             self._need_eigenproblem(name)
         if name in ("u", "left_u"):
-            return self._function(PrimitiveKind(name), values)
+            return self._function(FunctionalKind(name), values)
         if name != "integral":
             return super()._call(name, values)
         if len(values) != 1:

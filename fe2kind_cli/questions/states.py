@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fe2kind_cli.equation.domains.states import States
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.states import States
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.graph import ZERO, Expr, constant, substitute, total
@@ -14,7 +14,7 @@ from fe2kind_cli.formula.syntax import Tree
 from fe2kind_cli.problems.domains import ranges_of
 from fe2kind_cli.problems.parameters import names_in_tree
 from fe2kind_cli.questions.fields import StateIntegrand, field, fields_in
-from fe2kind_cli.questions.scope import Primitive, PrimitiveKind, QuantityScope
+from fe2kind_cli.questions.scope import Functional, FunctionalKind, QuantityScope
 
 
 def _summands(node: Expr) -> list[Expr]:
@@ -77,8 +77,8 @@ class StateScope(QuantityScope):
             return self._number(field(state, is_left), self._is_complex)
         self._require_fixed(name, point)
         padding = (ZERO,) * (self._domain.dimension - 1 - dimension)
-        kind = PrimitiveKind.LEFT_VALUE if is_left else PrimitiveKind.VALUE
-        return self._read(Primitive(kind, (*point, *padding, constant(state))), self._is_complex)
+        kind = FunctionalKind.LEFT_VALUE if is_left else FunctionalKind.VALUE
+        return self._read(Functional(kind, (*point, *padding, constant(state))), self._is_complex)
 
     def _refuse_whole(self, name: str) -> None:
         state = self._example()

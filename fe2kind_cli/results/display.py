@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
-from fe2kind_cli.equation.places import evenly
-from fe2kind_cli.equation.points import grid_points
-from fe2kind_cli.equation.shapes import Shape
-from fe2kind_cli.equation.states import States
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.points import grid_points
+from fe2kind_cli.equation.domains.shapes import Shape
+from fe2kind_cli.equation.domains.states import States
+from fe2kind_cli.equation.probing.places import evenly
 from fe2kind_cli.sampling.walks import WalkSum
 from fe2kind_cli.solvers.solution import Solution
 

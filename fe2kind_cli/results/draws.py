@@ -7,9 +7,9 @@ import numpy as np
 
 from fe2kind_cli import limits
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.points import grid_points
-from fe2kind_cli.equation.shapes import Shape
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.domains.points import grid_points
+from fe2kind_cli.equation.domains.shapes import Shape
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.functions import KernelSum, PanelSeries
 from fe2kind_cli.operators.series import StateSeries

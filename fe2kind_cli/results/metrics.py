@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.points import Rule, composite_gauss
-from fe2kind_cli.equation.shapes import Shape
-from fe2kind_cli.equation.states import States
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.domains.points import Rule, composite_gauss
+from fe2kind_cli.equation.domains.shapes import Shape
+from fe2kind_cli.equation.domains.states import States
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.problems.base import Exact

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.points import tensor_rule
+from fe2kind_cli.equation.domains.points import tensor_rule
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.series import Piece, StateSeries
 from fe2kind_cli.solvers.solution import Solution

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from fe2kind_cli.config.blocks import Block
-from fe2kind_cli.equation.mesh import Mesh
-from fe2kind_cli.equation.shapes import Shape
+from fe2kind_cli.equation.domains.mesh import Mesh
+from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.inputs import shapes
 from fe2kind_cli.results import formats

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.mesh import Mesh
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.domains.mesh import Mesh
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.results.display import mode_names
 from fe2kind_cli.solvers.solution import Solution
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.sampling.controls import corrections
 
 _SLOTS = 512  # when they are full, neighbours merge
@@ -44,7 +44,7 @@ class Average(NamedTuple):
     def scales(self) -> Floats:
         """What each error is measured against: the value, or for a mean the standard deviation."""
         variance = np.diag(self.covariance)
-        return np.concatenate([np.abs(self.values[:1]), np.sqrt(variance), 2 * variance]).clip(min=1e-300)
+        return np.concatenate([np.abs(self.values[:1]), np.sqrt(variance), 2 * variance]).clip(min=TINY)
 
     @property
     def precision(self) -> float:
@@ -80,7 +80,7 @@ def _products(points: Floats, marginals: Marginals) -> Floats:
     sample = points[:, :: -(-points.shape[1] // _CORRELATED)]
     sample = sample - sample.mean(axis=1, keepdims=True)
     products = sample @ sample.T
-    scale = np.sqrt(np.maximum(marginals.second - marginals.first**2, 0) / (np.diag(products) + 1e-300))
+    scale = np.sqrt(np.maximum(marginals.second - marginals.first**2, 0) / (np.diag(products) + TINY))
     return np.asarray(products * np.outer(scale, scale) + np.outer(marginals.first, marginals.first))
 
 
@@ -90,7 +90,7 @@ def _population_bias(series: Floats, errors: Floats, steps: float) -> Floats:
     Each average is therefore off by about its long-run covariance with the relative scalar, the first column.
     """
     centred = series - series.mean(axis=0)
-    correlations = centred[:, 0] @ centred / (np.linalg.norm(centred[:, 0]) * np.linalg.norm(centred, axis=0) + 1e-300)
+    correlations = centred[:, 0] @ centred / (np.linalg.norm(centred[:, 0]) * np.linalg.norm(centred, axis=0) + TINY)
     return np.asarray(np.nan_to_num(steps * np.abs(correlations) * errors * errors[0] / series[:, 0].mean(), posinf=0))
 
 
@@ -215,7 +215,7 @@ class Averager:
     def _imbalance(self, sums: Floats) -> float:
         """How many standard errors the controls are from 0, where they are at rest if the moments are finite."""
         controls = self._slots(sums)[:, self._controls_at : self._watched_at]
-        return float(np.nan_to_num(np.abs(controls.mean(axis=0)) / (standard_errors(controls)[0] + 1e-300)).max())
+        return float(np.nan_to_num(np.abs(controls.mean(axis=0)) / (standard_errors(controls)[0] + TINY)).max())
 
     def average(self, burn_in: float) -> Average:
         """The average after dropping the first share of the steps."""
@@ -231,7 +231,7 @@ class Averager:
         # A quantity that has stopped moving, as a Markov kernel's mass does, says nothing about mixing.
         moving = series.std(axis=0) > 1e-6 * np.concatenate([np.abs(values[:1]), np.zeros(2 * self._d)])
         first, second = np.array_split(series, 2) if len(series) > 1 else (series, series)
-        change = np.abs(first.mean(axis=0) - second.mean(axis=0)) / (np.sqrt(2) * standard_errors(second)[0] + 1e-300)
+        change = np.abs(first.mean(axis=0) - second.mean(axis=0)) / (np.sqrt(2) * standard_errors(second)[0] + TINY)
         bias = _population_bias(series, errors, sums[:, 0].sum()) if self._is_population else np.zeros(len(values))
         average = Average(
             values,

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 
 _FEWEST = 32  # slots, for two coefficients to be fitted
 _DISTINCT = 1e-9  # controls that differ by less are one
@@ -18,7 +18,7 @@ def corrections(series: Floats, controls: Floats, error_of: Callable[[Floats], F
     """What to take from each column of `series` (n, k), given its two controls (n, k, 2); 0 where it is no help."""
     if len(series) < _FEWEST or not np.isfinite(controls).all():
         return np.zeros(series.shape)
-    controls = controls / (controls.std(axis=0) + 1e-300)
+    controls = controls / (controls.std(axis=0) + TINY)
     centred = (controls - controls.mean(axis=0)).transpose(1, 0, 2)
     coefficients = np.linalg.pinv(centred, _DISTINCT) @ (series - series.mean(axis=0)).T[:, :, None]
     found = np.einsum("nkc,kc->nk", controls, coefficients[:, :, 0])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.sampling.exact import LESSONS, PUPILS, ExactOffspring, best_offspring, systematic
@@ -40,9 +40,9 @@ def weak_residual(equation: Equation, function: KernelSum, factor: float) -> flo
     image = Image(equation, function, np.random.default_rng(0))
     before = image.parents(_DRAWS)
     after, mass = image.draw(_DRAWS, before)
-    centre, scale = before.mean(axis=1, keepdims=True), before.std(axis=1, keepdims=True) + 1e-300
+    centre, scale = before.mean(axis=1, keepdims=True), before.std(axis=1, keepdims=True) + TINY
     tests = [np.vstack([z, z * z, np.cos(2 * z)]) for z in ((points - centre) / scale for points in (before, after))]
-    gaps = (tests[1].mean(axis=1) - tests[0].mean(axis=1)) / (tests[0].std(axis=1) + 1e-300)
+    gaps = (tests[1].mean(axis=1) - tests[0].mean(axis=1)) / (tests[0].std(axis=1) + TINY)
     return float(max(np.sqrt(np.mean(gaps**2)), abs(mass * factor / function.weights[:, 0].sum() - 1)))
 
 

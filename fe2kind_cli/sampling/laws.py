@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.formula.calculus import degree, derivatives

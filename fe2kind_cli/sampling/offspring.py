@@ -10,12 +10,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fe2kind_cli.advice import use_nystrom
-from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.arrays import TINY, Floats, Ints
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.gaussian import GaussianKernel
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.landmarks import images
-from fe2kind_cli.equation.traits import probes
+from fe2kind_cli.equation.probing.landmarks import images
+from fe2kind_cli.equation.probing.traits import probes
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.quadrature.masses import MassTable
 from fe2kind_cli.sampling.proposals import Component, Mixture, normalised, resample
@@ -58,7 +58,7 @@ class GaussianOffspring:
         return self._form.draw(y, rng), self._form.mass(y)
 
     def mass_slope(self, y: Floats, rng: np.random.Generator) -> Floats:
-        steps = np.diag(1e-4 * y.std(axis=1) + 1e-12 * np.abs(y).max(axis=1) + 1e-300)
+        steps = np.diag(1e-4 * y.std(axis=1) + 1e-12 * np.abs(y).max(axis=1) + TINY)
         mass = self._form.mass
         return np.array([(mass(y + step[:, None]) - mass(y - step[:, None])) / (2 * step.sum()) for step in steps])
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.advice import use_nystrom
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.sampling.averages import Average, Averager
 from fe2kind_cli.sampling.forcing import forcing_source
@@ -89,7 +89,7 @@ def run_pilot(
                 )
         ages = np.concatenate([ages[parents] + 1, np.ones(POINTS - len(parents))])
         points, renewal.mean_age = children, float(ages.mean())
-        history.append(np.concatenate([[np.log(scalar)], points.mean(axis=1), np.log(points.var(axis=1) + 1e-300)]))
+        history.append(np.concatenate([[np.log(scalar)], points.mean(axis=1), np.log(points.var(axis=1) + TINY)]))
         if len(history) > 4 and not (history[-1] - history[3])[1 + d :].max() < _RUNAWAY:
             raise runaway()
         if end is None and len(history) == check_at:

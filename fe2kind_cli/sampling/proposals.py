@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.arrays import TINY, Floats
+from fe2kind_cli.equation.domains.base import Domain
 
 BOX, NORMAL = 0.0, math.inf  # values of `freedom` that stand for the uniform and the normal distribution
 
@@ -59,7 +59,7 @@ class Component:
         x_mean, y_mean = x @ weights, y @ weights
         rest, centre, slope = x - x_mean[:, None], x_mean, self.slope
         if slope is not None:
-            scale = np.sqrt((y - y_mean[:, None]) ** 2 @ weights) + 1e-300
+            scale = np.sqrt((y - y_mean[:, None]) ** 2 @ weights) + TINY
             z = (y - y_mean[:, None]) / scale[:, None]
             slope = np.linalg.solve((z * weights) @ z.T + 1e-12 * np.eye(len(z)), (z * weights) @ rest.T).T / scale
             rest, centre = rest - slope @ (y - y_mean[:, None]), x_mean - slope @ y_mean

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from fe2kind_cli.advice import or_nystrom
-from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.arrays import TINY, Floats, Ints
+from fe2kind_cli.equation.domains.points import Rule
+from fe2kind_cli.equation.domains.states import Lattice
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import Rule
-from fe2kind_cli.equation.states import Lattice
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.quadrature.rules import PARTS, window_rule
 from fe2kind_cli.sampling.averages import Average
@@ -50,7 +50,7 @@ def _batched(equation: Equation, pools: list[Floats]) -> tuple[Floats, Floats, I
     if equation.dimension > 1:
         return points, np.full(count, 1 / count), batch
     width = min(kernel_reach(equation).root[0, 0], float(np.subtract(*np.quantile(points, [0.75, 0.25]))))
-    cells = np.floor((points[0] - points.min()) / (width / (10 if count < 30_000 else 32) + 1e-300)).clip(0, 2**50)
+    cells = np.floor((points[0] - points.min()) / (width / (10 if count < 30_000 else 32) + TINY)).clip(0, 2**50)
     keys, group, sizes = np.unique(cells.astype(np.int64) * BATCHES + batch, return_inverse=True, return_counts=True)
     return (np.bincount(group, points[0]) / sizes)[None], sizes / count, keys % BATCHES
 
@@ -62,7 +62,7 @@ def _kernel_sum(equation: Equation, points: Floats, shares: Floats, scalar: floa
 def _by_batch(function: KernelSum, batch: Ints) -> KernelSum:
     """A column for each batch, which stands for the whole by itself."""
     weights = function.weights * (batch[:, None] == np.unique(batch))
-    return KernelSum(function.nodes, weights * weights.sum() / (weights.sum(axis=0) + 1e-300))
+    return KernelSum(function.nodes, weights * weights.sum() / (weights.sum(axis=0) + TINY))
 
 
 def _l2_norm(equation: Equation, function: KernelSum, rule: Rule, batch: Ints | None) -> tuple[float, float]:

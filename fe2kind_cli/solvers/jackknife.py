@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 
 from fe2kind_cli.advice import or_nystrom
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Answer, Reading, point_of, shown_name
-from fe2kind_cli.questions.scope import PrimitiveKind
+from fe2kind_cli.questions.quantities import Answer, Evaluation, point_of, shown_name
+from fe2kind_cli.questions.scope import FunctionalKind
 from fe2kind_cli.sampling.averages import Averager, Stretch
 from fe2kind_cli.solvers.clouds import BATCHES, STUDENT, batch_values
-from fe2kind_cli.solvers.plain import PlainReader, with_answers
+from fe2kind_cli.solvers.plain import PlainEvaluator, with_answers
 from fe2kind_cli.solvers.solution import Estimates, Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 
@@ -34,11 +34,11 @@ class Watch:
     def __init__(self, equation: Equation, inquiry: Inquiry | None) -> None:
         self.quantities = inquiry.quantities if inquiry and inquiry.quantities else None
         self.functions: dict[int, Callable[[Floats], Floats]] = {}
-        for index, primitive in self.quantities.fixed if self.quantities else ():
-            if primitive.kind is PrimitiveKind.VALUE:
-                self.functions[index] = partial(equation.kernel, equation.domain.clip(point_of(primitive)))
-            elif primitive.kind is PrimitiveKind.INTEGRAL and primitive.arguments[0].op != "complex":
-                integrand = Integrand(primitive.arguments[0], equation.dimension)
+        for index, functional in self.quantities.fixed if self.quantities else ():
+            if functional.kind is FunctionalKind.VALUE:
+                self.functions[index] = partial(equation.kernel, equation.domain.clip(point_of(functional)))
+            elif functional.kind is FunctionalKind.INTEGRAL and functional.arguments[0].op != "complex":
+                integrand = Integrand(functional.arguments[0], equation.dimension)
                 if integrand.is_linear:
                     self.functions[index] = integrand.weight
 
@@ -47,7 +47,7 @@ class Watch:
         return np.reshape([function(points) for function in self.functions.values()], (-1, points.shape[1]))
 
 
-class _Reader(PlainReader):
+class _Evaluator(PlainEvaluator):
     def __init__(
         self, solution: Solution, watch: Watch, stretch: Stretch, bias: float, u_at: Callable[[Floats], Floats]
     ) -> None:
@@ -56,17 +56,17 @@ class _Reader(PlainReader):
         self._watched = dict(zip(watch.functions, zip(*stretch.watched, strict=True), strict=True))
         self.hits: dict[int, float] = {}
 
-    def value_at(self, index: int, point: Floats) -> Reading:
+    def value_at(self, index: int, point: Floats) -> Evaluation:
         if index not in self._watched:
             return super().value_at(index, point)
         average, _, self.hits[index] = self._watched[index]
         solution = self.solution
-        return Reading(solution.equation.forcing_at(point)[0] + solution.factor * solution.mass * average)
+        return Evaluation(solution.equation.forcing_at(point)[0] + solution.factor * solution.mass * average)
 
-    def integral(self, index: int, integrand: Integrand) -> Reading:
+    def integral(self, index: int, integrand: Integrand) -> Evaluation:
         if index in self._watched:
             average, size, self.hits[index] = self._watched[index]
-            return Reading(self.solution.mass * average, size=self.solution.mass * size)
+            return Evaluation(self.solution.mass * average, size=self.solution.mass * size)
         if integrand.is_linear and isinstance(self.solution.function, KernelSum):
             shares = self.solution.function.weights[:, 0] / self.solution.function.weights.sum()
             sizes = np.abs(integrand.weight(self.solution.function.nodes))
@@ -88,7 +88,7 @@ class _Jackknife:
         forcing = self._solution.equation.forcing_at(x)
         return np.asarray(forcing + scale * (self._by_batch[x.tobytes()][:, kept].mean(axis=1) - forcing))
 
-    def reader(self, stretch: Stretch, left_out: int, errors: Estimates, bias: float) -> _Reader:
+    def evaluator(self, stretch: Stretch, left_out: int, errors: Estimates, bias: float) -> _Evaluator:
         solution, function, batch = self._solution, self._solution.function, self._solution.arrays["batch"]
         assert isinstance(function, KernelSum) and solution.mass is not None
         growth = (stretch.scalar / self._whole.scalar) ** self._power if self._power else 1.0
@@ -96,7 +96,7 @@ class _Jackknife:
         weights = function.weights * (batch != left_out)[:, None]
         version = replace(
             solution,
-            function=KernelSum(function.nodes, scale * weights * function.weights.sum() / (weights.sum() + 1e-300)),
+            function=KernelSum(function.nodes, scale * weights * function.weights.sum() / (weights.sum() + TINY)),
             mass=solution.mass * (1 if solution.eigenvalues else growth),
             eigenvalues=solution.eigenvalues and [solution.eigenvalues[0] * growth],
             mean=stretch.mean.tolist(),
@@ -104,7 +104,7 @@ class _Jackknife:
             stderr=errors,
         )
         u_at = partial(self._u_at, kept=np.unique(batch) != left_out, scale=scale)
-        return _Reader(version, self._watch, stretch, bias, u_at)
+        return _Evaluator(version, self._watch, stretch, bias, u_at)
 
 
 def _beyond_the_run(solution: Solution, seen: float) -> tuple[Estimates, float]:
@@ -150,16 +150,16 @@ def answered(
     (whole, *stretches), average = averager.stretches(burn_in, BATCHES), averager.average(burn_in)
     errors, unseen = _beyond_the_run(solution, abs(power * average.errors[0] / (average.values[0] or 1)))
     jackknife, graphs = _Jackknife(solution, watch, whole, power), watch.quantities.usual
-    reader = jackknife.reader(whole, -1, errors, bias + unseen)
-    answers = graphs.answers(reader)
-    others = [graphs.values(jackknife.reader(stretch, index, errors, 0)) for index, stretch in enumerate(stretches)]
+    evaluator = jackknife.evaluator(whole, -1, errors, bias + unseen)
+    answers = graphs.answers(evaluator)
+    others = [graphs.values(jackknife.evaluator(stretch, index, errors, 0)) for index, stretch in enumerate(stretches)]
     findings, advice = [], f"Raise '{setting}'{or_nystrom(solution.equation.dimension)}"
     for name, answer in answers.items():
         values = np.array([one[name] for one in others])
         spread = STUDENT * np.sqrt(len(values) - 1) * values.std()
         curvature = (len(values) - 1) * abs(values.mean() - answer.value)  # the bias of a nonlinear function of noise
         answers[name] = answer._replace(error=float(np.linalg.norm([spread, curvature, answer.error])))
-        hits = min((count for index, count in reader.hits.items() if answer.slopes[index] > 0), default=np.inf)
+        hits = min((count for index, count in evaluator.hits.items() if answer.slopes[index] > 0), default=np.inf)
         findings += findings_on(shown_name(name), answers[name], hits, target, advice)
         if hits < 1:
             answers[name] = answer._replace(error=np.inf)

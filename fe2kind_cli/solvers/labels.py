@@ -3,7 +3,7 @@
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
-from fe2kind_cli.equation.states import Lattice, label_indices, label_name, labels_of
+from fe2kind_cli.equation.domains.states import Lattice, label_indices, label_name, labels_of
 from fe2kind_cli.solvers.solution import Estimates
 
 _FEWEST = 5  # particles of a label in every batch, for it to have moments

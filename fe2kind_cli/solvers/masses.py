@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fe2kind_cli.equation.points import Rule, composite_gauss
+from fe2kind_cli.equation.domains.points import Rule, composite_gauss
 from fe2kind_cli.operators.functions import KernelSum, PanelSeries
 from fe2kind_cli.operators.interpolants import BoxSeries, GridField
 from fe2kind_cli.operators.series import StateSeries

@@ -7,23 +7,23 @@ from functools import cached_property
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Scalar
-from fe2kind_cli.equation.domain import Box
-from fe2kind_cli.equation.points import Rule, composite_gauss
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.points import Rule, composite_gauss
 from fe2kind_cli.operators.discrete import as_real_as_it_is
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.quadrature.layout import reaching_edges
 from fe2kind_cli.quadrature.rules import PARTS, window_edges, window_rule
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Answer, Quantities, Reading, point_of
-from fe2kind_cli.questions.scope import Primitive, PrimitiveKind
+from fe2kind_cli.questions.quantities import Answer, Evaluation, Quantities, point_of
+from fe2kind_cli.questions.scope import Functional, FunctionalKind
 from fe2kind_cli.solvers.solution import Estimates, Solution
 
 _PANELS = (96, 61)  # of two rules on a line, which share no edge, so that they meet a jump differently
 _PLANE_NODES = (44, 31)
 
 
-class PlainReader:
-    """Called with a primitive, it gives the reading. Its error is that of the rule, and `relative` of its size."""
+class PlainEvaluator:
+    """Called with a functional, it gives the evaluation. Its error is that of the rule, and `relative` of its size."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class PlainReader:
         """A region is solved on the box around it, but its integrals end at its boundary."""
         return self._quantities.domain.contains(nodes) if self._quantities.domain.kind == "region" else 1.0
 
-    def _by_rule(self, integrand: Integrand) -> Reading:
+    def _by_rule(self, integrand: Integrand) -> Evaluation:
         terms = []
         for (nodes, weights), u in zip(self._rules, self._on_rules, strict=True):
             values = integrand.at(nodes, u)
@@ -65,43 +65,45 @@ class PlainReader:
             error = 2 * abs(terms[0].sum() - terms[1].sum())
         else:
             error = np.sqrt(PARTS) * np.std([terms[0][part::PARTS].sum() for part in range(PARTS)], ddof=1)
-        return Reading(terms[0].sum(), error, np.abs(terms[0]).sum())
+        return Evaluation(terms[0].sum(), error, np.abs(terms[0]).sum())
 
-    def integral(self, index: int, integrand: Integrand) -> Reading:
+    def integral(self, index: int, integrand: Integrand) -> Evaluation:
         function, factor = self.solution.function, self.solution.factor
         if integrand.is_linear and isinstance(function, KernelSum) and len(function.nodes) > 1 and factor:
             terms = integrand.at(function.nodes, function.weights[:, 0] / factor)
-            return Reading(terms.sum(), size=np.abs(terms).sum())
+            return Evaluation(terms.sum(), size=np.abs(terms).sum())
         return self._by_rule(integrand)
 
-    def value_at(self, index: int, point: Floats) -> Reading:
-        return Reading(self._u_at(point)[0])
+    def value_at(self, index: int, point: Floats) -> Evaluation:
+        return Evaluation(self._u_at(point)[0])
 
-    def _estimate(self, index: int, primitive: Primitive) -> Reading:
-        name = "eigenvalues" if primitive.kind is PrimitiveKind.EIGENVALUE else primitive.kind.value
+    def _estimate(self, index: int, functional: Functional) -> Evaluation:
+        name = "eigenvalues" if functional.kind is FunctionalKind.EIGENVALUE else functional.kind.value
         if getattr(self.solution, name) is None:
             raise self._quantities.fault(index, f"the solution has no {name}.")
         stated = getattr(self.solution.stderr or self.solution.errors or Estimates(), name)
         values = self.solution.all_eigenvalues if name == "eigenvalues" else np.ravel(getattr(self.solution, name))
-        value: Scalar = values[primitive.axis]
+        value: Scalar = values[functional.axis]
         size = abs(value) + (np.sqrt(np.abs(self.solution.variance or [0])).max() if name == "mean" else 0)
-        return Reading(value, self._relative * size if stated is None else np.ravel(stated)[primitive.axis], size)
+        return Evaluation(value, self._relative * size if stated is None else np.ravel(stated)[functional.axis], size)
 
-    def __call__(self, index: int, primitive: Primitive) -> Reading:
-        if primitive.kind is PrimitiveKind.VALUE:
-            self._quantities.require_inside(index, point_of(primitive))
-            reading = self.value_at(index, self.solution.equation.domain.clip(point_of(primitive)))
-        elif primitive.kind is PrimitiveKind.INTEGRAL:
-            reading = self.integral(index, Integrand(primitive.arguments[0], self.solution.equation.dimension))
+    def __call__(self, index: int, functional: Functional) -> Evaluation:
+        if functional.kind is FunctionalKind.VALUE:
+            self._quantities.require_inside(index, point_of(functional))
+            evaluation = self.value_at(index, self.solution.equation.domain.clip(point_of(functional)))
+        elif functional.kind is FunctionalKind.INTEGRAL:
+            evaluation = self.integral(index, Integrand(functional.arguments[0], self.solution.equation.dimension))
         else:
-            return self._estimate(index, primitive)
-        return reading._replace(error=reading.error + self._relative * max(reading.size, abs(reading.value)))
+            return self._estimate(index, functional)
+        return evaluation._replace(
+            error=evaluation.error + self._relative * max(evaluation.size, abs(evaluation.value))
+        )
 
 
 def plain_answers(solution: Solution, quantities: Quantities) -> dict[str, Answer]:
     """Their errors follow from the solution's own. If it states none, theirs are not known either."""
-    reader = PlainReader(solution, quantities, np.inf if solution.error is None else solution.error)
-    return quantities.graphs(solution.is_complex).answers(reader)
+    evaluator = PlainEvaluator(solution, quantities, np.inf if solution.error is None else solution.error)
+    return quantities.graphs(solution.is_complex).answers(evaluator)
 
 
 def with_answers(solution: Solution, answers: dict[str, Answer]) -> Solution:

@@ -1,27 +1,19 @@
-"""The one kind of result that every solver returns."""
+"""The one kind of result that every solver returns. notebook.py extends it with what needs the layers above."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, SupportsIndex
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fe2kind_cli.arrays import Floats, Scalar
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.states import States
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import as_points
-from fe2kind_cli.equation.states import States
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.functions import FORMS, Function
 from fe2kind_cli.sampling.walks import WalkSum
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from fe2kind_cli.notebook import Origin
 
 ALL_FORMS: dict[str, type[Function | WalkSum]] = {**FORMS, "walks": WalkSum}
 
@@ -89,36 +81,6 @@ class Solution(Estimates):
     """What the solver did, as JSON values."""
     arrays: dict[str, Floats] = field(default_factory=dict)
     """Diagnostics. `trace_step` and the other `trace_*` arrays draw the convergence."""
-    origin: "Origin | None" = None
-    """What it was solved from, which `save` needs."""
-
-    def __repr__(self) -> str:
-        from fe2kind_cli import notebook
-
-        return notebook.as_text(self)
-
-    def _repr_html_(self) -> str:
-        from fe2kind_cli import notebook
-
-        return notebook.as_html(self)
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
-        """As it would be stored, so that it can come back from a pool of processes."""
-        from fe2kind_cli import notebook
-
-        return super().__reduce_ex__(protocol) if self.origin is None else notebook.packed(self, self.origin)
-
-    def plot(self) -> "Figure":
-        """The figure that `fe2kind run` draws. It belongs to no window: use its `savefig`, or show it in a notebook."""
-        from fe2kind_cli import notebook
-
-        return notebook.plot(self)
-
-    def save(self, folder: str | PathLike[str], force: bool = False, figure: bool = True) -> None:
-        """Store it as `fe2kind run` would, for `load` and the commands. `force` replaces another equation's result."""
-        from fe2kind_cli import notebook
-
-        notebook.save(self, Path(folder).expanduser(), force, figure)
 
     @property
     def warning_codes(self) -> list[str]:
@@ -146,16 +108,6 @@ class Solution(Estimates):
             return self.equation.lam
         first = self.all_eigenvalues[0].item()
         return 1 / (first if first.imag else first.real)
-
-    def left(self, x: ArrayLike | None = None, state: str | None = None) -> Floats:
-        """The first left eigenfunction v, with ∫v u = 1. It is solved for on first use."""
-        return self.left_solution(x, state=state)
-
-    @cached_property
-    def left_solution(self) -> "Solution":
-        from fe2kind_cli.solvers.nystrom.left import left_solution
-
-        return left_solution(self)
 
     def domain_of(self, state: str | None) -> Domain:
         """That of a named state, or else the equation's."""
@@ -202,19 +154,6 @@ class Solution(Estimates):
     def is_pointwise(self) -> bool:
         """Whether each new value of u takes new walks, so that nothing should ask for many."""
         return isinstance(self.function, WalkSum)
-
-    def with_errors(self, x: ArrayLike) -> tuple[Floats, Floats | None]:
-        """u at points, as a call gives it, and for a Monte Carlo solution its standard errors."""
-        from fe2kind_cli.solvers.clouds import values_with_errors
-
-        if isinstance(self.function, WalkSum):
-            values, errors = self.function.with_errors(self.equation, as_points(x, self.equation.dimension))
-        elif self.stderr is not None and "batch" in self.arrays:
-            values, errors = values_with_errors(self, self._points_of(x, None))
-        else:
-            return self(x), None
-        shape = np.shape(x) if self.equation.dimension == 1 else np.shape(x)[:-1]
-        return values.reshape(shape), errors.reshape(shape)
 
     def doubt(self, warning: str) -> None:
         """Mark the solution as not converged, and say why. This is for plug-ins: built-in solvers report findings."""

@@ -4,7 +4,7 @@ import math
 
 from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation, per_equation
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import variable
 from fe2kind_cli.summation.base import Summation

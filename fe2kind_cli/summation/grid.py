@@ -9,7 +9,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.compiler.cache import load
-from fe2kind_cli.equation.points import grid_points
+from fe2kind_cli.equation.domains.points import grid_points
 
 STENCIL = 8
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
-
-from pydantic import Field, model_validator
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from fe2kind_cli.advice import NYSTROM_DIMENSIONS, SHAPE_DIMENSIONS
-from fe2kind_cli.settings import Count, Number, Positive, invalid
-from fe2kind_cli.solvers.base import Context, Solver
+from fe2kind_cli.settings import Count as Count
+from fe2kind_cli.settings import Number as Number
+from fe2kind_cli.settings import Positive as Positive
+from fe2kind_cli.settings import invalid as invalid
+from fe2kind_cli.solvers.base import Context
+from fe2kind_cli.solvers.base import Solver as Solver
+from fe2kind_cli.solvers.nystrom.settings import NystromSettings
 
 if TYPE_CHECKING:
     from fe2kind_cli.equation.equation import Equation
@@ -16,33 +19,14 @@ if TYPE_CHECKING:
     from fe2kind_cli.solvers.solution import Solution
 
 
-class Nystrom(Solver):
+class Nystrom(NystromSettings):
     """Quadrature refined to a tolerance, with an error estimate: the first choice in up to three dimensions."""
 
     random: ClassVar[bool] = False
     domains: ClassVar[tuple[str, ...]] = ("box", "integers", "states", "mesh", "points", "region")
 
-    tolerance: Annotated[Positive, Field(lt=1)] | None = None
-    """The relative error to reach. Left out: 1e-9 in one dimension, and less strict in more."""
-    nodes: Annotated[Count, Field(ge=2)] | None = None
-    """A fixed number of nodes per axis, in place of refinement."""
-    rule: Literal["gauss", "trapezoid"] = "gauss"
-    """The rule on fixed nodes."""
-    least_squares: bool | None = None
-    """On fixed nodes, fit u = Ku with unit mass. Left out: for the trapezoid rule on a Markov kernel."""
-    interval: tuple[Number, Number] | None = None
-    """Where fixed nodes lie on every axis. Left out: the domain, with infinite ends cut."""
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.nodes is None and (self.rule != "gauss" or self.least_squares or self.interval):
-            raise invalid("'rule: trapezoid', 'least_squares' and 'interval' need a fixed number of 'nodes'.")
-        if self.interval and not self.interval[0] < self.interval[1]:
-            raise invalid("an interval is [low, high] with low < high.", "interval")
-        return self
-
     def decline(self, equation: Equation) -> str | None:
-        from fe2kind_cli.equation.traits import traits
+        from fe2kind_cli.equation.probing.traits import traits
 
         kind = equation.domain.kind
         if self.nodes is not None and (kind != "box" or equation.explained):

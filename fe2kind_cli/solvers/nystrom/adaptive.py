@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fe2kind_cli.context import Context
+from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.shapes import Shape
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.quadrature.layout import first_panels
 from fe2kind_cli.questions.inquiry import Inquiry

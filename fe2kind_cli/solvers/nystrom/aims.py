@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fe2kind_cli.arrays import TINY
 from fe2kind_cli.questions.quantities import Answer
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand
 from fe2kind_cli.solvers.nystrom.line.tails import Decay
@@ -13,7 +14,7 @@ NEARBY = 1e-3  # of the panel's largest value: the error of a value near a zero 
 
 
 class Need(NamedTuple):
-    """One primitive's absolute errors, by what would reduce them."""
+    """One functional's absolute errors, by what would reduce them."""
 
     demand: Demand
     reducible: float
@@ -30,15 +31,13 @@ class Aim(NamedTuple):
 
 
 def aim_of(needs: dict[int, Need], answers: dict[str, Answer], reader: Reader, none: Demand) -> Aim:
-    """Each primitive's errors, as shares of the quantity that is most sensitive to it."""
+    """Each functional's errors, as shares of the quantity that is most sensitive to it."""
     error, needed, pursued, wanted = 0.0, none, 0.0, none
-    weights = np.max([answer.slopes / (answer.size + 1e-300) for answer in answers.values()], axis=0)
+    weights = np.max([answer.slopes / (answer.size + TINY) for answer in answers.values()], axis=0)
     for index, need in needs.items():
         if need.decay is Decay.DIVERGES:
             continue
-        weight = (
-            1 / (reader.normaliser().size + 1e-300) if index == NORMALISER else float(np.nan_to_num(weights[index]))
-        )
+        weight = 1 / (reader.normaliser().size + TINY) if index == NORMALISER else float(np.nan_to_num(weights[index]))
         weight = 1.0 if need.decay is Decay.UNDECIDED else weight
         if not weight:
             continue

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Mask
+from fe2kind_cli.arrays import TINY, Floats, Mask
 
 _ALIKE = 1e-3  # modes whose eigenvalues are this close are compared as a subspace
 _MOST_POINTS, _FEWEST_POINTS = 1500, 200
@@ -37,7 +37,7 @@ def distance(ours: Sampled, theirs: Sampled, modes: int, most_alike: float = _AL
     if not np.isfinite(theirs.values).all():
         return np.inf
     if ours.eigenvalues is None or theirs.eigenvalues is None:
-        return float(np.abs(ours.values - theirs.values).max() / (np.abs(ours.values).max() + 1e-300))
+        return float(np.abs(ours.values - theirs.values).max() / (np.abs(ours.values).max() + TINY))
     if len(theirs.eigenvalues) < modes:
         return np.inf
     largest, gaps = abs(ours.eigenvalues[0]), [0.0]
@@ -47,6 +47,6 @@ def distance(ours: Sampled, theirs: Sampled, modes: int, most_alike: float = _AL
         alike = np.abs(theirs.eigenvalues - theirs.eigenvalues[mode]) <= reach
         basis = theirs.values[:, alike if modes > 1 else [0]]
         fitted = basis @ np.linalg.lstsq(basis, ours.values[:, mode])[0]
-        shape_gap = np.abs(fitted - ours.values[:, mode]).max() / (np.abs(ours.values[:, mode]).max() + 1e-300)
+        shape_gap = np.abs(fitted - ours.values[:, mode]).max() / (np.abs(ours.values[:, mode]).max() + TINY)
         gaps += [abs(value - theirs.eigenvalues[mode]) / largest, shape_gap * abs(value) / largest]
     return float(np.nan_to_num(np.max(gaps), nan=np.inf))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.domains.points import Rule
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import Rule
 from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.operators.spectrum import clusters
 from fe2kind_cli.solvers.verdict import Code, Finding

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fe2kind_cli import limits
+from fe2kind_cli.equation.domains.shapes import Sites
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.shapes import Sites
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge

@@ -5,22 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from fe2kind_cli import limits
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.context import Context
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.points import Rule, composite_gauss, tensor_rule
 from fe2kind_cli.equation.equation import Equation, per_equation
-from fe2kind_cli.equation.points import Rule, composite_gauss, tensor_rule
 from fe2kind_cli.errors import Fe2kindError, InputError, SolveError
 from fe2kind_cli.operators.discrete import Discrete, singular, solve_on
 from fe2kind_cli.operators.sampled import RuleOperator
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.questions.quantities import Answer
-from fe2kind_cli.solvers.nystrom import Nystrom, adaptive, conventions
+from fe2kind_cli.solvers.nystrom import adaptive, conventions
 from fe2kind_cli.solvers.nystrom.comparison import Sampled, distance, sample_nodes
 from fe2kind_cli.solvers.nystrom.moments import NAMES, Moments, weighted_median
 from fe2kind_cli.solvers.nystrom.reading import findings_on
 from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR, Assessment, Extras, Refined, missed
 from fe2kind_cli.solvers.nystrom.report import report
+from fe2kind_cli.solvers.nystrom.settings import NystromSettings
 from fe2kind_cli.solvers.plain import plain_answers, with_answers
 from fe2kind_cli.solvers.solution import Estimates, Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
@@ -75,7 +76,7 @@ def _least_squares(operator: RuleOperator) -> Discrete:
     return Discrete(operator, values[:, None], 1 / eigenvalue, np.zeros(len(weights)), eigenvalue)
 
 
-def _solve(equation: Equation, settings: Nystrom, box: Box, count: int) -> Discrete:
+def _solve(equation: Equation, settings: NystromSettings, box: Box, count: int) -> Discrete:
     operator = RuleOperator(equation, tensor_rule(_axes(settings.rule, box, count)), Work())
     least_squares = settings.least_squares
     if least_squares is None and settings.rule == "trapezoid" and equation.forcing is None and equation.modes == 1:
@@ -100,7 +101,7 @@ def _reference(equation: Equation) -> Solution | None:
         return None
 
 
-def _box(equation: Equation, settings: Nystrom) -> Box:
+def _box(equation: Equation, settings: NystromSettings) -> Box:
     """Where the nodes lie: the given interval, or the domain with its infinite ends cut where u has faded."""
     domain, box = equation.domain, equation.region(conventions.CENTRE)
     if settings.interval is not None:
@@ -153,7 +154,7 @@ class _Gaps:
         if self.estimates.mass is not None:
             size = found.operator.weights @ np.abs(found.values[:, 0])
             cancellation = abs(found.operator.weights @ found.values[:, 0]) / size
-            self.overall = max(self.overall, float(self.estimates.mass * cancellation / (abs(ours.mass or 0) + 1e-300)))
+            self.overall = max(self.overall, float(self.estimates.mass * cancellation / (abs(ours.mass or 0) + TINY)))
 
 
 def _errors(ours: Solution, gaps: _Gaps, theirs: Solution, margin: float, overall: float) -> Estimates:
@@ -171,7 +172,7 @@ def _errors(ours: Solution, gaps: _Gaps, theirs: Solution, margin: float, overal
 
 
 def _measured(
-    equation: Equation, settings: Nystrom, box: Box, found: Discrete, ours: Solution
+    equation: Equation, settings: NystromSettings, box: Box, found: Discrete, ours: Solution
 ) -> tuple[float, Estimates]:
     """The error against the refined solution. If that is no better than this one, against fewer nodes too."""
     assert settings.nodes is not None
@@ -213,7 +214,7 @@ def _answers(solution: Solution, inquiry: Inquiry) -> dict[str, Answer]:
     return answers
 
 
-def solve(equation: Equation, settings: Nystrom, inquiry: Inquiry | None) -> Solution:
+def solve(equation: Equation, settings: NystromSettings, inquiry: Inquiry | None) -> Solution:
     assert settings.nodes is not None
     box, tolerance = _box(equation, settings), settings.tolerance or _USABLE
     found = _solve(equation, settings, box, settings.nodes)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.solvers.solution import Estimates
 from fe2kind_cli.solvers.verdict import Code, Finding
 
@@ -38,7 +38,7 @@ class Measured(NamedTuple):
 
 def weighted_median(nodes: Floats, masses: Floats) -> Floats:
     """For each axis. It lies within a standard deviation of the mean, and exists when that does not."""
-    return np.asarray(np.quantile(nodes, 0.5, axis=1, weights=masses + 1e-300, method="inverted_cdf"))
+    return np.asarray(np.quantile(nodes, 0.5, axis=1, weights=masses + TINY, method="inverted_cdf"))
 
 
 def _missing(moments: Moments) -> list[Finding]:

@@ -2,8 +2,8 @@
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.patches import missed_patches
-from fe2kind_cli.equation.traits import place_text
+from fe2kind_cli.equation.probing.patches import missed_patches
+from fe2kind_cli.equation.probing.traits import place_text
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.solvers.verdict import Code, Finding
 

@@ -7,18 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.arrays import TINY, Floats, Scalar
+from fe2kind_cli.equation.domains.points import Rule
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import Rule
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.formula.graph import Expr, apply
+from fe2kind_cli.formula.complexes import complex_of
+from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.operators.discrete import Discrete, as_real_as_it_is
 from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.questions.fields import LEFT, U
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Answer, Quantities, Reading, point_of, shown_name
-from fe2kind_cli.questions.scope import Primitive, PrimitiveKind
+from fe2kind_cli.questions.quantities import Answer, Evaluation, Quantities, point_of, shown_name
+from fe2kind_cli.questions.scope import Functional, FunctionalKind
 from fe2kind_cli.solvers.nystrom import conventions
 from fe2kind_cli.solvers.nystrom.moments import NAMES, ZERO_MASS, Moments
 from fe2kind_cli.solvers.verdict import Code, Finding
@@ -26,7 +27,6 @@ from fe2kind_cli.solvers.verdict import Code, Finding
 NORMALISER = -1  # the index under which ∫v u is read
 _UNKNOWN = 0.02  # a quantity with a larger relative error is not `ok`, whatever the reason
 _OVERSHOOT = 1e-6  # of its largest value: a positive u may dip this far below zero between coarse nodes
-_TINY = 1e-300
 
 
 class Left(NamedTuple):
@@ -92,39 +92,39 @@ class Subject(NamedTuple):
 
 
 class Reader(ABC):
-    """Called with a primitive, it gives the reading."""
+    """Called with a functional, it gives the reading."""
 
     def __init__(self, subject: Subject) -> None:
         self.subject = subject
         self.equation, self.quantities, self.solution = subject.equation, subject.quantities, subject.solution
         self._raw_left = subject.left
         self._positive = _is_positive(subject.unchanged or subject.equation, subject.solution.u)
-        self._left_scale: Reading | None = None
+        self._left_scale: Evaluation | None = None
         self.eigenvalue_error = 0.0
         self.points: dict[int, Floats] = {}  # where each value was asked for
-        self.infinite: dict[int, str] = {}  # why a primitive has no value
+        self.infinite: dict[int, str] = {}  # why a functional has no value
 
     @abstractmethod
     def u_at(self, x: Floats) -> Floats: ...
 
     @abstractmethod
-    def value_at(self, index: int, point: Floats) -> Reading: ...
+    def value_at(self, index: int, point: Floats) -> Evaluation: ...
 
     @abstractmethod
-    def integral(self, index: int, integrand: Integrand) -> Reading: ...
+    def integral(self, index: int, integrand: Integrand) -> Evaluation: ...
 
     def admissible(self, u: Floats) -> Floats:
         """An integrand may take the logarithm or the root of a density."""
-        return np.maximum(u, _TINY) if self._positive else u
+        return np.maximum(u, TINY) if self._positive else u
 
     @property
     def is_complex(self) -> bool:
         return self.equation.is_complex or np.iscomplexobj(self.solution.u)
 
-    def normaliser(self) -> Reading:
+    def normaliser(self) -> Evaluation:
         if self._left_scale is None:
-            self._left_scale = Reading(1.0)  # so the integral sees it at its own scale
-            u, v = (apply("complex", *field) if self.is_complex else field[0] for field in (U, LEFT))
+            self._left_scale = Evaluation(1.0)  # so the integral sees it at its own scale
+            u, v = (complex_of(*field) if self.is_complex else field[0] for field in (U, LEFT))
             self._left_scale = self.integral(NORMALISER, Integrand(u * v, self.equation.dimension))
         return self._left_scale
 
@@ -141,43 +141,43 @@ class Reader(ABC):
         scale = self.normaliser()
         return np.asarray((self._raw_left.errors(x) + np.abs(self.left_at(x)) * scale.error) / abs(scale.value))
 
-    def _moment(self, index: int, power: int, axis: int) -> Reading:
+    def _moment(self, index: int, power: int, axis: int) -> Evaluation:
         moments, u = self.solution.moments, self.solution.u
         if power >= len(moments.rules) or (power and np.iscomplexobj(u)):
             self.infinite[index] = f"the solution has no finite {NAMES[min(power, len(moments.rules))]}."
             if power < len(moments.rules):
                 self.infinite[index] = f"a complex solution has no {NAMES[power]}. Use integral(...)."
-            return Reading(np.nan, np.inf)
+            return Evaluation(np.nan, np.inf)
         offsets = self.solution.nodes[axis] - moments.centre[axis]
         sums = [rule @ (offsets**order * u) for order, rule in enumerate(moments.rules)]
         size = float(moments.rules[0] @ np.abs(u))
         if power == 0:
             is_fixed = self.equation.forcing is None and self.equation.normalize == "mass"
-            return Reading(sums[0], 0.0 if is_fixed else (float(moments.errors[0]) + moments.vague) * size, size)
+            return Evaluation(sums[0], 0.0 if is_fixed else (float(moments.errors[0]) + moments.vague) * size, size)
         if not abs(sums[0]) > ZERO_MASS * size:
             self.infinite[index] = f"the solution's mass is zero, so it has no {NAMES[power]}."
-            return Reading(np.nan, np.inf)
+            return Evaluation(np.nan, np.inf)
         shift, error = sums[1] / sums[0], float(moments.errors[power][axis])
         if power == 1:
-            return Reading(moments.centre[axis] + shift, error, float(moments.rules[1] @ np.abs(offsets * u) / size))
-        return Reading(sums[2] / sums[0] - shift**2, error)
+            return Evaluation(moments.centre[axis] + shift, error, float(moments.rules[1] @ np.abs(offsets * u) / size))
+        return Evaluation(sums[2] / sums[0] - shift**2, error)
 
-    def __call__(self, index: int, primitive: Primitive) -> Reading:
-        match primitive.kind:
-            case PrimitiveKind.EIGENVALUE:
-                return Reading(1 / self.solution.factor, self.eigenvalue_error)
-            case PrimitiveKind.INTEGRAL:
+    def __call__(self, index: int, functional: Functional) -> Evaluation:
+        match functional.kind:
+            case FunctionalKind.EIGENVALUE:
+                return Evaluation(1 / self.solution.factor, self.eigenvalue_error)
+            case FunctionalKind.INTEGRAL:
                 try:
-                    return self.integral(index, Integrand(primitive.arguments[0], self.equation.dimension))
+                    return self.integral(index, Integrand(functional.arguments[0], self.equation.dimension))
                 except InputError as error:
                     raise self.quantities.fault(index, _about_the_integrand(str(error))) from None
-            case PrimitiveKind.VALUE | PrimitiveKind.LEFT_VALUE:
-                point = self.equation.domain.nearest(point_of(primitive))
-                self.points.setdefault(index, point_of(primitive))
-                if primitive.kind is PrimitiveKind.VALUE:
+            case FunctionalKind.VALUE | FunctionalKind.LEFT_VALUE:
+                point = self.equation.domain.nearest(point_of(functional))
+                self.points.setdefault(index, point_of(functional))
+                if functional.kind is FunctionalKind.VALUE:
                     return self.value_at(index, point)
-                return Reading(self.left_at(point)[0], float(self.left_errors(point)[0]))
-        return self._moment(index, NAMES.index(primitive.kind.value), primitive.axis)
+                return Evaluation(self.left_at(point)[0], float(self.left_errors(point)[0]))
+        return self._moment(index, NAMES.index(functional.kind.value), functional.axis)
 
     def refuse_what_has_no_value(self) -> None:
         """Only of a converged solution: a coarse one can look as if it had none."""

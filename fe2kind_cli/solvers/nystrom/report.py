@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Box, Domain
+from fe2kind_cli.arrays import TINY, Floats
+from fe2kind_cli.equation.domains.base import Box, Domain
+from fe2kind_cli.equation.domains.shapes import Sites
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.shapes import Sites
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.operators.discrete import as_real_as_it_is
 from fe2kind_cli.solvers.nystrom import conventions
 from fe2kind_cli.solvers.nystrom.moments import measure
@@ -29,7 +29,7 @@ def window_of(domain: Domain, core: Domain, nodes: Floats, masses: Floats, decay
     if domain.bounded or not decays:
         return np.array([core.low, core.high])
     levels = [_UNSEEN, 0.1, 0.9, 1 - _UNSEEN]
-    low, lower, upper, high = np.quantile(nodes, levels, axis=1, weights=masses + 1e-300, method="inverted_cdf")
+    low, lower, upper, high = np.quantile(nodes, levels, axis=1, weights=masses + TINY, method="inverted_cdf")
     reach = _TAIL_SHOWN * (upper - lower)
     reach = np.where(reach > 0, reach, np.ptp(nodes, axis=1))  # an unresolved solution may sit on one node
     window = np.array([np.maximum(low, lower - reach), np.minimum(high, upper + reach)])

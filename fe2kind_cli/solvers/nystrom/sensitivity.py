@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.arrays import TINY, Floats, Scalar
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.operators.discrete import Discrete, as_real_as_it_is, bordered
@@ -122,7 +122,7 @@ class Differentiator:
         slopes = {name: sum(w * (one[name] - level) for w, one in values) for name, level in values[0][1].items()}
         first, second = (states[2] - states[0]) / 2, np.abs(states[2] - 2 * states[1] + states[0]).max()
         size = float(np.abs(first).max())
-        bend = 0.0 if second < _NOISE else float(second / (size + 1e-300))
+        bend = 0.0 if second < _NOISE else float(second / (size + TINY))
         return _Trial(slopes, size, bend, 0.0 if size < _TOO_NEAR else right.movable.roughness(first[:-1]) / size)
 
     def _stencil(self, name: str, value: float, step: float) -> tuple[list[Inquiry], Floats]:
@@ -158,7 +158,7 @@ class Differentiator:
             best = trial
             if trial.change > _TOO_NEAR or not _acts_through_u_alone(inquiries[0], inquiries[2]):
                 break
-            step *= min(_LARGEST_LEAP, _AIMED / (trial.change + 1e-300))
+            step *= min(_LARGEST_LEAP, _AIMED / (trial.change + TINY))
         if best is None:
             raise InputError("the solution has a kink or a jump at this value of it.")
         return best.slopes, best.roughness
@@ -170,7 +170,7 @@ def _acts_through_u_alone(below: Inquiry, above: Inquiry) -> bool:
         (one.equation.kernel.source, one.equation.forcing and one.equation.forcing.source, one.equation.lam)
         for one in (below, above)
     ]
-    quantities = [(one.quantities.usual.outputs, one.quantities.usual.primitives) for one in (below, above)]
+    quantities = [(one.quantities.usual.outputs, one.quantities.usual.functionals) for one in (below, above)]
     return equations[0] != equations[1] and quantities[0] == quantities[1]
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.solvers.nystrom.moments import ZERO_MASS
 
 
@@ -28,7 +28,7 @@ def spread_of(points: Floats, weights: Floats, u: Floats) -> Spread:
         mean = points @ masses / masses.sum()
         return float(masses.sum()), mean, (points - mean[:, None]) ** 2 @ masses / masses.sum()
 
-    size, centre, variance = moments(weights * np.abs(u) + 1e-300)
+    size, centre, variance = moments(weights * np.abs(u) + TINY)
     signed = np.abs(u) if np.iscomplexobj(u) else u  # a complex solution is compared by its modulus
     return Spread(*moments(weights * signed), size, centre, np.sqrt(np.abs(variance)) + 1e-150)
 

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Box, Domain
+from fe2kind_cli.equation.domains.base import Box, Domain
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.offspring import guards
 from fe2kind_cli.sampling.pilot import run_pilot
 from fe2kind_cli.sampling.proposals import NORMAL, Component, Mixture, square_root
-from fe2kind_cli.solvers.rjmcmc import Rjmcmc
+from fe2kind_cli.solvers.rjmcmc.settings import RjmcmcSettings
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Moves:
         return np.ascontiguousarray(np.vstack(parts).T)
 
 
-def choose_moves(equation: Equation, settings: Rjmcmc, rng: np.random.Generator) -> Moves:
+def choose_moves(equation: Equation, settings: RjmcmcSettings, rng: np.random.Generator) -> Moves:
     d = equation.dimension
     births, guide, roots = [], None, [np.eye(d) * (settings.update_sd or 1)]
     if settings.proposal is not None:

@@ -14,9 +14,9 @@ from fe2kind_cli.sampling.averages import Averager
 from fe2kind_cli.sampling.forcing import forcing_source
 from fe2kind_cli.solvers.clouds import averaged_solution, settling
 from fe2kind_cli.solvers.jackknife import Watch, answered
-from fe2kind_cli.solvers.rjmcmc import Rjmcmc
 from fe2kind_cli.solvers.rjmcmc.moves import choose_moves
 from fe2kind_cli.solvers.rjmcmc.program import build_chain
+from fe2kind_cli.solvers.rjmcmc.settings import RjmcmcSettings
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 
@@ -27,7 +27,7 @@ _DIVERGES = "the series diverges, or nearly does. Lower 'lambda'"
 
 
 class _Walker:
-    def __init__(self, equation: Equation, settings: Rjmcmc, context: Context) -> None:
+    def __init__(self, equation: Equation, settings: RjmcmcSettings, context: Context) -> None:
         self._rng, self._moves = context.rng, choose_moves(equation, settings, context.rng)
         with context.compiling():
             self.chain = build_chain(equation)
@@ -51,7 +51,7 @@ class _Walker:
         return heads, lengths
 
 
-def solve(equation: Equation, settings: Rjmcmc, context: Context) -> Solution:
+def solve(equation: Equation, settings: RjmcmcSettings, context: Context) -> Solution:
     assert settings.burn_in is not None
     walker, paths, d = _Walker(equation, settings, context), settings.paths, equation.dimension
     block = _BLOCK if walker.chain.compiled else _BLOCK // 16

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
-
-from pydantic import Field, PlainValidator, model_validator
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from fe2kind_cli import limits
 from fe2kind_cli.advice import use_nystrom
-from fe2kind_cli.equation.distributions import Distribution
-from fe2kind_cli.settings import Count, Natural, NonNegative, Positive, fold, invalid, to_number
-from fe2kind_cli.solvers.base import Context, Solver
+from fe2kind_cli.equation.distributions import Distribution as Distribution
+from fe2kind_cli.settings import Count as Count
+from fe2kind_cli.settings import Natural as Natural
+from fe2kind_cli.settings import NonNegative as NonNegative
+from fe2kind_cli.settings import Positive as Positive
+from fe2kind_cli.settings import fold as fold
+from fe2kind_cli.settings import invalid as invalid
+from fe2kind_cli.settings import to_number as to_number
+from fe2kind_cli.solvers.base import Context
+from fe2kind_cli.solvers.base import Solver as Solver
+from fe2kind_cli.solvers.wgf.settings import WgfSettings
 
 if TYPE_CHECKING:
     from fe2kind_cli.equation.equation import Equation
@@ -19,79 +24,10 @@ if TYPE_CHECKING:
     from fe2kind_cli.solvers.solution import Solution
 
 
-_COMPILE_FROM = 1e8  # operations over the whole run: a fraction of a second of NumPy
-
-
-def _weight_or_auto(value: Any) -> float | str:
-    if isinstance(value, str) and fold(value) == "auto":
-        return "auto"
-    if not 0 <= (weight := to_number(value)) < math.inf:
-        raise invalid(f"it should be a finite number from 0, or 'auto', not {weight:g}.")
-    return weight
-
-
-class Wgf(Solver):
+class Wgf(WgfSettings):
     """Interacting particles for a positive equation, with standard errors: the choice in many dimensions."""
 
     domains: ClassVar[tuple[str, ...]] = ("box", "integers", "region")
-
-    scheme: Literal["auto", "paper", "balanced", "fixed-point", "linear"] = "auto"
-    """`paper` is Algorithm 1 to the letter. `linear`, the default, renews the particles with no sums over pairs."""
-    renew: bool | None = None
-    """Redraw the particles from ν before each step, and accept or reject the step, so that neither leaves a bias.
-    Left out: yes, unless scheme, step_size, alpha, eta or init is given."""
-    particles: Annotated[Count, Field(ge=2)] | None = None
-    """Left out: 1,000 to 8,000, by the kernel, and more if the pilot run shows that a few carry the mass."""
-    steps: Count | None = None
-    """Left out, the run stops when the objective has levelled off and the standard errors are small."""
-    step_size: Positive | None = None
-    """γ, in the equation's own units. Left out, the flow is preconditioned and the step chosen."""
-    alpha: Annotated[float | Literal["auto"], PlainValidator(_weight_or_auto, float | str)] = 0.0
-    """The weight of the penalty towards the reference measure. `auto` picks it by the residual."""
-    eta: NonNegative = 0.0
-    """Added to the drift's denominators."""
-    reference: Distribution = Distribution(name="flat")
-    init: Distribution | None = None
-    """The initial particles. Left out, a pilot run places them."""
-    summation: Literal["auto", "numpy", "compiled", "mesh"] = "auto"
-    precision: Positive = 0.005
-    """The relative standard error at which a run without `steps` stops."""
-    snapshots: Annotated[Natural, Field(le=1000)] = 0
-    """Keep the particles at this many evenly spaced steps, to draw errors along the iterations."""
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.reference.name == "uniform":
-            raise invalid("the reference measure needs a gradient: use normal or flat.", "reference")
-        if self.init is not None and self.init.name == "flat":
-            raise invalid("particles cannot be drawn from 'flat': use normal or uniform.", "init")
-        if self.renew and (self.scheme in ("paper", "balanced") or self.alpha or self.eta):
-            raise invalid("renewal goes with the fixed-point scheme, and with alpha and eta at 0.", "renew")
-        needs_sums = self.alpha or self.eta or self.step_size or self.summation != "auto" or self.renew is False
-        if self.scheme == "linear" and needs_sums:
-            raise invalid("it always renews, and takes no alpha, eta, step_size or summation.", "scheme")
-        if self.snapshots and self.steps is None:
-            raise invalid("snapshots need a fixed number of 'steps'.", "snapshots")
-        return self
-
-    @property
-    def _renews(self) -> bool:
-        untouched = self.scheme == "auto" and not (self.step_size or self.alpha or self.eta or self.init)
-        return self.scheme == "linear" or (untouched if self.renew is None else self.renew)
-
-    @property
-    def _is_linear(self) -> bool:
-        is_default = self.scheme == "auto" and self._renews and self.summation == "auto" and not self.step_size
-        return is_default or self.scheme == "linear"
-
-    @property
-    def penalty(self) -> float:
-        """α, once it has been chosen."""
-        assert self.alpha != "auto"
-        return self.alpha
-
-    def is_worth_compiling(self, particles: int, operations: int) -> bool:
-        return self.steps is None or self.steps * particles * (operations + 10) > _COMPILE_FROM
 
     def as_begun(self, stored: dict[str, Any]) -> dict[str, Any]:
         """Release 0.1's default was the fixed-point scheme with renewal."""
@@ -110,7 +46,7 @@ class Wgf(Solver):
         return super().objection(equation, inquiry)
 
     def decline(self, equation: Equation) -> str | None:
-        from fe2kind_cli.equation.traits import jumps, traits
+        from fe2kind_cli.equation.probing.traits import jumps, traits
         from fe2kind_cli.sampling.pilot import why_not_positive
 
         equation = equation.on_box

@@ -17,8 +17,8 @@ from fe2kind_cli.solvers.clouds import averaged_solution, settling
 from fe2kind_cli.solvers.jackknife import Watch, answered
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
-from fe2kind_cli.solvers.wgf import Wgf
 from fe2kind_cli.solvers.wgf.drift import Drift
+from fe2kind_cli.solvers.wgf.settings import WgfSettings
 from fe2kind_cli.solvers.wgf.steppers import Flowing, Renewing
 from fe2kind_cli.solvers.wgf.trace import Trace
 from fe2kind_cli.summation.choice import build, choose
@@ -30,7 +30,7 @@ _LARGE_BIAS = 0.05
 _BUDGET = 8e9  # in compiled one-dimensional pairs, of which a core sums about 7e8 a second
 
 
-def _step_range(settings: Wgf, summation: str, count: int, dimension: int) -> tuple[int, int]:
+def _step_range(settings: WgfSettings, summation: str, count: int, dimension: int) -> tuple[int, int]:
     """The fewest and the most steps of a run that stops by itself."""
     pair_cost = (1 + dimension / 4) * (15 if summation == "numpy" else 1)
     cost = (200 * count * dimension**3 if summation == "mesh" else count**2 * pair_cost) + 1000 * count
@@ -38,7 +38,7 @@ def _step_range(settings: Wgf, summation: str, count: int, dimension: int) -> tu
     return fewest, int(np.clip(_BUDGET / cost, 2 * fewest, 16 * fewest))
 
 
-def _enough_particles(equation: Equation, settings: Wgf, pilot: Pilot, context: Context) -> int:
+def _enough_particles(equation: Equation, settings: WgfSettings, pilot: Pilot, context: Context) -> int:
     """More than usual where the mass fluctuates, as far as the sums can be afforded."""
     usual = POINTS if settings.renew else POINTS // 2
     wanted = 1000 * math.ceil(POINTS * pilot.fluctuation / _FLUCTUATION / 1000)
@@ -52,7 +52,7 @@ def _enough_particles(equation: Equation, settings: Wgf, pilot: Pilot, context: 
     return min(wanted, 2 * usual)
 
 
-def start_of(equation: Equation, settings: Wgf, pilot: Pilot, count: int, rng: np.random.Generator) -> Floats:
+def start_of(equation: Equation, settings: WgfSettings, pilot: Pilot, count: int, rng: np.random.Generator) -> Floats:
     if settings.init is None:
         return pilot.renewal.renew(pilot.renewal.brood(pilot.points, rng), count, rng).points
     return equation.domain.reflect(settings.init.draw(equation.dimension, count, rng))[0]
@@ -90,7 +90,7 @@ def conclude(equation: Equation, run: Finished, source: Source | None, findings:
     )
 
 
-def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
+def solve(equation: Equation, settings: WgfSettings, context: Context) -> Solution:
     rng, d = context.rng, equation.dimension
     context.progress("finding the solution's place", None)
     pilot = run_pilot(equation, rng, measure=16 if settings.renew else 96)
@@ -140,7 +140,7 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     return conclude(equation, run, pilot.renewal.source, findings)
 
 
-def _against_pilot(settings: Wgf, average: Average, pilot: Pilot) -> list[Finding]:
+def _against_pilot(settings: WgfSettings, average: Average, pilot: Pilot) -> list[Finding]:
     """The plain flow has biases that its error bars cannot see. The pilot has none of them, so it can."""
     gap, noise = (
         np.abs(average.values - pilot.average.values),

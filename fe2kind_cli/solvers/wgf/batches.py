@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.pilot import Pilot
 from fe2kind_cli.sampling.renewal import Generation
@@ -28,7 +28,7 @@ class BatchMove:
 
     def _field(self, x: Floats, batch: Floats, s: float, lam: float) -> Field:
         logs, scores = self._equation.kernel.log_and_score(x[:, None, :], batch)
-        logs = logs + math.log(max(lam, 1e-300) / BATCH)
+        logs = logs + math.log(max(lam, TINY) / BATCH)
         if self._equation.forcing is not None:
             log_forcing, score = self._equation.forcing.log_and_score(x)
             logs, scores = (

@@ -18,8 +18,8 @@ from fe2kind_cli.solvers.clouds import averaged_solution, settling
 from fe2kind_cli.solvers.jackknife import Watch, answered
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
-from fe2kind_cli.solvers.wgf import Wgf
 from fe2kind_cli.solvers.wgf.budget import affordable, next_check, worth_running
+from fe2kind_cli.solvers.wgf.settings import WgfSettings
 from fe2kind_cli.solvers.wgf.trace import Trace
 
 PARTICLES = 2048
@@ -56,7 +56,7 @@ def _memory(before: Floats, now: Floats) -> float:
 
 class _Chains:
     def __init__(
-        self, equation: Equation, settings: Wgf, law: Law, points: Floats, level: float, context: Context
+        self, equation: Equation, settings: WgfSettings, law: Law, points: Floats, level: float, context: Context
     ) -> None:
         self.points, self.level, self._context = points, level, context
         self.watch, self.mover = Watch(equation, context.inquiry), _mover(law)
@@ -93,7 +93,7 @@ class _Chains:
 
 
 def solve(
-    equation: Equation, settings: Wgf, offspring: ExactOffspring, points: Floats, context: Context
+    equation: Equation, settings: WgfSettings, offspring: ExactOffspring, points: Floats, context: Context
 ) -> Solution | None:
     """None if the kernel is not a constant times a Markov kernel."""
     masses = offspring.draw(points[:, :PARTICLES], np.random.default_rng(0))[1]

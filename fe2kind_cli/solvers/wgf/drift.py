@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.arrays import TINY, Floats, Ints
 from fe2kind_cli.equation.distributions import Distribution
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.summation.base import Summation
@@ -38,7 +38,7 @@ class Drift:
     def __call__(self, points: Floats, particles: Floats, s: float, lam: float, skip: Ints | None = None) -> Field:
         """Point i leaves particle skip[i] out of its sums. Logarithms keep the ratios defined where ν underflows."""
         forcing = self.equation.forcing
-        log_weight = math.log(max(lam, 1e-300) / (particles.shape[1] - (skip is not None)))
+        log_weight = math.log(max(lam, TINY) / (particles.shape[1] - (skip is not None)))
         if forcing is None:
             log_rest = np.full(points.shape[1], -np.inf)
         else:
@@ -56,7 +56,7 @@ class Drift:
             drift = sums.score * kernel_part
             if forcing is not None:
                 drift += forcing_score * (np.exp(log_forcing - peak) if self.eta else rest)
-            whole = np.maximum(kernel_part + rest, 1e-300)
+            whole = np.maximum(kernel_part + rest, TINY)
             log_density, drift = peak + np.log(whole), drift / whole
         if sums.pull is not None:
             drift += sums.pull
@@ -79,7 +79,7 @@ def _entropy(points: Floats) -> float:
     d, count = points.shape
     rank = min(3, count - 1)
     digamma = sum(1 / k for k in range(1, rank)) - np.euler_gamma
-    scale = points.std(axis=1, keepdims=True) + 1e-300
+    scale = points.std(axis=1, keepdims=True) + TINY
     z = (points - points.mean(axis=1, keepdims=True)) / scale
     if d == 1:
         line = np.sort(z[0])

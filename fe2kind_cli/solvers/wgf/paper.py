@@ -13,8 +13,8 @@ from fe2kind_cli.sampling.renewal import Renewal
 from fe2kind_cli.solvers.clouds import smooth
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
-from fe2kind_cli.solvers.wgf import Wgf
 from fe2kind_cli.solvers.wgf.drift import Drift
+from fe2kind_cli.solvers.wgf.settings import WgfSettings
 from fe2kind_cli.solvers.wgf.trace import Trace
 from fe2kind_cli.summation.choice import build
 
@@ -22,7 +22,7 @@ _UNIT_MASS = 0.05  # the scheme fixes the mass at 1, and is plainly wrong past t
 _HASTY = 0.5  # of the cloud's own size in a unit of time
 
 
-def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
+def solve(equation: Equation, settings: WgfSettings, context: Context) -> Solution:
     count, steps, gamma, rng = settings.particles, settings.steps, settings.step_size, context.rng
     assert count and steps and gamma
     sums = build(settings.summation, equation, count, steps, True, context)

@@ -12,13 +12,13 @@ from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.sampling.defect import held_out_residual
 from fe2kind_cli.sampling.pilot import run_pilot
 from fe2kind_cli.solvers.solution import Solution
-from fe2kind_cli.solvers.wgf import Wgf
+from fe2kind_cli.solvers.wgf.settings import WgfSettings
 
 CANDIDATES = (0.0, 0.001, 0.01, 0.1, 1.0)
 _HELD_OUT = 500  # particles of an independent pilot run
 
 
-def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
+def solve(equation: Equation, settings: WgfSettings, context: Context) -> Solution:
     """Each run has the same random numbers, which a run with the chosen α has too."""
     rng = context.rng.spawn(1)[0]
     held_out, seed = rng.permutation(run_pilot(equation, rng).points, axis=1)[:, :_HELD_OUT], int(rng.integers(2**63))

@@ -7,10 +7,10 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.questions.inquiry import Inquiry
-from fe2kind_cli.questions.quantities import Reading, point_of, shown_name
-from fe2kind_cli.questions.scope import Primitive, PrimitiveKind
+from fe2kind_cli.questions.quantities import Evaluation, point_of, shown_name
+from fe2kind_cli.questions.scope import Functional, FunctionalKind
 from fe2kind_cli.sampling.exact import ExactOffspring
 from fe2kind_cli.sampling.pilot import why_not_positive
 from fe2kind_cli.sampling.walks import Walker, WalkSum
@@ -18,8 +18,8 @@ from fe2kind_cli.solvers.jackknife import findings_on
 from fe2kind_cli.solvers.plain import with_answers
 from fe2kind_cli.solvers.solution import Estimates, Solution
 from fe2kind_cli.solvers.verdict import judge
-from fe2kind_cli.solvers.wgf import Wgf
 from fe2kind_cli.solvers.wgf.budget import affordable
+from fe2kind_cli.solvers.wgf.settings import WgfSettings
 
 _FIRST_WALKS = 4000  # also from a point that `eval` is given
 _AT_ONCE = 1 << 15
@@ -32,8 +32,10 @@ def suits(equation: Equation, inquiry: Inquiry | None) -> bool:
     """Whether nothing is asked but values at known points, and either the kernel is a density in y or u is none."""
     if inquiry is None or equation.forcing is None or equation.is_complex or not traits(equation).positive_kernel:
         return False
-    quantities, primitives = inquiry.quantities, inquiry.quantities.usual.primitives
-    only_values = len(quantities.fixed) == len(primitives) and {one.kind for one in primitives} == {PrimitiveKind.VALUE}
+    quantities, functionals = inquiry.quantities, inquiry.quantities.usual.functionals
+    only_values = len(quantities.fixed) == len(functionals) and {one.kind for one in functionals} == {
+        FunctionalKind.VALUE
+    }
     if not only_values or equation.lam.real < 0:
         return False
     key = suits, quantities.points.tobytes()  # training a walker takes a while, and this is asked several times
@@ -44,7 +46,7 @@ def suits(equation: Equation, inquiry: Inquiry | None) -> bool:
     return bool(equation.memo[key])
 
 
-def _walks(walker: Walker, start: Floats, settings: Wgf, step_cost: float, context: Context) -> Floats:
+def _walks(walker: Walker, start: Floats, settings: WgfSettings, step_cost: float, context: Context) -> Floats:
     """The totals of as many walks as the precision needs, within the budget."""
     wanted, totals, before = settings.particles or _FIRST_WALKS, np.empty(0), walker.steps
     while len(totals) < wanted:
@@ -58,7 +60,7 @@ def _walks(walker: Walker, start: Floats, settings: Wgf, step_cost: float, conte
     return totals
 
 
-def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
+def solve(equation: Equation, settings: WgfSettings, context: Context) -> Solution:
     assert context.inquiry is not None
     quantities = context.inquiry.quantities
     points = np.unique(equation.domain.clip(quantities.points), axis=1)
@@ -72,11 +74,11 @@ def solve(equation: Equation, settings: Wgf, context: Context) -> Solution:
     means, errors = np.transpose([(one.mean(), one.std(ddof=1) / np.sqrt(len(one))) for one in totals])
     hits: dict[int, float] = {}
 
-    def read(index: int, primitive: Primitive) -> Reading:
-        at = int(np.abs(points - point_of(primitive)).sum(axis=0).argmin())
+    def read(index: int, functional: Functional) -> Evaluation:
+        at = int(np.abs(points - point_of(functional)).sum(axis=0).argmin())
         sizes = np.abs(totals[at])
         hits[index] = np.nan_to_num(sizes.sum() ** 2 / (sizes @ sizes))
-        return Reading(means[at], errors[at] if hits[index] else np.inf, sizes.mean())
+        return Evaluation(means[at], errors[at] if hits[index] else np.inf, sizes.mean())
 
     answers, findings = quantities.usual.answers(read), []
     for name, answer in answers.items():

@@ -12,8 +12,8 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.offspring import SlopedOffspring
 from fe2kind_cli.sampling.pilot import Pilot
 from fe2kind_cli.sampling.proposals import square_root
-from fe2kind_cli.solvers.wgf import Wgf
 from fe2kind_cli.solvers.wgf.drift import Drift, Field
+from fe2kind_cli.solvers.wgf.settings import WgfSettings
 
 _TUNING_STEPS = 32
 _ACCEPTANCE = 0.7
@@ -61,7 +61,7 @@ class Langevin:
 class Stepper:
     """Steps are X += γ M b + sqrt(2γ(1+α) M) Z. M is the pilot's covariance, or the identity if γ is given."""
 
-    def __init__(self, equation: Equation, settings: Wgf, pilot: Pilot, drift: Drift) -> None:
+    def __init__(self, equation: Equation, settings: WgfSettings, pilot: Pilot, drift: Drift) -> None:
         self.equation, self.settings, self.renewal, self.drift = equation, settings, pilot.renewal, drift
         self.root = np.eye(equation.dimension) if settings.step_size else _root_of(pilot.average.covariance, equation)
         self._covariance = pilot.average.covariance

@@ -7,13 +7,13 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.sampling.averages import standard_errors
-from fe2kind_cli.solvers.wgf import Wgf
+from fe2kind_cli.solvers.wgf.settings import WgfSettings
 
 _KEPT_PARTICLES = 100_000
 
 
 class Trace:
-    def __init__(self, equation: Equation, settings: Wgf, start: Floats) -> None:
+    def __init__(self, equation: Equation, settings: WgfSettings, start: Floats) -> None:
         self._settings, self._measure = settings, "trace_objective"
         self._gap = max(1, min(settings.steps or 0, 200) // 40)
         self._rows: list[tuple[int, float]] = []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.quadrature.grids import Grid
 
@@ -44,7 +44,7 @@ def aliasing(
     content = np.hypot(*np.hsplit(np.abs(np.vstack([operator.apply(waves), operator.weights @ waves])), 2))
     columns = np.vstack([sizes, zones * sizes]).T
     absolute = np.vstack([operator.magnitudes @ columns, operator.weights @ columns])
-    totals = absolute[:, :1] + 1e-300
+    totals = absolute[:, :1] + TINY
     errors = np.append(importance, 1.0)[:, None] * np.minimum(1, content / totals) ** 2
     in_centre, in_outer_half = np.hsplit(absolute[:, 1:] / totals, 2)
     return Aliasing(

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.quadrature.grids import Grid
-from fe2kind_cli.questions.quantities import Answer, Reading
-from fe2kind_cli.questions.scope import Primitive, PrimitiveKind
+from fe2kind_cli.questions.quantities import Answer, Evaluation
+from fe2kind_cli.questions.scope import Functional, FunctionalKind
 from fe2kind_cli.solvers.nystrom.grid import edges
 from fe2kind_cli.solvers.nystrom.grid.reading import GridReader
 from fe2kind_cli.solvers.nystrom.grid.start import is_oblique
@@ -30,20 +30,20 @@ class Known(NamedTuple):
 
 
 def with_errors(reader: GridReader, grid: Grid, known: Known, tolerance: float) -> tuple[dict[str, Answer], float]:
-    """The answers, and the largest relative error of the primitives that are held to the tolerance."""
+    """The answers, and the largest relative error of the functionals that are held to the tolerance."""
     held = [0.0]
 
-    def read(index: int, primitive: Primitive) -> Reading:
-        reading = reader(index, primitive)
-        if primitive.kind not in (PrimitiveKind.VALUE, PrimitiveKind.LEFT_VALUE, PrimitiveKind.INTEGRAL):
+    def read(index: int, functional: Functional) -> Evaluation:
+        reading = reader(index, functional)
+        if functional.kind not in (FunctionalKind.VALUE, FunctionalKind.LEFT_VALUE, FunctionalKind.INTEGRAL):
             return reading
-        size = max(reading.size, abs(reading.value)) + 1e-300
-        gap = np.inf if known.before is None else abs(reading.value - known.before(index, primitive).value)
+        size = max(reading.size, abs(reading.value)) + TINY
+        gap = np.inf if known.before is None else abs(reading.value - known.before(index, functional).value)
         own = np.inf if np.isinf(known.caution) else known.caution * gap
-        if primitive.kind is PrimitiveKind.INTEGRAL:
+        if functional.kind is FunctionalKind.INTEGRAL:
             own += edges.rim(grid, np.abs(reader.terms[index]), tolerance).lost * size
-        is_rough = primitive.kind is PrimitiveKind.INTEGRAL and is_oblique(primitive.arguments[0], reader.equation)
-        if not is_rough and index not in known.slow and primitive.kind is not PrimitiveKind.LEFT_VALUE:
+        is_rough = functional.kind is FunctionalKind.INTEGRAL and is_oblique(functional.arguments[0], reader.equation)
+        if not is_rough and index not in known.slow and functional.kind is not FunctionalKind.LEFT_VALUE:
             held.append(own / size)
         return reading._replace(error=reading.error + max(own, known.error * size))
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Mask
+from fe2kind_cli.arrays import TINY, Floats, Mask
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.traits import jumps, place_text, traits
+from fe2kind_cli.equation.probing.traits import jumps, place_text, traits
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.sampled import GridOperator
 from fe2kind_cli.questions.quantities import Answer
@@ -66,7 +66,7 @@ class GridAssessor:
         self._equation, self._discrete, self._tolerance = equation, discrete, tolerance
         self._operator, self._grid = discrete.operator, discrete.operator.grid
         self._u = discrete.first
-        self._sizes = np.abs(self._u) + 1e-300
+        self._sizes = np.abs(self._u) + TINY
         self._masses = self._operator.weights * self._sizes
         self._own = spread_of(self._grid.coordinates, self._operator.weights, self._u)
         self._distances = np.abs((self._grid.coordinates.T - self._own.centre) / self._own.spread).max(axis=1)
@@ -135,13 +135,13 @@ class GridAssessor:
         terms = [by_power[quick - 1]] if quick else []
         if not self._equation.domain.bounded and (quick == 0 or discrete.left is not None):
             terms.append(self._influence())
-        terms = [term / (term.sum() + 1e-300) * (1 if quick else WORST_PLACE) for term in terms]
+        terms = [term / (term.sum() + TINY) * (1 if quick else WORST_PLACE) for term in terms]
         for mode in [*range(1, self._equation.modes), *self._rivals] if self._decays else ():
             assert discrete.eigenvalues is not None
             masses = weights * np.abs(discrete.values[:, mode])
             size = self._sensitivity if mode in self._rivals else abs(discrete.eigenvalues[mode] * discrete.factors[0])
             terms.append(size * masses / masses.sum())
-        terms += [part / (part.sum() + 1e-300) for part in integrals]
+        terms += [part / (part.sum() + TINY) for part in integrals]
         parts = np.max(terms, axis=0)
         held = edges.rim(grid, parts, self._tolerance / parts.sum())
         held = held._replace(lost=held.lost * parts.sum(), by_end=held.by_end * parts.sum())
@@ -169,8 +169,8 @@ class GridAssessor:
         is_erratic = has_oblique_breaks(equation) or (traits(equation).rough and jumps(equation.kernel, equation))
         if not np.isfinite(before.gap):
             return np.inf if is_erratic or traits(equation).rough else self._most_caution
-        caution = float(np.clip(_SAFETY * gap / max(before.gap - gap, 1e-300), self._least_caution, self._most_caution))
-        return caution * max(1, before.gap / (gap + 1e-300)) if is_erratic else caution
+        caution = float(np.clip(_SAFETY * gap / max(before.gap - gap, TINY), self._least_caution, self._most_caution))
+        return caution * max(1, before.gap / (gap + TINY)) if is_erratic else caution
 
     def _unseen(self) -> tuple[edges.Unseen, list[Finding]]:
         if not self._decays:

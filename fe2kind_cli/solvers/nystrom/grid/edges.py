@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.outflow import Landings, landings
+from fe2kind_cli.equation.probing.outflow import Destinations, destinations
 from fe2kind_cli.quadrature.grids import Grid
 
 _THINNEST = 0.07  # of the reach: the outermost layer of nodes
@@ -16,7 +16,7 @@ _LEANING = 0.3  # of its radius: a node that is this far out along an axis needs
 _SLOWEST = 0.95  # the largest ratio of layers that is summed as a series
 HALF_STEP = 0.35  # a bump narrower than this many spacings may be missed by every grid alike
 _BULK = 2.5  # widths of a bump that must lie inside the grid
-_FOLLOWED = 10.0  # a landing goes on to disturb the steps that follow it; this stands for them
+_FOLLOWED = 10.0  # a destination goes on to disturb the steps that follow it; this stands for them
 
 
 class Rim(NamedTuple):
@@ -44,11 +44,11 @@ def rim(grid: Grid, parts: Floats, tolerance: float) -> Rim:
     is_one_axis = sum(not all(axis.walls) for axis in grid.axes) == 1  # with more, the nodes' radii lie far closer
     thickness = float(np.clip((1.1 if is_one_axis else 0.6) * max(spacings), _THINNEST, 0.4))
     layer = np.floor((1 - radii) / thickness)
-    shares = parts / (parts.sum() + 1e-300)
+    shares = parts / (parts.sum() + TINY)
     outer, inner = shares[layer == 0].sum(), shares[layer == 1].sum()
     ratio = float(outer / inner) if inner > 0 else 0.0
     factor = _TAIL_SAFETY / (1 - min(ratio, _SLOWEST))
-    towards = (outness / np.maximum(radii, 1e-300))[:, layer == 0]
+    towards = (outness / np.maximum(radii, TINY))[:, layer == 0]
     by_end = np.column_stack(
         [np.minimum(towards, 0) ** 2 @ shares[layer == 0], np.maximum(towards, 0) ** 2 @ shares[layer == 0]]
     )
@@ -62,15 +62,15 @@ def rim(grid: Grid, parts: Floats, tolerance: float) -> Rim:
 
 
 class Unseen(NamedTuple):
-    """Landings that the grid misses, in its own coordinates. Their shares are their effects on the moments."""
+    """Destinations that the grid misses, in its own coordinates. Their shares are their effects on the moments."""
 
-    outside: Landings
-    between: Landings
+    outside: Destinations
+    between: Destinations
     is_narrow: Floats  # (d, n), for `between`
 
     @classmethod
     def nothing(cls, dimension: int) -> "Unseen":
-        none = Landings(np.empty((dimension, 0)), np.empty((dimension, 0)), np.empty(0))
+        none = Destinations(np.empty((dimension, 0)), np.empty((dimension, 0)), np.empty(0))
         return cls(none, none, np.empty((dimension, 0), bool))
 
     @property
@@ -84,7 +84,7 @@ def unseen(equation: Equation, grid: Grid, masses: Floats, factor: float, centre
     def emphasis(z: Floats, widths: Floats | float = 0.0) -> Floats:
         return np.asarray(1 + (((z - centre[:, None]) ** 2 + np.square(widths)) / spread[:, None] ** 2).max(axis=0))
 
-    found = landings(equation, grid.nodes, masses, factor, emphasis(grid.coordinates), grid.frame)
+    found = destinations(equation, grid.nodes, masses, factor, emphasis(grid.coordinates), grid.frame)
     z, widths = grid.to_coordinates(found.centres), found.widths
     lengths = np.array([np.ptp(axis.ends) for axis in grid.axes])[:, None]
     is_flat = (widths > 1e12 * lengths).any(axis=0)  # a function that does not decay is no bump
@@ -93,7 +93,7 @@ def unseen(equation: Equation, grid: Grid, masses: Floats, factor: float, centre
         z = np.hstack([z, grid.to_coordinates(well.centre[:, None])])
         widths = np.hstack([widths, 1 / np.linalg.norm(grid.frame / well.width[:, None], axis=0)[:, None]])
         shares = np.append(shares, 1.0)
-    found = Landings(z, widths, shares)
+    found = Destinations(z, widths, shares)
     ends = [z + side * _BULK * widths * along for along in np.eye(len(z))[:, :, None] for side in (-1, 1)]
     is_too_wide = (_BULK * widths > lengths).any(axis=0) & ~np.all([grid.holds(end) for end in ends], axis=0)
     is_outside = ~grid.holds(z) | is_too_wide

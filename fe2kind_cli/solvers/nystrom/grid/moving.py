@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Scalar
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.arrays import TINY, Floats, Scalar
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.points import Rule
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import Rule
-from fe2kind_cli.equation.poles import pole_order
+from fe2kind_cli.equation.probing.poles import pole_order
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.formula.switches import Kind
@@ -93,7 +93,7 @@ class MovableGrid:
         """From the ripple's share in its integral, as in aliasing.py; a Gaussian's error is the fourth power of it."""
         weights = self.operator.weights
         ripples = np.abs(self.operator.grid.along_axes("ripple") @ (weights * change)).max()
-        return float(np.abs(change).max() * (ripples / (weights @ np.abs(change) + 1e-300)) ** 4)
+        return float(np.abs(change).max() * (ripples / (weights @ np.abs(change) + TINY)) ** 4)
 
 
 @dataclass

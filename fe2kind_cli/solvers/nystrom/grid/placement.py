@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.arrays import TINY, Floats
+from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.outflow import Landings
+from fe2kind_cli.equation.probing.outflow import Destinations
 from fe2kind_cli.operators.sampled import GridOperator
 from fe2kind_cli.quadrature.grids import Axis, Grid
 from fe2kind_cli.solvers.nystrom.grid.aliasing import Aliasing
@@ -74,7 +74,7 @@ def _widened(axis: Axis, needs: Needs, index: int) -> Floats:
     return axis.stretched(np.where(shares > 1, factors, np.where(may_trim, rim.needed[index], 1)))
 
 
-def _around_landings(domain: Domain, grid: Grid, outside: Landings, tolerance: float) -> Grid:
+def _around_destinations(domain: Domain, grid: Grid, outside: Destinations, tolerance: float) -> Grid:
     if outside.shares.sum() < tolerance / 10:
         return grid
     heavy = outside.take(outside.shares > tolerance / (10 * len(outside.shares)))
@@ -122,7 +122,7 @@ def next_grid(domain: Domain, grid: Grid, needs: Needs, tolerance: float, strong
             axis, step=step, growth=growth, ends=tuple(ends), fewest=tuple(count + 1 for count in axis.counts)
         )
         axes.append(between_walls(domain, index, finer))
-    return _around_landings(domain, Grid(tuple(axes), grid.frame), needs.unseen.outside, tolerance)
+    return _around_destinations(domain, Grid(tuple(axes), grid.frame), needs.unseen.outside, tolerance)
 
 
 def evenly_finer(planned: Grid, before: Grid, ratio: float) -> Grid:
@@ -142,7 +142,7 @@ def _covariances(operator: GridOperator, u: Floats, free: list[int]) -> tuple[Fl
     z = z - mean[:, None]
     products = (z[:, None] * z[None]).reshape(-1, len(u))
     sums = operator.magnitudes @ (np.vstack([np.ones(len(u)), z, products]) * sizes).T
-    firsts, seconds = np.hsplit(sums[:, 1:] / (sums[:, :1] + 1e-300), [len(z)])
+    firsts, seconds = np.hsplit(sums[:, 1:] / (sums[:, :1] + TINY), [len(z)])
     rows = (masses @ seconds).reshape(len(z), -1) - (firsts.T * masses) @ firsts
     return mean, (z * masses) @ z.T, rows
 

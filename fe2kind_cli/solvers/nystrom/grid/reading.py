@@ -3,10 +3,10 @@
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.points import Rule
+from fe2kind_cli.equation.domains.points import Rule
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Reading
+from fe2kind_cli.questions.quantities import Evaluation
 from fe2kind_cli.solvers.nystrom.reading import Reader, Subject
 
 
@@ -26,8 +26,8 @@ class GridReader(Reader):
     def u_at(self, x: Floats) -> Floats:
         return self.function.values(self.equation, x)[:, 0]
 
-    def value_at(self, index: int, point: Floats) -> Reading:
-        return Reading(self.u_at(point)[0], size=float(np.abs(self.solution.u).max()))
+    def value_at(self, index: int, point: Floats) -> Evaluation:
+        return Evaluation(self.u_at(point)[0], size=float(np.abs(self.solution.u).max()))
 
     def _left_at_nodes(self) -> Floats:
         assert self._raw_left is not None
@@ -35,11 +35,11 @@ class GridReader(Reader):
             self._left = self._raw_left.values(self._nodes)
         return np.asarray(self._left / self.normaliser().value)
 
-    def integral(self, index: int, integrand: Integrand) -> Reading:
+    def integral(self, index: int, integrand: Integrand) -> Evaluation:
         u = self._u if integrand.is_linear else self.admissible(self._u)
         terms = self._weights * integrand.at(self._nodes, u, self._left_at_nodes() if integrand.uses_left else None)
         if not np.isfinite(terms).all():
             self.infinite[index] = "the integrand is infinite or NaN in the domain."
             terms = np.nan_to_num(terms, posinf=0, neginf=0)
         self.terms.setdefault(index, terms)
-        return Reading(terms.sum(), size=float(np.abs(terms).sum()))
+        return Evaluation(terms.sum(), size=float(np.abs(terms).sum()))

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.arrays import TINY, Floats
+from fe2kind_cli.equation.domains.base import Box
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.poles import pole_order
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.poles import pole_order
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.operators.discrete import Discrete
@@ -137,4 +137,4 @@ def _residual(solution: Solution, grid: Grid) -> float | None:
     if traits(equation).rough and domain.bounded:
         integrals = integrals + here * (row_integrals(equation.kernel, x, domain, pole_order(equation)) - sums)
     defect = here - equation.forcing_at(x) - solution.factor * integrals
-    return float(np.linalg.norm(defect) / (np.linalg.norm(here) + 1e-300))
+    return float(np.linalg.norm(defect) / (np.linalg.norm(here) + TINY))

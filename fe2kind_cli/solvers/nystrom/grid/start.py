@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
-from fe2kind_cli.equation.landmarks import Landmark
+from fe2kind_cli.equation.probing.landmarks import Landmark
+from fe2kind_cli.equation.probing.traits import probes, traits
+from fe2kind_cli.equation.probing.wells import centres_and_widths
 from fe2kind_cli.equation.roots import Switch
-from fe2kind_cli.equation.traits import probes, traits
-from fe2kind_cli.equation.wells import centres_and_widths
 from fe2kind_cli.formula.cancellation import without_cancellation
 from fe2kind_cli.formula.graph import MIXED, ON_X, Expr, ordered, substitute, variable
 from fe2kind_cli.formula.program import Program

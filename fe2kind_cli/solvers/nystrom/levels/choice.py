@@ -3,10 +3,10 @@
 import numpy as np
 
 from fe2kind_cli.advice import SHAPE_DIMENSIONS
+from fe2kind_cli.equation.domains.shapes import Shape, Sites
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.shapes import Shape, Sites
-from fe2kind_cli.equation.stationary import breaks_elsewhere, is_kinked, separated, units
-from fe2kind_cli.equation.traits import jumps, traits
+from fe2kind_cli.equation.probing.stationary import breaks_elsewhere, is_kinked, separated, units
+from fe2kind_cli.equation.probing.traits import jumps, traits
 from fe2kind_cli.formula.switches import Kind
 from fe2kind_cli.operators.fourier import FourierOperator
 from fe2kind_cli.operators.galerkin import GalerkinOperator

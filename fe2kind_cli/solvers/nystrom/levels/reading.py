@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.equation.domains.points import Rule
+from fe2kind_cli.equation.domains.shapes import Shape, joined
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import Rule
-from fe2kind_cli.equation.shapes import Shape, joined
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.cancellation import without_cancellation
 from fe2kind_cli.formula.graph import Expr
@@ -16,7 +16,7 @@ from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.fourier import UnsuitedError
 from fe2kind_cli.operators.levels import LevelOperator
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Quantities, Reading
+from fe2kind_cli.questions.quantities import Evaluation, Quantities
 from fe2kind_cli.solvers.nystrom.moments import Moments
 from fe2kind_cli.solvers.nystrom.reading import Left, Reader, Subject, renormalised
 
@@ -44,14 +44,14 @@ class LevelReader(Reader):
     def u_at(self, x: Floats) -> Floats:
         return self._function.values(self.equation, x)[:, 0]
 
-    def value_at(self, index: int, point: Floats) -> Reading:
-        return Reading(self.u_at(point)[0], size=float(np.abs(self.solution.u).max()))
+    def value_at(self, index: int, point: Floats) -> Evaluation:
+        return Evaluation(self.u_at(point)[0], size=float(np.abs(self.solution.u).max()))
 
     def _terms(self, integrand: Integrand, nodes: Floats, weights: Floats, u: Floats) -> Floats:
         left = self.left_at(nodes) if integrand.uses_left else None
         return np.asarray(weights * integrand.at(nodes, u if integrand.is_linear else self.admissible(u), left))
 
-    def integral(self, index: int, integrand: Integrand) -> Reading:
+    def integral(self, index: int, integrand: Integrand) -> Evaluation:
         terms = self._terms(integrand, self.solution.nodes, self.solution.weights, self.solution.u)
         rule = self._rule if has_breaks(integrand.expression) else None
         if rule is None and not np.isfinite(terms).all() and isinstance(self.equation.domain, Shape):
@@ -61,7 +61,7 @@ class LevelReader(Reader):
         if not np.isfinite(terms).all():
             self.infinite[index] = "the integrand is infinite or NaN in the domain."
             terms = np.nan_to_num(terms, posinf=0, neginf=0)
-        return Reading(terms.sum(), size=float(np.abs(terms).sum()))
+        return Evaluation(terms.sum(), size=float(np.abs(terms).sum()))
 
 
 @dataclass

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.arrays import TINY, Floats
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.points import grid_points
+from fe2kind_cli.equation.domains.shapes import Shape, Sites
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import grid_points
-from fe2kind_cli.equation.shapes import Shape, Sites
-from fe2kind_cli.equation.stationary import is_kinked, separated
-from fe2kind_cli.equation.traits import place_text
+from fe2kind_cli.equation.probing.stationary import is_kinked, separated
+from fe2kind_cli.equation.probing.traits import place_text
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.operators.discrete import Discrete
@@ -21,8 +21,8 @@ from fe2kind_cli.operators.galerkin import GalerkinOperator
 from fe2kind_cli.operators.levels import LevelOperator
 from fe2kind_cli.operators.scattered import ScatteredOperator
 from fe2kind_cli.operators.subspace import ALIKE
-from fe2kind_cli.questions.quantities import Answer, Reading
-from fe2kind_cli.questions.scope import Primitive, PrimitiveKind
+from fe2kind_cli.questions.quantities import Answer, Evaluation
+from fe2kind_cli.questions.scope import Functional, FunctionalKind
 from fe2kind_cli.solvers.nystrom.comparison import Sampled, distance
 from fe2kind_cli.solvers.nystrom.grid.answers import from_finer_rules
 from fe2kind_cli.solvers.nystrom.grid.edges import HALF_STEP
@@ -62,7 +62,7 @@ def _compared_at(equation: Equation) -> Floats:
         return np.hstack([inside, domain.from_unit(grid_points([np.array([0, 0.03, 0.3, 0.6, 1])] * d))])
     assert isinstance(domain, Shape)
     candidates = domain.rule(32)[0] if domain.vertices is None else domain.vertices
-    offsets = (candidates - domain.low[:, None]) / (domain.high - domain.low + 1e-300)[:, None]
+    offsets = (candidates - domain.low[:, None]) / (domain.high - domain.low + TINY)[:, None]
     tips = [(direction @ offsets).argmax() for direction in np.random.default_rng(0).standard_normal((_OUTERMOST, d))]
     return np.hstack([inside, candidates[:, np.unique(tips)]])
 
@@ -72,7 +72,7 @@ def _bounded(gap: float, before: float, step_gain: float) -> float:
     if not np.isfinite(before):
         return _MOST_CAUTION * gap
     gap = max(gap, before / step_gain)
-    return float(gap * np.clip(_SAFETY * gap / max(before - gap, 1e-300), _LEAST_CAUTION, _MOST_CAUTION))
+    return float(gap * np.clip(_SAFETY * gap / max(before - gap, TINY), _LEAST_CAUTION, _MOST_CAUTION))
 
 
 class LevelScheme:
@@ -99,7 +99,7 @@ class LevelScheme:
     def _floor(self, discrete: Discrete) -> float:
         condition = 10.0 if discrete.resolvent is None else discrete.resolvent.condition
         values, modes = discrete.values[:, : self.equation.modes], self.equation.modes
-        leftovers = np.abs(discrete.leftovers(modes)).max(axis=0) / (np.abs(values).max(axis=0) + 1e-300)
+        leftovers = np.abs(discrete.leftovers(modes)).max(axis=0) / (np.abs(values).max(axis=0) + TINY)
         boundary = self.equation.domain.unresolved if isinstance(self.equation.domain, Shape) else 0.0
         if discrete.eigenvalues is None:
             return float((_ROUNDING + leftovers[0]) * condition + boundary)
@@ -135,17 +135,17 @@ class LevelScheme:
         return gap, float(np.abs(ours[:modes] - theirs[:modes]).max() / abs(ours[0]))
 
     def _answers(self, reader: LevelReader, error: float, caution: float) -> tuple[dict[str, Answer], float]:
-        """With the largest relative error of the primitives that are held to the tolerance."""
+        """With the largest relative error of the functionals that are held to the tolerance."""
         before, held = self._before.reader if self._before else None, [0.0]
 
-        def read(index: int, primitive: Primitive) -> Reading:
-            reading = reader(index, primitive)
-            if primitive.kind not in (PrimitiveKind.VALUE, PrimitiveKind.LEFT_VALUE, PrimitiveKind.INTEGRAL):
+        def read(index: int, functional: Functional) -> Evaluation:
+            reading = reader(index, functional)
+            if functional.kind not in (FunctionalKind.VALUE, FunctionalKind.LEFT_VALUE, FunctionalKind.INTEGRAL):
                 return reading
-            size = max(reading.size, abs(reading.value)) + 1e-300
-            own = 0.0 if before is None else caution * abs(reading.value - before(index, primitive).value)
-            if primitive.kind is PrimitiveKind.VALUE or (
-                primitive.kind is PrimitiveKind.INTEGRAL and not has_breaks(primitive.arguments[0])
+            size = max(reading.size, abs(reading.value)) + TINY
+            own = 0.0 if before is None else caution * abs(reading.value - before(index, functional).value)
+            if functional.kind is FunctionalKind.VALUE or (
+                functional.kind is FunctionalKind.INTEGRAL and not has_breaks(functional.arguments[0])
             ):
                 held.append(own / size)
             return reading._replace(error=reading.error + max(own, error * size))
@@ -180,7 +180,7 @@ class LevelScheme:
             reader = LevelReader(Subject(equation, self._asking.quantities, solution, self._asking.left), operator)
             reader.eigenvalue_error = (eigenvalue_errors or [0.0])[0]
             answers, held = self._answers(
-                reader, error, 0.0 if operator.is_exact else min(_MOST_CAUTION, error / (gap + 1e-300))
+                reader, error, 0.0 if operator.is_exact else min(_MOST_CAUTION, error / (gap + TINY))
             )
             error = max(error, held)
         pursued = error if equation.modes == 1 and isinstance(equation.domain, Shape) else of_eigenvalues

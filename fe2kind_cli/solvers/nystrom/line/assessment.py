@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.arrays import TINY, Floats, Ints
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.operators.collocation import PanelOperator
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.spectrum import NOISE
@@ -79,12 +79,12 @@ class Assessor:
         discrete, u = self._discrete, self._discrete.values[:, mode]
         poles = np.abs(self._x[:, None] - np.array(self._panels.poles))
         ordinary = self._core & (poles > BESIDE_A_POLE * self._far.radius).all(axis=1)
-        scale = np.maximum(np.abs(u), np.abs(u[ordinary]).max(initial=0)) + 1e-300
+        scale = np.maximum(np.abs(u), np.abs(u[ordinary]).max(initial=0)) + TINY
         counts = self._far.importance(self._x) * (self._core | (scale < GROWN * scale.min()))
         eigenvalues = discrete.eigenvalues
         if eigenvalues is None:
             return _Mode(residual, scale, counts / scale, 1.0, 1.0)
-        size = float(abs(eigenvalues[mode]) / (abs(eigenvalues[0]) + 1e-300))
+        size = float(abs(eigenvalues[mode]) / (abs(eigenvalues[0]) + TINY))
         return _Mode(residual, scale, size * counts / scale, size, bounds.gap_gain(eigenvalues, mode))
 
     def _linearised(self, mode: int) -> Linearisation | None:
@@ -107,7 +107,7 @@ class Assessor:
         of_eigenvalue = bounds.mean_square_effect(self._operator, u, residual)
         if linearised is None:
             if mode > 0:  # the bound is the same at all nodes but for its direct part, so the worst of them will do
-                nodes = np.argsort(known.weights * (self._direct @ defects + 1e-300))[-ORDER:]
+                nodes = np.argsort(known.weights * (self._direct @ defects + TINY))[-ORDER:]
                 nodes = np.append(nodes, known.weights.argmax())
             spread = np.full(len(nodes), known.gain * known.scale.min())
             at_nodes = Effect(*(np.multiply.outer(spread, part[0]) for part in of_eigenvalue))
@@ -130,7 +130,7 @@ class Assessor:
         # Without wells a slope over the whole core is tried, for a second eigenfunction that rounding hides.
         trials = self._first.gain @ np.transpose(bumps or [self._core * (2 + self._far.distance(self._x))])
         for trial, residual in zip(trials.T, self._residuals(trials, self._discrete.factors[:1]), strict=True):
-            effect = self._first_response.effect(residual).scaled(self._core / (np.abs(trial).max() + 1e-300))
+            effect = self._first_response.effect(residual).scaled(self._core / (np.abs(trial).max() + TINY))
             if not (effect.total if wells else effect.floor).max() < TRUSTED_GAIN:
                 effects.append(effect)
         return effects

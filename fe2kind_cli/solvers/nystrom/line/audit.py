@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.arrays import TINY, Floats, Ints
+from fe2kind_cli.equation.domains.points import composite_gauss
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import composite_gauss
 from fe2kind_cli.equation.roots import switches_in_y
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.collocation import PanelOperator
@@ -22,7 +22,7 @@ from fe2kind_cli.solvers.nystrom.line.farfield import MOST_SHELLS, FarField
 
 BETWEEN = 3  # points in each panel, none of them a node
 SOURCES = [2, 7, 13]  # the nodes of each panel that the kernel's terms are followed from
-_CELLS = 3  # in each panel: one landing of each switch is looked at in each
+_CELLS = 3  # in each panel: one destination of each switch is looked at in each
 _AT_AN_EDGE = 1e-6  # of a panel: there u may jump, and either side's value is right
 NOISE_MARGIN = 10.0
 CANCELLED = 1e-7  # far out, a sum that is this small beside its terms is the error of the solution in the core
@@ -34,7 +34,7 @@ class Audit(NamedTuple):
     places: Floats  # inside the panels
     misses: Floats  # (places, modes): |φ + λKu - u| there, past what rounding explains
     residual: float  # of the first mode, in L2 over the core
-    far_places: Floats  # landings past the ends
+    far_places: Floats  # destinations past the ends
     far_values: Floats  # |φ + λKu| there
     escapes: Floats  # (2, n): see Residual
 
@@ -55,7 +55,7 @@ def outflow(equation: Equation, discrete: Discrete, x: Floats) -> Floats:
     return np.asarray(np.nan_to_num(np.maximum(0, np.abs(forcing + kernel @ masses) - CANCELLED * terms)))
 
 
-def heaviest_landings(
+def heaviest_destinations(
     zeros: list[tuple[Ints, Floats]], masses: Floats, search: Floats, labels: Ints
 ) -> tuple[Ints, Floats]:
     """From each switch's sources and zeros: those, and the midpoints between them, of the heaviest source in each cell.
@@ -80,7 +80,7 @@ def heaviest_landings(
     return sources, places
 
 
-def _landings(equation: Equation, operator: PanelOperator, sizes: Floats, far: FarField) -> Floats:
+def _destinations(equation: Equation, operator: PanelOperator, sizes: Floats, far: FarField) -> Floats:
     """Zeros in x of the switches."""
     panels = operator.panels
     y, masses = panels.nodes[:, SOURCES].ravel(), by_panel(operator.weights * sizes)[:, SOURCES].ravel()
@@ -88,7 +88,7 @@ def _landings(equation: Equation, operator: PanelOperator, sizes: Floats, far: F
     zeros = [switch.roots(y, search, operator.work) for switch in switches_in_y(equation.kernel.transposed)]
     if equation.forcing is not None:
         zeros += [switch.roots(y[:1], search) for switch in switches_in_y(equation.forcing.transposed)]
-    return np.unique(heaviest_landings(zeros, masses, search, np.zeros(len(y), int))[1])
+    return np.unique(heaviest_destinations(zeros, masses, search, np.zeros(len(y), int))[1])
 
 
 def escape_edges(far: FarField, panels: Panels, side: int) -> Floats:
@@ -126,10 +126,10 @@ def audit(equation: Equation, discrete: Discrete, far: FarField) -> Audit:
     operator, modes = discrete.operator, equation.modes
     assert isinstance(operator, PanelOperator)
     edges, values = operator.panels.edges, discrete.values[:, :modes]
-    landings = _landings(equation, operator, np.abs(values[:, 0]), far)
-    is_inside = (landings > edges[0]) & (landings < edges[-1])
+    destinations = _destinations(equation, operator, np.abs(values[:, 0]), far)
+    is_inside = (destinations > edges[0]) & (destinations < edges[-1])
     between, weights = composite_gauss(edges, BETWEEN)
-    x = np.concatenate([between, landings[is_inside]])
+    x = np.concatenate([between, destinations[is_inside]])
     rows = integrate_rows(equation.kernel, x, edges, work=operator.work)
     matrix = operator.panels.on_nodes(rows.moments)
     polynomial = interpolate(edges, operator.panels.coefficients(values), x)
@@ -138,11 +138,11 @@ def audit(equation: Equation, discrete: Discrete, far: FarField) -> Audit:
     misses = np.nan_to_num(np.maximum(0, gaps - NOISE_MARGIN * noise), posinf=0) * (discrete.factors[:modes] != 0)
     weights = weights * (far.distance(between) <= 1)
     squares = [weights @ np.abs(part[: len(between), 0]) ** 2 for part in (gaps, polynomial)]
-    far_places = landings[~is_inside]
+    far_places = destinations[~is_inside]
     return Audit(
         places=x,
         misses=misses,
-        residual=float(np.sqrt(squares[0] / (squares[1] + 1e-300))),
+        residual=float(np.sqrt(squares[0] / (squares[1] + TINY))),
         far_places=far_places,
         far_values=outflow(equation, discrete, far_places),
         escapes=_escapes(equation, discrete, operator, far),

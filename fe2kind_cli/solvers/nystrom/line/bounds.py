@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Ints, Mask
+from fe2kind_cli.arrays import TINY, Floats, Ints, Mask
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.operators.collocation import PanelOperator
 from fe2kind_cli.operators.discrete import Discrete, as_real_as_it_is, bordered
 from fe2kind_cli.operators.spectrum import clusters
@@ -124,7 +124,7 @@ def noise_of(sums: Floats, terms: Floats, from_rows: list[Floats], in_forcing: F
     unresolved, in_kernel, cancelled = from_rows
     steady = unresolved + cancelled + _STEADY_ROUNDING * sums
     random = _RANDOM_ROUNDING * terms + in_kernel + in_forcing
-    return Noise(steady, random, (cancelled + in_kernel + in_forcing) / (steady + random + 1e-300))
+    return Noise(steady, random, (cancelled + in_kernel + in_forcing) / (steady + random + TINY))
 
 
 def with_placing(panels: Panels, functions: Floats, noise: Noise) -> tuple[Noise, Floats]:
@@ -132,7 +132,7 @@ def with_placing(panels: Panels, functions: Floats, noise: Noise) -> tuple[Noise
     values = functions.reshape(panels.count, ORDER, -1)
     placing = _PLACING * np.abs(panels.nodes).reshape(-1, 1) * np.repeat(_slopes(panels, values), ORDER, axis=0)
     misplaced = np.repeat(_misplaced_jumps(panels, values), ORDER, axis=0)
-    formula = (noise.formula * noise.size + placing + misplaced) / (noise.size + placing + misplaced + 1e-300)
+    formula = (noise.formula * noise.size + placing + misplaced) / (noise.size + placing + misplaced + TINY)
     noise = Noise(noise.steady + misplaced, noise.random + placing, formula)
     explained = _SAFETY * _NOISE_IN_TAILS * noise.random.reshape(values.shape).max(axis=1)
     return noise, np.maximum(0, column_errors(panels, functions) - explained)
@@ -182,11 +182,11 @@ def _slopes(panels: Panels, values: Floats) -> Floats:
 def floor_of(gain: Floats, sizes: Floats, noise: Noise, leftover: Floats) -> tuple[Floats, Floats]:
     """What no refinement removes from q quantities, and the formulas' part of it. `sizes` is |gain|."""
     terms = sizes * noise.random
-    top = terms.max(axis=1) + 1e-300
+    top = terms.max(axis=1) + TINY
     terms /= top[:, None]
     in_squares = SIGMAS * top * np.sqrt(np.einsum("qn,qn->q", terms, terms))
     floor = sizes @ noise.steady + in_squares + np.abs(gain @ leftover)
-    return floor, floor * (sizes @ (noise.formula * noise.size)) / (sizes @ noise.size + 1e-300)
+    return floor, floor * (sizes @ (noise.formula * noise.size)) / (sizes @ noise.size + TINY)
 
 
 class Response:
@@ -253,7 +253,7 @@ def needs_linearising(equation: Equation, discrete: Discrete, mode: int) -> bool
     eigenvalues, facts = discrete.eigenvalues, traits(equation)
     if eigenvalues is None:
         return True
-    gaps = np.abs(np.delete(eigenvalues, mode) - eigenvalues[mode]) / (abs(eigenvalues[mode]) + 1e-300)
+    gaps = np.abs(np.delete(eigenvalues, mode) - eigenvalues[mode]) / (abs(eigenvalues[mode]) + TINY)
     is_repeated = slice(mode, mode + 1) not in clusters(eigenvalues)
     is_perron = equation.modes == 1 and facts.positive_kernel  # a repeat is then a fault to be found
     if abs(eigenvalues[mode]) <= _TINY_MODE * abs(eigenvalues[0]) or (is_repeated and not is_perron):
@@ -273,7 +273,7 @@ def mean_square_effect(operator: PanelOperator, u: Floats, residual: Residual) -
     widths, weights = operator.panels.widths, operator.weights
     length = np.sqrt(weights @ np.abs(u) ** 2)
     squares = residual.defects**2 * widths + by_panel(weights * np.abs(residual.leftover) ** 2).sum(axis=1)
-    parts = squares / (np.sqrt(squares.sum()) + 1e-300)
+    parts = squares / (np.sqrt(squares.sum()) + TINY)
     cut = np.sqrt(residual.cuts**2 @ widths) + np.sqrt(residual.escapes**2 @ weights)
     noise = residual.noise
     floor, formula = (np.sqrt([weights @ part**2]) for part in (noise.size, noise.size * noise.formula))

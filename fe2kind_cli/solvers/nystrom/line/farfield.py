@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.quadrature.panels import Panels
 
 _HELD = 2.0  # in radii: the error is held to the tolerance this far out

@@ -60,7 +60,7 @@ class Integrator:
             self._beyond[side] = places, outflow(places) * np.abs(places - far.centre)
 
     def include(self, places: Floats, values: Floats) -> None:
-        """Count each landing past the ends as if it filled its shell."""
+        """Count each destination past the ends as if it filled its shell."""
         for side, (_, masses) in self._beyond.items():
             index = self._far.shells(places, side) - self._shells[side].max() - 1
             landed = values * np.abs(places - self._far.centre)

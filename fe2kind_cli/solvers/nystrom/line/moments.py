@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.quadrature.panels import ORDER
@@ -80,7 +80,7 @@ class MomentSums:
         # Each row's axis and power. The mass is the same on every axis.
         self._keys = [(self._axis, 0), *((axis, power) for power in range(1, count) for axis in range(len(offsets)))]
         if count == 1:
-            self._slopes, self._scales = np.ones((1, 1)), sizes[0, :1] + 1e-300
+            self._slopes, self._scales = np.ones((1, 1)), sizes[0, :1] + TINY
         else:
             self._slopes = np.array([_combinations(sums[axis])[power] for axis, power in self._keys])
             self._scales = np.array([_scales(sums[axis], sizes[axis])[power] for axis, power in self._keys])

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Scalar
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.points import composite_gauss
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.points import composite_gauss
 from fe2kind_cli.formula.switches import Kind
 from fe2kind_cli.operators.collocation import PanelOperator
 from fe2kind_cli.operators.discrete import Discrete

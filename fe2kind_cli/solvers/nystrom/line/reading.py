@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.callables import from_callable
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.errors import InputError
@@ -16,7 +16,7 @@ from fe2kind_cli.quadrature.panels import ORDER, Panels, interpolate, panel_of
 from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows
 from fe2kind_cli.questions.fields import LEFT, U
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Answer, Reading
+from fe2kind_cli.questions.quantities import Answer, Evaluation
 from fe2kind_cli.solvers.nystrom.aims import NEARBY, Aim, Need, aim_of
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect, by_panel, polynomial_errors
 from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
@@ -52,17 +52,17 @@ class LineReader(Reader):
         row[panel] = legendre.legvander(local, ORDER - 1) @ self.panels.transforms[panel]
         return row.ravel()
 
-    def _row_for(self, index: int, point: Floats) -> tuple[Floats, Reading]:
+    def _row_for(self, index: int, point: Floats) -> tuple[Floats, Evaluation]:
         """u at the point as a row times the nodes' values, plus a reading that does not depend on them."""
         if not self.through_equation.get(index):
-            return self._interpolating_row(point[0, 0]), Reading(0.0)
+            return self._interpolating_row(point[0, 0]), Evaluation(0.0)
         rows, factor = integrate_rows(self.equation.kernel, point[0], self.panels.edges), self.solution.factor
         error = abs(factor) * sum(part[0] for part in rows[1:]) @ by_panel(np.abs(self.solution.u)).max(axis=1)
-        return factor * self._on_nodes(rows), Reading(self.equation.forcing_at(point)[0], float(error))
+        return factor * self._on_nodes(rows), Evaluation(self.equation.forcing_at(point)[0], float(error))
 
-    def value_at(self, index: int, point: Floats) -> Reading:
+    def value_at(self, index: int, point: Floats) -> Evaluation:
         row, rest = self._row_for(index, point)
-        return Reading(row @ self.solution.u + rest.value)
+        return Evaluation(row @ self.solution.u + rest.value)
 
     def _integrated(self, expression: Expr, integrand: Integrand) -> RowIntegrals:
         """Over each panel, as one row of a kernel in y, so that the integrand's own jumps and poles are cut at."""
@@ -76,9 +76,9 @@ class LineReader(Reader):
             replacements |= zip(LEFT, parts(left), strict=True)
         return integrate_rows(Kernel(substitute(expression, replacements), 1), np.zeros(1), self.panels.edges)
 
-    def integral(self, index: int, integrand: Integrand) -> Reading:
+    def integral(self, index: int, integrand: Integrand) -> Evaluation:
         by_part = self._integrated(integrand.expression, integrand).moments[0, :, 0]
-        return Reading(by_part @ self.multipliers.get(index, np.ones(len(by_part))))
+        return Evaluation(by_part @ self.multipliers.get(index, np.ones(len(by_part))))
 
 
 class Bounds(NamedTuple):
@@ -105,7 +105,7 @@ class BoundedLineReader(LineReader):
         floor = float(effect.floor.sum())
         if self.is_steep:  # a panel's largest value is rounded, and meets the largest weight: splitting it helps
             smear = by_panel(np.abs(rows).sum(axis=0)).max(axis=1) * by_panel(np.abs(self.solution.u)).max(axis=1)
-            demand = demand._replace(by_panel=demand.by_panel + 2 * floor * smear / (smear.sum() + 1e-300))
+            demand = demand._replace(by_panel=demand.by_panel + 2 * floor * smear / (smear.sum() + TINY))
         reducible = float(demand.by_panel.sum() + demand.cut.sum())
         # Under a steep weight such as exp(x), what a wide last panel shows is its own error, so it is split first.
         if self.is_steep and demand.by_panel.sum() > _UNRESOLVED * float(np.abs(rows * self.solution.u).sum()):
@@ -116,14 +116,14 @@ class BoundedLineReader(LineReader):
         self._needs.setdefault(index, Need(demand, reducible if reducible > floor else 0.0, decay))
         return reducible + floor + self._bounds.rescaling * float(np.abs(rows @ self.solution.u).sum())
 
-    def value_at(self, index: int, point: Floats) -> Reading:
+    def value_at(self, index: int, point: Floats) -> Evaluation:
         u, edges = self.solution.u, self.panels.edges
         panel = int(panel_of(edges, point[0])[0])
         if not edges[0] <= point[0, 0] <= edges[-1]:
             self._needs[index] = Need(
                 Demand.none(self.panels.count)._replace(cut=np.full(2, np.inf)), np.inf, Decay.QUICK
             )
-            return Reading(0.0, np.inf, 1.0)
+            return Evaluation(0.0, np.inf, 1.0)
         is_rough = polynomial_errors(self.panels, u)[panel] > _SMOOTH * abs(self.polynomial(point[0])[0])
         self.through_equation.setdefault(index, bool(is_rough))
         try:
@@ -134,7 +134,7 @@ class BoundedLineReader(LineReader):
         if not np.isfinite(rest.value):
             self.infinite[index] = "u is infinite at that point."
         error = self._bounded(index, row[None], np.zeros(2), np.zeros(2), Decay.QUICK) + rest.error
-        return Reading(
+        return Evaluation(
             row @ u + rest.value, error + 4e-16 * abs(rest.value), NEARBY * float(np.abs(by_panel(u)[panel]).max())
         )
 
@@ -143,7 +143,7 @@ class BoundedLineReader(LineReader):
         slopes = sum(np.abs(integrand.at(x, u, self.left_at(x), slope)) for slope in integrand.slopes(LEFT))
         return float(self.solution.weights @ np.nan_to_num(slopes * self.left_errors(x)))
 
-    def integral(self, index: int, integrand: Integrand) -> Reading:
+    def integral(self, index: int, integrand: Integrand) -> Evaluation:
         integrator, u = self._bounds.integrator, self.solution.u
         found = self._integrated(integrand.expression, integrand)
         rows = np.array([self._on_nodes(self._integrated(slope, integrand)) for slope in integrand.slopes(U)])
@@ -164,7 +164,7 @@ class BoundedLineReader(LineReader):
         error = self._bounded(index, rows * np.repeat(multipliers, ORDER), tail + unseen, reach, summed.decay)
         error += float(sum(part[0] for part in found[1:]) @ np.abs(multipliers))
         error += self._left_error(integrand) if integrand.uses_left else 0
-        return Reading(by_part @ multipliers, error, float(sizes @ multipliers))
+        return Evaluation(by_part @ multipliers, error, float(sizes @ multipliers))
 
     def aim(self, answers: dict[str, Answer]) -> Aim:
         return aim_of(self._needs, answers, self, Demand.none(self.panels.count))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.traits import traits
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.spectrum import NOISE
 from fe2kind_cli.quadrature.panels import ORDER
@@ -103,10 +103,10 @@ class SystemAssessor:
     def _mode(self, mode: int, gain: Gain) -> Mode:
         discrete, u = self._discrete, self._discrete.values[:, mode]
         tops = self._largest_in_each_state(u)
-        least = np.repeat(np.maximum(tops, _SLIGHT * tops.max()), np.diff(self._operator.starts)) + 1e-300
+        least = np.repeat(np.maximum(tops, _SLIGHT * tops.max()), np.diff(self._operator.starts)) + TINY
         scale, size = np.maximum(np.abs(u), least), 1.0
         if discrete.eigenvalues is not None:
-            size = float(abs(discrete.eigenvalues[mode]) / (abs(discrete.eigenvalues[0]) + 1e-300))
+            size = float(abs(discrete.eigenvalues[mode]) / (abs(discrete.eigenvalues[0]) + TINY))
         counts = self._importance * (self._core | (scale < line.GROWN * least))
         quadrature = {state: errors[:, mode] for state, errors in self._quadrature.items()}
         residual = replace(residual_of(self._cells, discrete, mode), quadrature=quadrature)
@@ -150,7 +150,7 @@ class SystemAssessor:
         trial = first.gain.forward(slope[:, None])[:, 0].real
         defects = defects_of(self._cells, trial - slope) * self._core
         spread = abs(self._discrete.factors[0]) * (self._operator.magnitudes @ defects)
-        top = np.abs(trial / first.scale)[self._core].max() + 1e-300
+        top = np.abs(trial / first.scale)[self._core].max() + TINY
         missed = float(np.abs(first.gain.forward(spread[:, None])[:, 0] / first.scale)[self._core].max() / top)
         if missed < line.TRUSTED_GAIN:
             return []
@@ -228,7 +228,7 @@ class SystemAssessor:
         mode, found, worst, needed, eigenvalue_errors, own_errors, own_error = self._bound_modes(audits)
         integrators = self._integrators(found, mode.residual.defects, audits)
         endless = {state for state, tails in self._tails.items() if not tails.decays}
-        relevance = np.minimum(1, self._tops / (_SLIGHT * self._tops.max() + 1e-300))
+        relevance = np.minimum(1, self._tops / (_SLIGHT * self._tops.max() + TINY))
         by_state = bound_moments(
             equation, discrete.values[:, 0], mode.residual, mode.gain, self._check, integrators, endless, relevance
         )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
-from fe2kind_cli.equation.places import evenly
-from fe2kind_cli.equation.points import composite_gauss
+from fe2kind_cli.equation.domains.points import composite_gauss
+from fe2kind_cli.equation.probing.places import evenly
 from fe2kind_cli.equation.roots import switches_in_y
 from fe2kind_cli.equation.system import FORCING, Term
 from fe2kind_cli.errors import InputError
@@ -24,7 +24,7 @@ class StateAudit:
 
     def __init__(self, cells: Cells, discrete: Discrete, state: int, modes: int) -> None:
         operator, panels, far = cells.operator, cells.lines[state], cells.fars[state]
-        labels, x = _landings(cells, np.abs(discrete.values[:, 0]), state)
+        labels, x = _destinations(cells, np.abs(discrete.values[:, 0]), state)
         is_inside = (x > panels.edges[0]) & (x < panels.edges[-1])
         self.far_places = x[~is_inside]
         self.far_values = _far_values(cells, discrete, state, labels[~is_inside], self.far_places)
@@ -64,7 +64,7 @@ def _sources(cells: Cells, term: Term, sizes: Floats) -> tuple[Floats, Floats]:
     return space.nodes[:, chosen], masses.ravel()
 
 
-def _landings(cells: Cells, sizes: Floats, state: int) -> tuple[Ints, Floats]:
+def _destinations(cells: Cells, sizes: Floats, state: int) -> tuple[Ints, Floats]:
     """As for one unknown, in each label by itself."""
     search = cells.fars[state].extended(cells.lines[state], [MOST_SHELLS] * 2).edges
     labels, places = [np.empty(0, int)], [np.empty(0)]
@@ -72,7 +72,7 @@ def _landings(cells: Cells, sizes: Floats, state: int) -> tuple[Ints, Floats]:
         y, masses = _sources(cells, term, sizes)
         rows, at = np.repeat(term.rows, y.shape[1]), term.everywhere(y)
         zeros = [switch.roots(at, search, cells.operator.work) for switch in switches_in_y(term.turned)]
-        sources, landed = line.heaviest_landings(zeros, masses, search, rows)
+        sources, landed = line.heaviest_destinations(zeros, masses, search, rows)
         labels.append(rows[sources])
         places.append(landed)
     return np.concatenate(labels), np.concatenate(places)

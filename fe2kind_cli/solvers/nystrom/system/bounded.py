@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.quadrature.panels import ORDER, panel_of
 from fe2kind_cli.questions.fields import StateIntegrand, in_states
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Answer, Reading
+from fe2kind_cli.questions.quantities import Answer, Evaluation
 from fe2kind_cli.solvers.nystrom.aims import NEARBY, Aim, Need, aim_of
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect
 from fe2kind_cli.solvers.nystrom.line.integrals import Integrator
@@ -33,7 +33,7 @@ class Bounds(NamedTuple):
 class _Share(NamedTuple):
     """One state's share of an integral."""
 
-    reading: Reading
+    reading: Evaluation
     rows: Floats  # (1 or 2, n): its slopes by the real and the imaginary parts of the nodes' values
     demand: Demand  # of its own rule and tails
     decay: Decay
@@ -54,7 +54,7 @@ class BoundedSystemReader(SystemReader):
         self._needs.setdefault(index, Need(demand, reducible if reducible > floor else 0.0, decay))
         return reducible + floor + self._bounds.rescaling * float(np.abs(rows @ self.solution.u).sum())
 
-    def value_at(self, index: int, point: Floats) -> Reading:
+    def value_at(self, index: int, point: Floats) -> Evaluation:
         (state, label, x), own = self._located(point), self._cells.no_demand()
         space, sizes = self.operator.spaces[state], np.abs(self.operator.by_label(state, self.solution.u)[label])
         size = float(sizes.max())
@@ -62,7 +62,7 @@ class BoundedSystemReader(SystemReader):
             if not space.panels.edges[0] <= x[0, 0] <= space.panels.edges[-1]:
                 own.cut[2 * state + int(x[0, 0] > space.panels.edges[0])] = np.inf
                 self._needs[index] = Need(own, np.inf, Decay.QUICK)
-                return Reading(0.0, np.inf, 1.0)
+                return Evaluation(0.0, np.inf, 1.0)
             size = NEARBY * float(sizes.reshape(-1, ORDER)[panel_of(space.panels.edges, x[0])].max())
         row, rest = self._row_for(state, label, x)
         if not np.isfinite(rest.value):
@@ -70,7 +70,7 @@ class BoundedSystemReader(SystemReader):
         for source, error in self._bounds.check.errors_at(state, label, x).items():
             own.by_panel[self._cells.span(source)] = error * self.solution.gain
         error = self._bounded(index, row[None], own, Decay.QUICK) + rest.error
-        return Reading(row @ self.solution.u + rest.value, error + 4e-16 * abs(rest.value), size)
+        return Evaluation(row @ self.solution.u + rest.value, error + 4e-16 * abs(rest.value), size)
 
     def _rows(self, integrand: StateIntegrand) -> Floats:
         """By the values of each state that the integrand holds, on that state's own nodes."""
@@ -105,7 +105,7 @@ class BoundedSystemReader(SystemReader):
         if state in check.spaces:
             space, u = check.spaces[state], self.solution.u[self.operator.span(state)]
             raw = self._cells.operator.by_label(state, self._bounds.check.first).ravel()
-            finer = check.finer[state].coefficients[..., 0].ravel() * (np.vdot(raw, u) / (np.vdot(raw, raw) + 1e-300))
+            finer = check.finer[state].coefficients[..., 0].ravel() * (np.vdot(raw, u) / (np.vdot(raw, raw) + TINY))
             values = self._at_points(
                 integrand.expression, integrand, space.nodes, finer if self.is_complex else finer.real
             )
@@ -114,7 +114,7 @@ class BoundedSystemReader(SystemReader):
             )
             self.grid_terms[state].append(np.abs(terms).reshape(-1, self.operator.spaces[state].size).sum(axis=0))
         is_slow = state in check.spaces and integrand.jumps_across_axes(self.operator.system.unknowns[state].state.box)
-        reading = Reading(terms.sum(), size=float(np.abs(terms).sum()))
+        reading = Evaluation(terms.sum(), size=float(np.abs(terms).sum()))
         return _Share(reading, self._rows(integrand), own, Decay.SLOW if is_slow else Decay.QUICK)
 
     def _on_panels(self, index: int, integrand: StateIntegrand) -> _Share:
@@ -141,12 +141,12 @@ class BoundedSystemReader(SystemReader):
         own = self._cells.no_demand()._replace(
             cut=summed.by_side("error") + unseen, reach=np.where(unseen > 0, summed.by_side("reach"), 0)
         )
-        reading = Reading(
+        reading = Evaluation(
             (values @ multipliers).sum(), (errors @ np.abs(multipliers)).sum(), (sizes @ multipliers).sum()
         )
         return _Share(reading, rows, own, summed.decay)
 
-    def integral(self, index: int, integrand: Integrand) -> Reading:
+    def integral(self, index: int, integrand: Integrand) -> Evaluation:
         pieces = in_states(integrand.expression, len(self._pieces))
         shares = [(self._on_panels if one.host in self._cells.lines else self._on_rule)(index, one) for one in pieces]
         value, error, size = (sum(column) for column in zip(*(share.reading for share in shares), strict=True))
@@ -155,7 +155,7 @@ class BoundedSystemReader(SystemReader):
             own = own.join(share.demand)
         decay = max((share.decay for share in shares), key=list(Decay).index)
         error += self._bounded(index, np.sum([share.rows for share in shares], axis=0), own, decay)
-        return Reading(value, error + sum(map(self._left_error, pieces)), size)
+        return Evaluation(value, error + sum(map(self._left_error, pieces)), size)
 
     def aim(self, answers: dict[str, Answer]) -> Aim:
         return aim_of(self._needs, answers, self, self._cells.no_demand())

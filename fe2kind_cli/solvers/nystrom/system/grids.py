@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Mask
+from fe2kind_cli.arrays import TINY, Floats, Mask
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.outflow import Landings
-from fe2kind_cli.equation.places import region_around
+from fe2kind_cli.equation.probing.outflow import Destinations
+from fe2kind_cli.equation.probing.places import region_around
 from fe2kind_cli.equation.system import System
 from fe2kind_cli.formula.graph import Expr, ordered
 from fe2kind_cli.formula.switches import Kind
@@ -106,7 +106,7 @@ class GridTails:
         centres, widths = (np.transpose(side) for side in zip(*self._marks, strict=True))
         is_narrow = widths < edges.HALF_STEP * self._grid.spacing(centres)
         missed = np.asarray(is_narrow.any(axis=0))
-        between = Landings(centres, widths, np.ones(len(missed))).take(missed)
+        between = Destinations(centres, widths, np.ones(len(missed))).take(missed)
         return edges.Unseen.nothing(len(centres))._replace(between=between, is_narrow=is_narrow[:, missed])
 
     def needs(self, u: Floats, influence: Floats, integrands: list[Floats], tolerance: float) -> Needs:
@@ -116,7 +116,7 @@ class GridTails:
         distances = np.abs((grid.nodes.T - moments.centre) / moments.spread).max(axis=1)
         terms = [operator.by_label(self._state, influence).sum(axis=0), *integrands]
         terms += [grid.weights * self._sizes * (1 + distances) ** 2] * self.decays
-        parts = np.max([term / (term.sum() + 1e-300) for term in terms], axis=0) * (
+        parts = np.max([term / (term.sum() + TINY) for term in terms], axis=0) * (
             1 if self.decays else single.WORST_PLACE
         )
         rim = edges.rim(grid, parts, tolerance)
@@ -128,5 +128,5 @@ class GridTails:
         def on_all_nodes(rows: Floats) -> Floats:
             return np.array([self._cells.at_nodes({self._state: row}, 0 * row[0]) for row in rows])
 
-        indicators = aliasing(operator, grid, u, influence / (influence.sum() + 1e-300), on_all_nodes)
+        indicators = aliasing(operator, grid, u, influence / (influence.sum() + TINY), on_all_nodes)
         return Needs(indicators, rim, self._unseen(), tolerance / 2, is_truncation=False)

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
+from fe2kind_cli.equation.domains.states import label_name
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.states import label_name
 from fe2kind_cli.operators.coupled import SystemOperator
 from fe2kind_cli.operators.discrete import as_real_as_it_is
 from fe2kind_cli.solvers.nystrom.line.bounds import Demand, Effect
@@ -118,7 +118,7 @@ def _by_label(moments: Moments, x: Floats, u: Floats, errors: Floats, span: slic
     rules, offsets = [rule[span] for rule in moments.rules], np.abs(x[:, span] - moments.centre[:, None])
     if not rules:
         return moments
-    size = rules[0] @ np.abs(u[span]) + 1e-300
+    size = rules[0] @ np.abs(u[span]) + TINY
     shift = offsets @ (rules[0] * np.abs(u[span])) / size
     found = [
         (offsets + shift[:, None]) ** power @ np.abs(rule * errors[span]) / size for power, rule in enumerate(rules)

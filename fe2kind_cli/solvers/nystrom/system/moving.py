@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.arrays import TINY, Floats, Scalar
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.system import System
 from fe2kind_cli.errors import InputError
@@ -70,7 +70,7 @@ class MovableSystem:
     def roughness(self, change: Floats) -> float:
         """In the mean over the change's own mass, since it may fill a state in which u is 0."""
         masses = self.cells.operator.weights * np.abs(change)
-        return float(defects_of(self.cells, change) @ masses / (masses.sum() + 1e-300))
+        return float(defects_of(self.cells, change) @ masses / (masses.sum() + TINY))
 
 
 @dataclass

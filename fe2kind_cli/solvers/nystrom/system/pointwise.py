@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.arrays import TINY, Floats, Ints
 from fe2kind_cli.operators.discrete import as_real_as_it_is
 from fe2kind_cli.solvers.nystrom.line import bounds
 from fe2kind_cli.solvers.nystrom.line.bounds import Effect
@@ -46,7 +46,7 @@ def _bounded_at(cells: Cells, nodes: Ints, mode: Mode, direct: Floats) -> tuple[
     gains = mode.gain.adjoint(rows)
     effect = mode.residual.effect(gains, mode.gain.through_kernel(rows, gains))
     blame = cells.by_cell @ (mode.residual.defects / mode.scale)
-    by_cell = effect.by_panel + np.outer(direct[nodes], blame / (blame.sum() + 1e-300))
+    by_cell = effect.by_panel + np.outer(direct[nodes], blame / (blame.sum() + TINY))
     return effect._replace(by_panel=by_cell).scaled(mode.weights[nodes]), gains
 
 

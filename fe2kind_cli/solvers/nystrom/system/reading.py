@@ -6,8 +6,8 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.callables import from_callable
+from fe2kind_cli.equation.domains.states import label_indices
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.states import label_indices
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.complexes import parts
 from fe2kind_cli.formula.graph import Expr, substitute, variable
@@ -18,7 +18,7 @@ from fe2kind_cli.quadrature.panels import panel_of
 from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows
 from fe2kind_cli.questions.fields import StateIntegrand, field, in_states
 from fe2kind_cli.questions.integrands import Integrand
-from fe2kind_cli.questions.quantities import Reading
+from fe2kind_cli.questions.quantities import Evaluation
 from fe2kind_cli.solvers.nystrom.reading import Reader, Subject
 from fe2kind_cli.solvers.nystrom.system.moments import own_points
 
@@ -33,7 +33,7 @@ class SystemReader(Reader):
         solution = subject.solution
         self.operator, self._pieces = operator, operator.pieces(solution.u[:, None])
         self._function = operator.function(solution.u[:, None], np.array([solution.factor]))
-        self.multipliers: dict[tuple[int, int], Floats] = {}  # by primitive and state: (panels,)
+        self.multipliers: dict[tuple[int, int], Floats] = {}  # by functional and state: (panels,)
 
     def u_at(self, x: Floats) -> Floats:
         return self._function.values(self.equation, x)[:, 0]
@@ -44,11 +44,11 @@ class SystemReader(Reader):
         unknown = self.operator.system.unknowns[state]
         return state, int(label_indices(unknown.state.box, own)[0]), unknown.continuous(own)
 
-    def _row_for(self, state: int, label: int, x: Floats) -> tuple[Floats, Reading]:
+    def _row_for(self, state: int, label: int, x: Floats) -> tuple[Floats, Evaluation]:
         """u at the point as a row times the nodes' values, plus a reading that does not depend on them."""
         operator, panels, factor = self.operator, self.operator.spaces[state].panels, self.solution.factor
         if not operator.system.unknowns[state].box.dimension:
-            return 1.0 * (np.arange(operator.size) == operator.starts[state] + label), Reading(0.0)
+            return 1.0 * (np.arange(operator.size) == operator.starts[state] + label), Evaluation(0.0)
         try:
             row, noise = operator.row_at(state, label, x)
         except InputError:
@@ -57,11 +57,11 @@ class SystemReader(Reader):
             x = x + _INSIDE * (panels.middles[panel_of(panels.edges, x[0])] - x)
             row, noise = operator.row_at(state, label, x)
         forcing = supplied(operator.system, state, np.array([label]), x)[0]
-        return factor * row, Reading(forcing, abs(factor) * float(noise @ np.abs(self.solution.u)))
+        return factor * row, Evaluation(forcing, abs(factor) * float(noise @ np.abs(self.solution.u)))
 
-    def value_at(self, index: int, point: Floats) -> Reading:
+    def value_at(self, index: int, point: Floats) -> Evaluation:
         row, rest = self._row_for(*self._located(point))
-        return Reading(row @ self.solution.u + rest.value)
+        return Evaluation(row @ self.solution.u + rest.value)
 
     def _left_in(self, state: int, labels: Ints, x: Floats) -> Floats:
         return self.left_at(self.operator.system.joined(state, labels, x))
@@ -117,11 +117,11 @@ class SystemReader(Reader):
             integrand.expression, integrand, None, self.solution.u[span]
         )
 
-    def integral(self, index: int, integrand: Integrand) -> Reading:
+    def integral(self, index: int, integrand: Integrand) -> Evaluation:
         value = 0.0
         for one in in_states(integrand.expression, len(self._pieces)):
             if self.operator.spaces[one.host].panels is None:
                 value += self._terms(one).sum()
             else:
                 value += (self._by_panel(one)[0] * self.multipliers.get((index, one.host), 1)).sum()
-        return Reading(value)
+        return Evaluation(value)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
+from fe2kind_cli.equation.domains.states import label_indices
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.states import label_indices
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.equation.system import System
-from fe2kind_cli.equation.traits import traits
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.operators.coupled import Space, SystemOperator, entries_of
@@ -194,7 +194,7 @@ class SystemScheme:
         residual = None
         if not cells.grids and (audits := best.audits or self._audits(cells, discrete)):
             gaps, sizes = np.sum([one.squares for one in audits.values()], axis=0)
-            residual = float(np.sqrt(gaps / (sizes + 1e-300)))
+            residual = float(np.sqrt(gaps / (sizes + TINY)))
         windows = self._windows(best)
         function = cells.operator.function(discrete.values, discrete.factors, rough)
         return Extras(function, best.answers, residual, window=np.array([windows[:, 0].min(0), windows[:, 1].max(0)]))

@@ -7,8 +7,8 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.landmarks import Landmark
-from fe2kind_cli.equation.places import evenly, region_around
+from fe2kind_cli.equation.probing.landmarks import Landmark
+from fe2kind_cli.equation.probing.places import evenly, region_around
 from fe2kind_cli.equation.roots import Switch, switches_in_y
 from fe2kind_cli.equation.system import System, Term, Unknown
 from fe2kind_cli.formula.graph import Expr, ordered, substitute, variable

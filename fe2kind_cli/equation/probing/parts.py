@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.shapes import Shape, Sites
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.shapes import Shape, Sites
+from fe2kind_cli.equation.probing.traits import probes, term_probes
 from fe2kind_cli.equation.system import FORCING, Term
-from fe2kind_cli.equation.traits import probes, term_probes
 from fe2kind_cli.formula.graph import ON_Y, Expr
 from fe2kind_cli.formula.program import Program
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
-from fe2kind_cli.equation.domain import Box, Domain
+from fe2kind_cli.equation.domains.base import Box, Domain
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.landmarks import Landmark, diagonal_peaks
-from fe2kind_cli.equation.peaks import Chain
+from fe2kind_cli.equation.probing.landmarks import Landmark, diagonal_peaks
+from fe2kind_cli.equation.probing.peaks import Chain
 
 _RADII = 10.0 ** np.arange(-9, 10.5, 0.5)
 _RANDOM_DIRECTIONS = 6  # at each radius, beside the two along the main diagonal

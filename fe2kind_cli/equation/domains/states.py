@@ -9,8 +9,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.equation.domain import Box, Domain
-from fe2kind_cli.equation.points import Rule, composite_gauss, grid_points, tensor_rule
+from fe2kind_cli.equation.domains.base import Box, Domain
+from fe2kind_cli.equation.domains.points import Rule, composite_gauss, grid_points, tensor_rule
 from fe2kind_cli.errors import InputError, suggest
 
 NOWHERE = Box(np.empty(0), np.empty(0))  # where a discrete state lives: it has no coordinates

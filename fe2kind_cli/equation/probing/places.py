@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.equation.domains.base import Box
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.landmarks import Landmark, blind_guess, find_landmarks, find_peaks
+from fe2kind_cli.equation.probing.landmarks import Landmark, blind_guess, find_landmarks, find_peaks
 from fe2kind_cli.equation.system import FORCING, System, Term, Unknown
 
 # Blocks of a term that are searched. On an interval the audit finds the rest; it cannot see far out or on a grid.

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.gaussian import GaussianKernel
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.landmarks import Landmark
+from fe2kind_cli.equation.probing.landmarks import Landmark
 from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.graph import ON_X
 from fe2kind_cli.formula.program import Program

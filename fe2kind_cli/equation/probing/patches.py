@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.equation.domain import Box
+from fe2kind_cli.arrays import TINY, Floats, Ints, Mask
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.shapes import spread_levels
 from fe2kind_cli.equation.equation import Equation, per_equation
-from fe2kind_cli.equation.parts import Part, parts_without_panels
-from fe2kind_cli.equation.shapes import spread_levels
+from fe2kind_cli.equation.probing.parts import Part, parts_without_panels
 from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr, variable
 from fe2kind_cli.formula.program import Program
@@ -135,7 +135,7 @@ class _Borders:
         chords = (_RAY * rays.is_own).max(axis=1)
         length = max(np.ptp(starts[self._side][: self._dimension], axis=1).max() / self._size, chords.max())
         integral = height * chords.mean() * length ** (self._domain.own_dimension - 1)
-        return float(integral / (integral + self._usual_size + 1e-300))
+        return float(integral / (integral + self._usual_size + TINY))
 
     @cached_property
     def _usual_size(self) -> float:

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
-from fe2kind_cli.equation.points import Rule, composite_gauss, halton, tensor_rule
+from fe2kind_cli.equation.domains.points import Rule, composite_gauss, halton, tensor_rule
 from fe2kind_cli.errors import InputError
 
 _ON_THE_WALL = 1e-12  # a point this near to the domain is the rounding of one on its wall

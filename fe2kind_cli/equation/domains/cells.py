@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
-from fe2kind_cli.equation.points import Rule, tensor_rule
+from fe2kind_cli.equation.domains.points import Rule, tensor_rule
 from fe2kind_cli.errors import InputError
 
 _CUBE = np.array(list(itertools.product((0, 1), repeat=3)))

@@ -6,19 +6,19 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation, per_equation
-from fe2kind_cli.equation.peaks import PeakMap
+from fe2kind_cli.equation.probing.peaks import PeakMap
 
 _SOURCES = 64  # points that stand for the solution, shared among the dimensions when these are many
 _FEWEST_SOURCES = 8
 
 
-class Landings(NamedTuple):
+class Destinations(NamedTuple):
     centres: Floats  # (d, n)
     widths: Floats  # (d, n), along the frame's columns
     shares: Floats  # (n,): the mass that lands there, over ∫|u|
 
-    def take(self, chosen: Floats) -> "Landings":
-        return Landings(self.centres[:, chosen], self.widths[:, chosen], self.shares[chosen])
+    def take(self, chosen: Floats) -> "Destinations":
+        return Destinations(self.centres[:, chosen], self.widths[:, chosen], self.shares[chosen])
 
 
 @per_equation
@@ -37,9 +37,9 @@ def _sources(points: Floats, masses: Floats, emphasis: Floats) -> tuple[Floats, 
     return points[:, chosen], cumulative[-1] / count / emphasis[chosen]
 
 
-def landings(
+def destinations(
     equation: Equation, points: Floats, masses: Floats, factor: float, emphasis: Floats, frame: Floats | None = None
-) -> Landings:
+) -> Destinations:
     """The bumps of φ + factor·Ku, for a solution whose |u| has these masses at these points.
 
     `emphasis` sends more sources to the points that matter more.
@@ -53,6 +53,6 @@ def landings(
         centres, widths, log_masses = peak.bumps(x, source, frame)
         # A branch of a difference can be far larger than the function itself.
         log_masses = log_masses + np.fmin(0, whole.log(x, source) - peak.heights(x, source))
-        found.append(Landings(centres, widths, mass * np.exp(log_masses) / masses.sum()))
-    joined = Landings(*(np.concatenate(column, axis=-1) for column in zip(*found, strict=True)))
+        found.append(Destinations(centres, widths, mass * np.exp(log_masses) / masses.sum()))
+    joined = Destinations(*(np.concatenate(column, axis=-1) for column in zip(*found, strict=True)))
     return joined.take(np.isfinite(joined.shares) & (joined.shares > 0) & np.isfinite(joined.widths).all(axis=0))

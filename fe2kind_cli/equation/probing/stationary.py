@@ -8,7 +8,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.traits import probes, traits
+from fe2kind_cli.equation.probing.traits import probes, traits
 from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, ONE, ZERO, Expr, ordered, substitute
 from fe2kind_cli.formula.program import Program

@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.equation.cells import Cells, cells_of
-from fe2kind_cli.equation.domain import Box
-from fe2kind_cli.equation.points import Rule, halton
-from fe2kind_cli.equation.shapes import BATCH, Shape, spread_levels
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.cells import Cells, cells_of
+from fe2kind_cli.equation.domains.points import Rule, halton
+from fe2kind_cli.equation.domains.shapes import BATCH, Shape, spread_levels
 from fe2kind_cli.errors import InputError
 
 _FEWEST = 2  # Gauss nodes along a cell, which integrate a cubic

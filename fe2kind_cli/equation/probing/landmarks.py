@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domain import Domain
+from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.kernel import Kernel
 
 LogFunction = Callable[[Floats], Floats]

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
-from fe2kind_cli.equation.domain import Box, Domain
-from fe2kind_cli.equation.points import Rule
+from fe2kind_cli.equation.domains.base import Box, Domain
+from fe2kind_cli.equation.domains.points import Rule
 
 BATCH = 1 << 16  # points of a fine rule at a time
 _GOLDEN = (5**0.5 - 1) / 2

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.equation.domain import Box
-from fe2kind_cli.equation.points import Rule, gauss, halton
+from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.domains.points import Rule, gauss, halton
+from fe2kind_cli.equation.domains.shapes import BATCH, Shape
 from fe2kind_cli.equation.roots import Switch
-from fe2kind_cli.equation.shapes import BATCH, Shape
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import ON_Y, Expr, substitute, variable
 from fe2kind_cli.formula.program import Program

@@ -7,12 +7,12 @@ import numpy as np
 
 from fe2kind_cli.advice import NYSTROM_DIMENSIONS, SHAPE_DIMENSIONS
 from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.equation.domains.points import halton
+from fe2kind_cli.equation.domains.shapes import Shape
+from fe2kind_cli.equation.domains.states import States
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.equation.places import region_around
-from fe2kind_cli.equation.points import halton
-from fe2kind_cli.equation.shapes import Shape
-from fe2kind_cli.equation.states import States
+from fe2kind_cli.equation.probing.places import region_around
 from fe2kind_cli.equation.system import FORCING, Term
 from fe2kind_cli.errors import InputError, KeyPath
 from fe2kind_cli.formula.graph import MIXED, ON_Y, Expr, ordered

@@ -1,0 +1,1 @@
+"""Where an equation lives: boxes, axes of whole numbers, named states, meshes, point sets and regions."""
