@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.config.plan import Case, Plan
 from fe2kind_cli.equation.kernel import as_points
-from fe2kind_cli.errors import InputError
+from fe2kind_cli.errors import Fe2kindError, InputError
 from fe2kind_cli.experiment.runner import Options, store_solved
 from fe2kind_cli.experiment.worker import errors_of
 from fe2kind_cli.inputs import shapes
@@ -73,8 +73,28 @@ class Solution(solvers_solution.Solution):
         _save(self, Path(folder).expanduser(), force, figure)
 
     def left(self, x: ArrayLike | None = None, state: str | None = None) -> Floats:
-        """The first left eigenfunction v, with ∫v u = 1. It is solved for on first use."""
-        return self.left_solution(x, state=state)
+        """The first left eigenfunction v, with ∫v u = 1.
+        It is solved for on first use, and again for points far out.
+        """
+        return self.left_reaching(self.points_of(x, state))(x, state=state)
+
+    def left_reaching(self, points: Floats) -> "Solution":
+        """The left eigenfunction on nodes that serve these points (d, n) of the domain, if such can be afforded."""
+        from fe2kind_cli.solvers.nystrom.left import left_solution
+
+        usual = self.left_solution
+        points = points[:, np.isfinite(points).all(axis=0)]
+        if usual.is_resolved_at(points).all():
+            return usual
+        try:
+            wider = Solution.of(left_solution(self, points=points))
+        except Fe2kindError:
+            return usual
+        return wider if wider.converged else usual
+
+    def trusts(self, x: ArrayLike | None = None, state: str | None = None) -> Mask:
+        """For each point, whether the stated error holds there. Far out it may not, if u does not decay."""
+        return self.is_resolved_at(self.points_of(x, state))
 
     @cached_property
     def left_solution(self) -> "Solution":
@@ -87,7 +107,7 @@ class Solution(solvers_solution.Solution):
         if isinstance(self.function, WalkSum):
             values, errors = self.function.with_errors(self.equation, as_points(x, self.equation.dimension))
         elif self.stderr is not None and "batch" in self.arrays:
-            values, errors = values_with_errors(self, self._points_of(x, None))
+            values, errors = values_with_errors(self, self.points_of(x, None))
         else:
             return self(x), None
         shape = np.shape(x) if self.equation.dimension == 1 else np.shape(x)[:-1]

@@ -10,7 +10,6 @@ from fe2kind_cli.equation.probing.outflow import destinations
 from fe2kind_cli.equation.probing.traits import place_text, traits
 from fe2kind_cli.equation.probing.wells import nearest_well
 from fe2kind_cli.operators.functions import KernelSum
-from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 
@@ -55,7 +54,8 @@ def far_destinations(solution: Solution) -> list[Finding]:
     reach = np.hypot(found.centres - mean, found.widths) / spread
     distances, shares = np.abs(function.nodes - mean) / spread, masses / masses.sum()
     for axis in np.flatnonzero(reach.max(axis=1, initial=0) > _FAR):
-        # A near destination may be found and a further one missed, so each distance is tried with all that lies past it.
+        # A near destination may be found and a further one missed, so each distance is tried with all that lies past
+        # it.
         for threshold in _FAR * 2.0 ** np.arange(np.log2(reach[axis].max() / _FAR)):
             far = found.take(reach[axis] > threshold)
             if shares[distances[axis] > threshold * 0.7].sum() > _MISSING * far.shares.sum():
@@ -80,7 +80,9 @@ def _well_list(centres: list[Floats]) -> str:
 def other_wells(solution: Solution) -> list[Finding]:
     """A well with no points near it is a doubt, as is a run too short to cross. They explain any other doubt."""
     function = solution.function
-    wells = [] if isinstance(function, StateSeries) else solution.equation.wells  # a system's bound tries G instead
+    wells = (
+        [] if solution.equation.is_system and solution.error is not None else solution.equation.wells
+    )  # a system's bound tries G instead
     if len(wells) < 2 or solution.modes > 1 or not traits(solution.equation).positive_kernel:
         return []
     empty = []

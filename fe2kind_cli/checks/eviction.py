@@ -8,7 +8,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domains.base import Box
-from fe2kind_cli.equation.domains.states import State, States, labels_of
+from fe2kind_cli.equation.domains.states import States, labels_of
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.equation.system import blocks_of
@@ -16,7 +16,6 @@ from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.distributions import DISTRIBUTIONS, Density
 from fe2kind_cli.formula.graph import ON_X, ONE, Expr, apply, constant, ordered, substitute, variable
 from fe2kind_cli.formula.program import Program
-from fe2kind_cli.solvers.masses import masses_of
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 
@@ -120,10 +119,7 @@ class _Flows:
 
 def _by_formula(solution: Solution) -> Iterator[tuple[str, Box, float, float]]:
     """Each one's name, its target's domain, and what its terms of this form make and lose."""
-    equation, domain = solution.equation, solution.equation.domain
-    if not isinstance(domain, States):
-        assert isinstance(domain, Box)
-        domain = States.of([State("u", domain)], named=False)
+    equation, domain = solution.equation, solution.equation.system.domain
     blocks, sources = blocks_of(equation.kernel, 2), None
     for (target, source), block in blocks.items():
         (name, box), (origin, its_box) = domain.states[target], domain.states[source]
@@ -131,7 +127,7 @@ def _by_formula(solution: Solution) -> Iterator[tuple[str, Box, float, float]]:
         if equation.forcing is not None:  # with no survival or fertility in it, the loss is a run's end
             products = [one for one in products if _axes_in(one.factor, "y", its_box)]
         if products and sources is None:
-            points, masses = masses_of(solution)
+            points, masses = solution.masses()
             sources = {state: (own, masses[chosen].real) for state, chosen, own in domain.split(points)}
         if products and sources is not None:
             flows = _Flows(box, *sources[source], [one for key, one in blocks.items() if key[1] == source])

@@ -6,12 +6,11 @@ Every set of nodes misses much the same part of it, so the gaps between them und
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.probing.curves import towards_zeros
 from fe2kind_cli.equation.probing.parts import Part, parts_without_panels
 from fe2kind_cli.equation.probing.poles import NEARER, steady_orders
 from fe2kind_cli.equation.probing.traits import place_text
-from fe2kind_cli.formula.calculus import derivatives
-from fe2kind_cli.formula.graph import ON_Y, Expr, variable
-from fe2kind_cli.formula.program import Program
+from fe2kind_cli.formula.graph import ON_Y, Expr
 from fe2kind_cli.formula.switches import singular_switches
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
@@ -19,24 +18,13 @@ from fe2kind_cli.solvers.verdict import Code, Finding
 _HARMLESS = 1e-6  # nodes that agree this well show that no pole carries any weight
 _LEAST_ORDER = 0.1  # a logarithm measures less, and the gaps do bound its error
 _STARTS = 256  # pairs (x, y) from which a switch's zero is sought
-_NEWTON_STEPS = 60  # at a double zero, as of a squared distance, each halves the way
-
-
-def _zeros(switch: Expr, starts: dict[str, Floats], side: str, dimension: int) -> Floats:
-    """By Newton's method in one side's coordinates."""
-    program = Program([switch, *derivatives(switch, [variable(side, axis) for axis in range(dimension)])])
-    moved = starts[side].copy()
-    for _ in range(_NEWTON_STEPS):
-        found = program.stacked(**starts | {side: moved}).real
-        moved[:dimension] -= np.nan_to_num(found[0] * found[1:] / (found[1:] ** 2).sum(axis=0))
-    return moved
 
 
 def _pole(part: Part, switch: Expr, side: str) -> Floats | None:
     """A zero of the switch towards which the function grows as a power, from inside the domain."""
     domain, stride = part.domains[side], 1 + part.points["x"].shape[1] // _STARTS
     starts = {name: points[:, ::stride] for name, points in part.points.items()}
-    zeros = _zeros(switch, starts, side, domain.dimension)
+    zeros = towards_zeros(switch, starts, side, domain.dimension)[0]
     nearer = [zeros + share * (starts[side] - zeros) for share in NEARER]
     values = np.transpose([part.function(**starts | {side: points}) for points in nearer])
     poles = nearer[-1][: domain.dimension, steady_orders(values) > _LEAST_ORDER]

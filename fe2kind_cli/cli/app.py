@@ -171,8 +171,7 @@ def evaluate(
     from fe2kind_cli.cli import reading
 
     solution = reading.solution_in(folder, run_index)
-    solution = reading.left_of(solution, mode) if left else solution
-    reading.evaluate(solution, at, mode, None if columns is None else columns.split(","), state)
+    reading.evaluate(solution, at, mode, None if columns is None else columns.split(","), state, left)
 
 
 @app.command()

@@ -23,6 +23,7 @@ from fe2kind_cli.results.display import axis_names
 
 _CHUNK = 1 << 16
 _NOISY = 0.1
+_TOO_FAR = "Some points lie so far out that u was not resolved there; do not trust their values."
 
 
 def solution_in(folder: Path, run: int | None) -> Solution:
@@ -71,7 +72,7 @@ def _piped_points(dimension: int, columns: list[str] | None) -> Iterator[Floats]
     reader.finish()
 
 
-def left_of(solution: Solution, mode: int) -> Solution:
+def _left_of(solution: Solution, mode: int) -> Solution:
     if mode != 1:
         raise InputError("--left gives the left eigenfunction of the first mode only.")
     left = solution.left_solution
@@ -89,26 +90,28 @@ def _number_of(solution: Solution, at: str | None, mode: int, state: str | None)
     terminal.emit(",".join(parts) + "\n" + csv_rows(np.array([list(parts.values())])))
 
 
-def evaluate(solution: Solution, at: str | None, mode: int, columns: list[str] | None, state: str | None) -> None:
+def evaluate(
+    stored: Solution, at: str | None, mode: int, columns: list[str] | None, state: str | None, left: bool
+) -> None:
+    solution = _left_of(stored, mode) if left else stored
     domain, warned = solution.domain_of(state), set()
     if not domain.dimension:
         _number_of(solution, at, mode, state)
         return
-    low, high = solution.details.get("trusted", (None, None))
     solution(np.empty((0, domain.dimension)), mode, state)  # refuse a wrong mode before waiting for points
     has_errors = solution.stderr is not None and solution.with_errors(np.empty((0, domain.dimension)))[1] is not None
     names = [*axis_names(domain.dimension), "u", *["u_imag"] * solution.is_complex, *["stderr"] * has_errors]
     header = ",".join(names) + "\n"
     for points in _piped_points(domain.dimension, columns) if at is None else [_listed_points(at, domain.dimension)]:
+        placed = solution.points_of(points, state)
+        if left and not solution.is_resolved_at(placed).all():
+            solution = stored.left_reaching(placed)
         with np.errstate(all="ignore"):
             values, errors = solution.with_errors(points) if has_errors else (solution(points, mode, state), None)
         values, errors = values.ravel(), np.zeros(0) if errors is None else errors.ravel()
         doubts = {
             f"Some points lie outside the domain {domain}; u there is φ + λKu.": ~domain.admits(points.T),
-            "Some points lie so far out that u was not resolved there; do not trust their values.": (
-                (points[:, 0] <= (-np.inf if low is None else low))
-                | (points[:, 0] >= (np.inf if high is None else high))
-            ),
+            _TOO_FAR: ~solution.is_resolved_at(placed),
             "u is infinite or undefined at some points.": ~np.isfinite(values),
             f"At some points the standard error is above {_NOISY:.0%} of u, and may be too small itself.": (
                 errors >= _NOISY * np.abs(values[: len(errors)])

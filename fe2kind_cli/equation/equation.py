@@ -86,15 +86,19 @@ class Equation:
 
     @cached_property
     def system(self) -> System:
-        """Of a system: its states and its terms."""
-        if not isinstance(self.domain, States):
-            assert self.is_system
+        """Its unknowns and its terms. A single equation is a system of one state, on the box around its domain."""
+        if isinstance(self.domain, States):
+            return System.of(self.domain, self.kernel, self.forcing)
+        if self.is_system:
             return self.by_states.system
-        return System.of(self.domain, self.kernel, self.forcing)
+        whole = State("u", Box(self.domain.low, self.domain.high))
+        return System.of(States.of([whole], named=False), self.kernel, self.forcing)
 
     @cached_property
     def places(self) -> list[list[Landmark]]:
-        """Of a system: each state's landmarks, in its continuous coordinates."""
+        """Each state's landmarks, in its continuous coordinates."""
+        if not self.is_system:
+            return [self.landmarks]
         return find_places(self.system) if self.by_states is self else self.by_states.places
 
     @cached_property
@@ -157,6 +161,14 @@ class Equation:
 
     def forcing_at(self, x: Floats) -> Floats:
         return np.zeros(x.shape[1:]) if self.forcing is None else self.forcing(x)
+
+    def right_hand_side(self, x: Floats, factors: Floats | Scalar, integrals: Floats) -> Floats:
+        """φ + factor·Ku at points (d, n), where the factor is λ, or 1/μ in an eigenproblem.
+
+        integrals: Ku there, (n,) or for several modes (n, modes). factors: one, or one for each mode.
+        """
+        forcing = self.forcing_at(x)
+        return np.asarray(factors * integrals + (forcing if integrals.ndim == 1 else forcing[:, None]))
 
 
 def per_equation(function: Callable[[Equation], T]) -> Callable[[Equation], T]:

@@ -4,6 +4,7 @@ Each label of each state is a *part*, and the kernel between two parts is a *blo
 one formula that differ only in their numbers are one term, and are evaluated together.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.domains.base import Box
-from fe2kind_cli.equation.domains.states import NOWHERE, State, States, labels_of
+from fe2kind_cli.equation.domains.states import NOWHERE, State, States, label_indices, labels_of
 from fe2kind_cli.equation.joined import Joined, Key
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.formula.graph import ZERO, Expr, constant, ordered, substitute, variable
@@ -96,6 +97,8 @@ class Term:
     def turned(self) -> Kernel:
         """With the target's coordinates in y, and the source's before the constants in x."""
         target, source = self.widths
+        if target == source and not len(self.constants):
+            return self.kernel.transposed
         swap = {variable("x", axis): variable("y", axis) for axis in range(target)}
         swap |= {variable("y", axis): variable("x", axis) for axis in range(source)}
         return self._rewritten(swap | dict(zip(self._slots(target), self._slots(source), strict=True)), target)
@@ -149,7 +152,9 @@ def _terms(block: Kernel, target: Unknown, source: Unknown) -> list[Term]:
         expression = substitute(block.source, renumbering | uniform | slots)
         if expression is not ZERO:
             constants = np.reshape([values[part] for part in slots], (len(slots), len(blocks)))
-            kernel, widths = Kernel(expression, source.width, hints), (target.width, source.width)
+            is_unchanged = expression is block.source and source.width == block.dimension
+            kernel = block if is_unchanged else Kernel(expression, source.width, hints)
+            widths = target.width, source.width
             terms.append(Term(target.index, source.index, *np.divmod(blocks, source.count), constants, kernel, widths))
     return terms
 
@@ -207,6 +212,13 @@ class System:
         """Points of the domain, from a state's labels and continuous coordinates."""
         unknown = self.unknowns[state]
         return self.domain.joined(unknown.index, unknown.points(labels, x))
+
+    def located(self, points: Floats) -> Iterator[tuple[int, Ints, Ints, Floats]]:
+        """The reverse. For each state that has some of the points: its index, which they are, their labels, and their
+        continuous coordinates."""
+        for state, chosen, own in self.domain.split(points):
+            unknown = self.unknowns[state]
+            yield state, chosen, label_indices(unknown.state.box, own), unknown.continuous(own)
 
     def coupling_only(self, kept: Mask) -> "System":
         """Without the blocks that lead into or out of any other part."""

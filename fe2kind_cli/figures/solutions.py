@@ -13,7 +13,6 @@ from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.quadrature.rules import window_edges
 from fe2kind_cli.sampling.walks import WalkSum
 from fe2kind_cli.solvers.clouds import values_with_errors
-from fe2kind_cli.solvers.masses import masses_of
 from fe2kind_cli.solvers.solution import Solution
 
 MOST_CURVES, MOST_MAPS = 6, 5
@@ -51,7 +50,8 @@ def draw_points(axes: Axes, solution: Solution, style: dict[str, Any]) -> None:
     function = solution.function
     assert isinstance(function, WalkSum)
     x = function.nodes[0] if len(function.nodes) == 1 else np.arange(1.0, 1 + len(function.estimates))
-    axes.errorbar(x, function.estimates, 2 * function.errors, **style | {"linestyle": "", "marker": "o"}, capsize=3)  # type: ignore[arg-type]
+    # Type: ignore[arg-type].
+    axes.errorbar(x, function.estimates, 2 * function.errors, **style | {"linestyle": "", "marker": "o"}, capsize=3)
     axes.set(xlabel="x" if len(function.nodes) == 1 else "point", ylabel="u(x)")
     if len(function.nodes) > 1:
         axes.set_xticks(x)
@@ -117,7 +117,7 @@ def marginals(solution: Solution) -> Iterator[tuple[Floats, Floats]]:
     if "marginal_x" in solution.arrays:
         yield from zip(solution.arrays["marginal_x"], solution.arrays["marginal_u"], strict=True)
         return
-    nodes, masses = masses_of(solution)
+    nodes, masses = solution.masses()
     masses = np.real(masses * ((solution.mass or 1) / masses.sum() if solution.mean else 1))
     for axis, values in enumerate(nodes):
         if "axis_weights" in solution.arrays:

@@ -17,7 +17,6 @@ from fe2kind_cli.equation.probing.places import evenly
 from fe2kind_cli.figures import solutions
 from fe2kind_cli.figures.style import COLOURS, Painter, Palette, literal
 from fe2kind_cli.results.display import window_of
-from fe2kind_cli.solvers.masses import masses_of
 from fe2kind_cli.solvers.solution import Solution
 
 _MOST_PANELS = 9
@@ -79,7 +78,7 @@ class _View:
         axes.set(xlabel=self._axes[0], ylabel=self._axes[1], title=self._name(label))
 
     def draw_marginal(self, axes: Axes, axis: int, palette: Palette) -> None:
-        points, masses = masses_of(self._solution)
+        points, masses = self._solution.masses()
         _, chosen, own = next(
             one for one in self._solution.equation.system.domain.split(points) if one[0] == self._index
         )

@@ -1,14 +1,31 @@
-"""What a discretised operator is. Solves and eigenpairs know nothing else of it."""
+"""The seam between a discretisation and all that is done with one.
+
+An operator is K on some nodes. It applies K, interpolates values, lays another kernel on the same nodes, and refines
+itself. It does not solve: a linear solve, eigenpairs, derivatives and error estimates are each written once, against
+this interface.
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.equation.callables import from_callable
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.system import System
+from fe2kind_cli.formula.calculus import derivatives
+from fe2kind_cli.formula.graph import Expr, substitute
 from fe2kind_cli.operators.functions import Function
+from fe2kind_cli.operators.spaces import Space
+from fe2kind_cli.quadrature.cubature.charts import Chart, GridChart
 from fe2kind_cli.work import Work
+
+_PAIR_COST = 6  # operations, beside the formula's own
 
 
 class TooLargeError(Exception):
@@ -18,15 +35,67 @@ class TooLargeError(Exception):
 class Operator(ABC):
     """K on n nodes: (Ku)(x_i) ≈ Σ_j matrix[i, j] u(x_j), and ∫u ≈ Σ_j weights[j] u(x_j)."""
 
+    equation: Equation
     nodes: Floats  # (d, n)
     weights: Floats  # (n,)
     matrix: Any  # (n, n): an array, or anything that has `@`, `.T`, `abs` and `.size`, as a sparse matrix does
     work: Work
+    wants_lu = False  # at any size, since its error bound solves with it many times
     expected: float | None = None  # the first eigenvalue, as coarser nodes gave it
 
     @property
     def size(self) -> int:
         return len(self.weights)
+
+    @property
+    def system(self) -> System:
+        return self.equation.system
+
+    @cached_property
+    def spaces(self) -> list[Space]:
+        """Each state's nodes. The operator's go by state, and within a state by label."""
+        return [Space(self.nodes, self.weights)]
+
+    @cached_property
+    def starts(self) -> Ints:
+        """The index of each state's first node, and last the number of nodes."""
+        sizes = [unknown.count * space.size for unknown, space in zip(self.system.unknowns, self.spaces, strict=True)]
+        return np.cumsum([0, *sizes])
+
+    def span(self, state: int) -> slice:
+        return slice(self.starts[state], self.starts[state + 1])
+
+    def by_label(self, state: int, values: Floats) -> Floats:
+        """A state's share of values (n, ...), as a view (labels, m, ...)."""
+        return values[self.span(state)].reshape(-1, self.spaces[state].size, *values.shape[1:])
+
+    def points(self, state: int, x: Floats | None = None) -> tuple[Ints, Floats]:
+        """A state's nodes, or other points, in each of its labels: the labels, and the continuous coordinates."""
+        x, count = self.spaces[state].nodes if x is None else x, self.system.unknowns[state].count
+        return np.repeat(np.arange(count), x.shape[1]), np.tile(x, count)
+
+    def nearest(self, points: Floats) -> Ints:
+        """The node nearest to each point (d, m) of the domain, in the point's own state and label."""
+        found = np.empty(points.shape[1], int)
+        for state, chosen, labels, x in self.system.located(points):
+            found[chosen] = self.starts[state] + labels * self.spaces[state].size + self.spaces[state].nearest(x)
+        return found
+
+    def chart(self, state: int) -> Chart | None:
+        """What an integrator may place nodes of its own on. None where the integral is a sum over the nodes."""
+        grid, box = self.spaces[state].grid, self.system.unknowns[state].box
+        return None if grid is None else GridChart(grid.between(box.low, box.high))
+
+    def spacing_at(self, state: int, x: Floats) -> Floats:
+        """(d, d, m): the steps from node to node along each axis, around points (d, m) of a state that has a chart."""
+        grid = self.spaces[state].grid
+        assert grid is not None
+        return np.asarray(grid.frame.T[:, :, None] * grid.spacing(grid.to_coordinates(x))[:, None])
+
+    @property
+    def point_cost(self) -> float:
+        """The operations that it takes to evaluate u at a point between the nodes."""
+        return self.size * pair_cost(self.equation.kernel)
 
     @property
     def dense(self) -> bool:
@@ -56,10 +125,60 @@ class Operator(ABC):
         self.work.entries(self.matrix.size)
         return np.asarray(self.matrix.T @ values)
 
+    def rows_at(self, points: Floats) -> tuple[Floats, Floats]:
+        """K's rows (m, n) for any points (d, m), and what each node's value adds to their uncertainty."""
+        rows = np.nan_to_num(self.equation.kernel.matrix(points, self.nodes), posinf=0, neginf=0) * self.weights
+        return rows, np.zeros(rows.shape)
+
+    def interpolate(self, values: Floats, points: Floats) -> Floats:
+        """Values (n,) at the nodes, read at the points (d, m) where K samples its integrand. No equation is assumed.
+
+        A rule samples at its own nodes, so the nearest one serves.
+        """
+        return np.asarray(values[self.nearest(points)])
+
+    def linearised(self, integrand: Expr, unknown: Expr, values: Floats) -> tuple[Floats, "Operator"]:
+        """∫g(x, y, u(y)) dy at the nodes, and its derivative by u, whose kernel is ∂g/∂u. Newton's method needs no
+        more.
+
+        integrand: g, in which the variable `unknown` stands for u(y). values: (n,), u at the nodes.
+        """
+        d = self.equation.dimension
+
+        def at(y: Floats) -> Floats:
+            return self.interpolate(values, y.reshape(-1, d).T).reshape(y.shape if d == 1 else y.shape[:-1])
+
+        u = from_callable(at, {"y": self.nodes[:, 0]})
+        whole, slope = (
+            self.for_equation(replace(self.equation, kernel=Kernel(substitute(part, {unknown: u}), d)))
+            for part in (integrand, *derivatives(integrand, [unknown]))
+        )
+        return whole.apply(np.ones(self.size)), slope
+
+    def unresolved(self, values: Floats) -> float:
+        """How much of a function (n,) its nodes fail to resolve, in its own units; 0 if they cannot tell."""
+        return 0.0
+
     @abstractmethod
     def function(self, values: Floats, factors: Floats) -> Function:
-        """u between the nodes, from its values (n, modes) at them and each mode's λ or 1/μ."""
+        """A solution everywhere, from its values (n, modes) at the nodes and each mode's λ or 1/μ.
+
+        This does assume the equation, which Nyström's interpolation formula is a step of.
+        """
+
+    @abstractmethod
+    def for_equation(self, equation: Equation, integrands: Sequence[Expr] = ()) -> "Operator":
+        """Another equation's operator on the same nodes, which move with any wall or break that has moved slightly.
+
+        integrands: those of the quantities, at whose breaks a grid is cut too.
+        Raises InputError for a change that the nodes cannot follow.
+        """
 
     @abstractmethod
     def refined(self, layout: Any) -> "Operator":
         """The operator on a finer layout of its own kind. It reuses what it can, and may raise TooLargeError."""
+
+
+def pair_cost(kernel: Kernel) -> int:
+    """The operations for one entry of a matrix."""
+    return kernel.program.cost + _PAIR_COST

@@ -9,7 +9,7 @@ from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.work import Work
 
-_TINY = 1e-140  # smaller entries become 0, since their products would be subnormal, and those are very slow
+_FLUSHED = 1e-140  # smaller entries become 0, since their products would be subnormal, and those are very slow
 _NUDGE = 1e-15  # added to a pivot block that is exactly singular
 
 
@@ -81,8 +81,8 @@ class _Pivot(NamedTuple):
     beside: list[tuple[slice, Floats]]  # the inverse times its row
 
 
-def _flushed(block: Floats) -> Floats:
-    block[np.abs(block) < _TINY] = 0
+def flushed(block: Floats) -> Floats:
+    block[np.abs(block) < _FLUSHED] = 0
     return block
 
 
@@ -90,9 +90,9 @@ def _inverse(block: Floats) -> Floats:
     """Of I - block."""
     identity = np.eye(len(block))
     try:
-        return _flushed(np.linalg.inv(identity - block))
+        return flushed(np.linalg.inv(identity - block))
     except np.linalg.LinAlgError:
-        return _flushed(np.linalg.inv((1 + _NUDGE) * identity - block))
+        return flushed(np.linalg.inv((1 + _NUDGE) * identity - block))
 
 
 class Elimination:
@@ -107,7 +107,7 @@ class Elimination:
         self._rows: dict[int, dict[int, Floats]] = {}  # of factor·K, by the first row and column of each block
         self._columns: dict[int, set[int]] = {}
         for rows, columns, blocks in matrix.stacks:
-            for row, column, block in zip(rows.tolist(), columns.tolist(), _flushed(factor * blocks), strict=True):
+            for row, column, block in zip(rows.tolist(), columns.tolist(), flushed(factor * blocks), strict=True):
                 for start, length in zip((row, column), block.shape, strict=True):
                     self._spans[start] = slice(start, start + length)
                 self._rows.setdefault(row, {})[column] = block
@@ -130,13 +130,13 @@ class Elimination:
         row, inverse = self._rows.pop(start, {}), None
         if start in row:
             inverse = _inverse(row.pop(start))
-            row = {column: _flushed(inverse @ block) for column, block in row.items()}
+            row = {column: flushed(inverse @ block) for column, block in row.items()}
             self._work.flops(2 * len(inverse) * (2 * inverse.size + sum(block.size for block in row.values())))
         below = {other: self._rows[other].pop(start) for other in sorted(self._columns.pop(start, set()) - {start})}
         for column, right in row.items():
             self._columns[column] = (self._columns[column] - {start}) | below.keys()
             for other, left in below.items():
-                self._rows[other][column] = _flushed(left @ right + self._rows[other].get(column, 0))
+                self._rows[other][column] = flushed(left @ right + self._rows[other].get(column, 0))
                 self._work.flops(2 * left.size * right.shape[1])
         if self._work.left < -self._work.limit / 4:
             raise TooLargeError

@@ -1,26 +1,36 @@
-"""K for a system. Each state has nodes of its own, which its labels share, and only the blocks that exist are held."""
+"""K on a line, or for a system. Each state has nodes of its own, and only the blocks that exist are held."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fe2kind_cli import limits
-from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.equation.system import System, Term
+from fe2kind_cli.arrays import TINY, Floats, Ints, Mask
+from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.probing.traits import traits
+from fe2kind_cli.equation.system import FORCING, System, Term
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.operators.base import Operator, TooLargeError
+from fe2kind_cli.formula.graph import Expr
+from fe2kind_cli.formula.switches import Kind
+from fe2kind_cli.operators.base import Operator, TooLargeError, pair_cost
 from fe2kind_cli.operators.blocks import BlockMatrix, Stack
-from fe2kind_cli.operators.collocation import without_drowned
+from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.operators.linear import DIRECT_NODES
-from fe2kind_cli.operators.series import Piece, StateSeries, blocks_at
+from fe2kind_cli.operators.perturbation import moved_grid
+from fe2kind_cli.operators.series import PanelSeries, Piece, StateSeries, blocks_at
+from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.operators.subtraction import subtraction_for
-from fe2kind_cli.operators.tiles import pair_cost
-from fe2kind_cli.quadrature.grids import Grid
-from fe2kind_cli.quadrature.panels import ORDER, Panels, nodes_of
-from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows, kept_panels, updated_rows
+from fe2kind_cli.quadrature.breaks import line_breaks
+from fe2kind_cli.quadrature.panels import ORDER, tails
+from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows, updated_rows
 from fe2kind_cli.work import Work
 
+_INTERPOLATION_SAFETY = 2.0  # a polynomial through nodes misses by up to twice the part of the series that it lacks
+_LARGEST_FACTOR = (
+    1e5  # times the first mode's: the equation multiplies rounding by 1/μ, so later modes keep their series
+)
 _MOST_ENTRIES = 1e8  # with its copies, about 3 GB
 _BYTES = 40  # for each entry: itself, its row integral, its size, its LU, and the operator before
 _ALWAYS_DENSE, _NEVER_DENSE = 400, 4400  # nodes
@@ -28,39 +38,6 @@ _SPARSE = 0.3  # of all entries: with more, one dense LU is the faster
 _SMALLEST_PARTS = 8  # nodes, on average: with fewer, the calls for each block cost more than its arithmetic
 _MOST_BLOCKS = 20_000  # that are eliminated one by one
 _LARGEST_PIVOT = 1500  # nodes of a grid; iteration is faster on a larger one
-
-
-@dataclass(frozen=True, eq=False)
-class Space:
-    """A state's nodes: panels on a line, a grid in more dimensions, and one node for a discrete state."""
-
-    nodes: Floats  # (width, m)
-    weights: Floats
-    panels: Panels | None = None
-    grid: Grid | None = None
-
-    @classmethod
-    def of(cls, layout: Panels | Grid | None) -> "Space":
-        if isinstance(layout, Panels):
-            return cls(layout.nodes.reshape(1, -1), layout.weights.ravel(), panels=layout)
-        return cls(np.zeros((1, 1)), np.ones(1)) if layout is None else cls(layout.nodes, layout.weights, grid=layout)
-
-    @property
-    def size(self) -> int:
-        return len(self.weights)
-
-    def places_in(self, old: "Space") -> Ints:
-        """Each node's index in the space before, or -1."""
-        if self.panels is not None and old.panels is not None:
-            return nodes_of(kept_panels(old.panels.edges, self.panels.edges))
-        return np.arange(self.size) if self is old else np.full(self.size, -1)
-
-    def piece(self, values: Floats, rough: Mask | None = None) -> Piece:
-        """From values (labels, m, modes)."""
-        if self.panels is None:
-            return Piece(values, rule=(self.nodes, self.weights))
-        series = self.panels.transforms @ values.reshape(len(values), -1, ORDER, values.shape[2])
-        return Piece(series.reshape(values.shape), self.panels.edges, rough)
 
 
 class Coupling(NamedTuple):
@@ -73,46 +50,70 @@ def _is_same(term: Term, other: Term) -> bool:
     return all(np.array_equal(getattr(term, name), getattr(other, name)) for name in ("rows", "columns", "constants"))
 
 
-class SystemOperator(Operator):
-    """Nodes go by state, then by label. What `before` holds of the same terms on the same nodes is reused.
+def _key(term: Term) -> tuple[int, int, Expr]:
+    return term.target, term.source, term.kernel.source
 
-    `few_modes` says that nothing will need a dense eigensolver.
+
+def _needs_one_mode(equation: Equation) -> bool:
+    """Whether nothing will need a dense eigensolver."""
+    return equation.forcing is not None or (equation.modes == 1 and traits(equation).positive_kernel)
+
+
+def _layout_facts(system: System) -> list[object]:
+    """All that decides where a line's walls and breaks are."""
+    walls = [(*unknown.box.low, *unknown.box.high) for unknown in system.unknowns]
+    terms = system.terms + system.supplies
+    breaks = [[node for node, kind in term.kernel.switches.items() if kind >= Kind.BREAK] for term in terms]
+    return [walls, breaks, [term.constants.tobytes() for term, own in zip(terms, breaks, strict=True) if own]]
+
+
+class SystemOperator(Operator):
+    """On a line each row is integrated against the panels' polynomials, to rounding accuracy. Over a grid it is
+    sampled.
+
+    before: an operator whose blocks are reused, where it has the same terms on the same nodes.
+    system: a part of the equation's system, to stand in its place.
     """
 
     def __init__(
-        self, system: System, spaces: list[Space], work: Work, few_modes: bool, before: "SystemOperator | None" = None
+        self,
+        equation: Equation,
+        spaces: list[Space],
+        work: Work,
+        before: "SystemOperator | None" = None,
+        system: System | None = None,
     ) -> None:
-        self.system, self.spaces, self.work, self._few_modes = system, spaces, work, few_modes
-        counts = [unknown.count for unknown in system.unknowns]
-        self.starts = np.cumsum([0, *(count * space.size for count, space in zip(counts, spaces, strict=True))])
-        if (entries := entries_of(system, [space.size for space in spaces])) > most_entries():
+        self.equation, self.spaces, self.work, self._system = equation, spaces, work, system or equation.system
+        self._few_modes: bool = _needs_one_mode(equation) if before is None else before._few_modes
+        entries = entries_of(self.system, [space.size for space in spaces])
+        if entries > most_entries():
             raise TooLargeError
-        self.nodes = np.hstack([system.joined(state, *self.points(state)) for state in range(len(spaces))])
+        self.nodes = np.hstack([self.system.joined(state, *self.points(state)) for state in range(len(spaces))])
+        counts = [unknown.count for unknown in self.system.unknowns]
         self.weights = np.concatenate([np.tile(one.weights, count) for count, one in zip(counts, spaces, strict=True)])
-        known = (
-            {}
-            if before is None
-            else {(c.term.target, c.term.source, c.term.kernel.source): c for c in before.couplings}
-        )
+        known = {_key(coupling.term): coupling for coupling in (before.couplings if before else ())}
         self.couplings: list[Coupling] = [
-            self._couple(term, before, known.get((term.target, term.source, term.kernel.source)))
-            for term in system.terms
+            self._couple(term, before, known.get(_key(term))) for term in self.system.terms
         ]
         self.matrix = self._matrix(entries)
-        self.expected = None if before is None else before.expected
+        self.wants_lu = self.system.dimension <= 1
         work.entries(10 * entries)
 
-    def span(self, state: int) -> slice:
-        return slice(self.starts[state], self.starts[state + 1])
+    @property
+    def system(self) -> System:
+        return self._system
 
-    def by_label(self, state: int, values: Floats) -> Floats:
-        """A state's share of values (n, ...), as a view (labels, m, ...)."""
-        return values[self.span(state)].reshape(-1, self.spaces[state].size, *values.shape[1:])
-
-    def points(self, state: int, x: Floats | None = None) -> tuple[Ints, Floats]:
-        """A state's nodes, or other points, in each of its labels: the labels, and the continuous coordinates."""
-        x, count = self.spaces[state].nodes if x is None else x, self.system.unknowns[state].count
-        return np.repeat(np.arange(count), x.shape[1]), np.tile(x, count)
+    @property
+    def point_cost(self) -> float:
+        return max(
+            sum(
+                self.spaces[term.source].size * len(term.rows) * pair_cost(term.kernel)
+                for term in terms
+                if term.source != FORCING
+            )
+            / unknown.count
+            for terms, unknown in zip(self.system.into, self.system.unknowns, strict=True)
+        )
 
     def _sampled(self, term: Term, x: Floats) -> Floats:
         source = self.spaces[term.source]
@@ -152,6 +153,8 @@ class SystemOperator(Operator):
         return np.asarray(self.starts[state] + self.spaces[state].size * labels)
 
     def _matrix(self, entries: float) -> Floats | BlockMatrix:
+        if len(self.couplings) == 1 and self.couplings[0].blocks.shape == (1, self.size, self.size):
+            return np.asarray(self.couplings[0].blocks[0])
         stacks = [
             Stack(self._first_nodes(term.target, term.rows), self._first_nodes(term.source, term.columns), blocks)
             for term, blocks, _ in self.couplings
@@ -165,7 +168,7 @@ class SystemOperator(Operator):
             most_dense = _ALWAYS_DENSE if self._few_modes else DIRECT_NODES
         return matrix.array() if size <= most_dense else matrix
 
-    def row_at(self, state: int, label: int, x: Floats) -> tuple[Floats, Floats]:
+    def _row_at(self, state: int, label: int, x: Floats) -> tuple[Floats, Floats]:
         """K's row (n,) for one point (width, 1) of a state, and what each node's value adds to its uncertainty."""
         row, noise = np.zeros(self.size, self.matrix.dtype), np.zeros(self.size)
         for term in (term for term in self.system.into[state] if term.source >= 0):
@@ -179,16 +182,76 @@ class SystemOperator(Operator):
                 self.by_label(term.source, noise)[columns] = np.repeat(np.sum(integrals[1:], axis=0), ORDER, axis=1)
         return row, noise / (ORDER / 2)  # the mean of a panel's values stands for half of their largest
 
+    def rows_at(self, points: Floats) -> tuple[Floats, Floats]:
+        rows, noise = np.zeros((points.shape[1], self.size), self.matrix.dtype), np.zeros((points.shape[1], self.size))
+        for state, chosen, labels, x in self.system.located(points):
+            for index, label, place in zip(chosen, labels, x.T, strict=True):
+                rows[index], noise[index] = self._row_at(state, label, place[:, None])
+        return rows, noise
+
+    def interpolate(self, values: Floats, points: Floats) -> Floats:
+        """On a line by the panels' polynomials."""
+        found, pieces = np.zeros(points.shape[1], values.dtype), self.pieces(values[:, None])
+        for state, chosen, labels, x in self.system.located(points):
+            if self.spaces[state].panels is None:
+                found[chosen] = super().interpolate(values, points[:, chosen])
+            else:
+                found[chosen] = pieces[state].polynomial(labels, x[0])[:, 0]
+        return found
+
+    def polynomial_errors(self, values: Floats) -> Floats:
+        """How far the polynomial around each node may be from the functions (n, k) that it stands for; 0 off a line."""
+        errors = np.zeros(values.shape)
+        for state, space in enumerate(self.spaces):
+            if space.panels is not None:
+                series = space.piece(self.by_label(state, values)).coefficients.reshape(-1, ORDER, values.shape[1])
+                errors[self.span(state)] = np.repeat(_INTERPOLATION_SAFETY * tails(series), ORDER, axis=0)
+        return errors
+
+    def unresolved(self, values: Floats) -> float:
+        """In the mean over the function's own mass, so that a tiny panel at a singularity does not count."""
+        masses = self.weights * np.abs(values)
+        return float(self.polynomial_errors(values[:, None])[:, 0] @ masses / (masses.sum() + TINY))
+
     def pieces(self, values: Floats, rough: list[Mask | None] | None = None) -> list[Piece]:
         """From values (n, modes)."""
         marks = rough or [None] * len(self.spaces)
         return [space.piece(self.by_label(state, values), marks[state]) for state, space in enumerate(self.spaces)]
 
-    def function(self, values: Floats, factors: Floats, rough: list[Mask | None] | None = None) -> StateSeries:
-        return StateSeries.of(self.pieces(values, rough), without_drowned(factors))
+    def function(self, values: Floats, factors: Floats, rough: list[Mask | None] | None = None) -> Function:
+        """On each state's `rough` panels u is evaluated through the equation, which is better than the polynomial."""
+        factors = np.where(np.abs(factors) <= _LARGEST_FACTOR * abs(factors[0]), factors, 0)
+        series = StateSeries.of(self.pieces(values, rough), factors)
+        return series if self.equation.is_system else PanelSeries.of(series)
 
     def refined(self, layout: list[Space]) -> "SystemOperator":
-        return SystemOperator(self.system, layout, self.work, self._few_modes, self)
+        """Only the rows and the columns of new panels are integrated."""
+        return SystemOperator(self.equation, layout, self.work, self, self.system)
+
+    def _breaks_of(self, system: System) -> dict[int, Floats]:
+        """Each line's walls and breaks, sought between its present edges."""
+        searches = {}
+        for state, space in enumerate(self.spaces):
+            if space.panels is not None:
+                edges, box = space.panels.edges, system.unknowns[state].box
+                low, high = np.where(np.isfinite([*box.low, *box.high]), [*box.low, *box.high], edges[[0, -1]])
+                searches[state] = np.concatenate([[low], edges[(edges > low) & (edges < high)], [high]])
+        return line_breaks(system, searches)
+
+    @cached_property
+    def _breaks(self) -> dict[int, Floats]:
+        return self._breaks_of(self.system)
+
+    def for_equation(self, equation: Equation, integrands: Sequence[Expr] = ()) -> "SystemOperator":
+        spaces = list(self.spaces)
+        has_moved = _layout_facts(equation.system) != _layout_facts(self.system)
+        breaks = self._breaks_of(equation.system) if has_moved else {}
+        for state, space in enumerate(self.spaces):
+            if space.grid is not None:
+                spaces[state] = moved_grid(space, state, self.equation, equation, integrands)
+            elif space.panels is not None and has_moved and not np.array_equal(breaks[state], self._breaks[state]):
+                spaces[state] = Space.of(space.panels.following(self._breaks[state], breaks[state]))
+        return SystemOperator(equation, spaces, Work(), self)
 
 
 def entries_of(system: System, sizes: list[int]) -> float:

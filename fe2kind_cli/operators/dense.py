@@ -15,9 +15,6 @@ _NUDGE = 1e-16  # stands in for a pivot that is exactly zero, so that the condit
 class Factored(Protocol):
     def solve(self, right: Floats, transposed: bool) -> Floats: ...
 
-    def inverse(self) -> Floats:
-        """A new array."""
-
     def condition(self) -> float:
         """In the maximum norm, with the matrix's own taken as 1 at least."""
 
@@ -35,9 +32,6 @@ class _Small:
             return np.linalg.solve(self._matrix.T if transposed else self._matrix, right)
         except np.linalg.LinAlgError:  # the transpose has other pivots, of which one may be zero
             return _Large(self._matrix.copy()).solve(right, transposed)
-
-    def inverse(self) -> Floats:
-        return self._inverse.copy()
 
     def condition(self) -> float:
         return float(np.nan_to_num(max(1.0, _norm(self._matrix)) * _norm(self._inverse), nan=np.inf, posinf=np.inf))
@@ -58,10 +52,6 @@ class _Large:
     def solve(self, right: Floats, transposed: bool) -> Floats:
         factors = self._factors, self._pivots
         return np.asarray(self._linalg.lu_solve(factors, right, trans=0 if transposed else 1, check_finite=False))
-
-    def inverse(self) -> Floats:
-        invert = self._linalg.get_lapack_funcs("getri", (self._factors,))
-        return np.asarray(invert(self._factors, self._pivots, lwork=64 * len(self._factors))[0].T)
 
     def condition(self) -> float:
         reciprocal = self._linalg.get_lapack_funcs("gecon", (self._factors,))(self._factors, self._norm)[0]

@@ -1,5 +1,6 @@
 """Solve an equation on any operator, and say how the answer moves when the equation is disturbed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +27,6 @@ class Discrete:
     operator: Operator
     values: Floats  # (n, modes); an eigenproblem brings spare ones
     factors: Floats  # the number before the integral: λ, or each 1/μ, with 0 for an eigenvalue lost in rounding
-    forcing: Floats  # (n,)
     eigenvalues: Floats | None = None
     left: Floats | None = None  # of an eigenproblem; see Spectrum
     resolvent: Resolvent | None = None  # of a forced equation
@@ -40,11 +40,12 @@ class Discrete:
         """The first mode, which is real if it can be, whatever the spare ones are."""
         return as_real_as_it_is(self.values[:, 0])
 
-    def defies_perron(self, equation: Equation, where: Mask | None = None) -> bool:
+    def defies_perron(self, where: Mask | None = None) -> bool:
         """Whether a positive kernel got a first eigenvalue that is not positive, which only too few nodes can do.
 
         At the nodes that are given, its one eigenfunction must keep to one sign too.
         """
+        equation = self.operator.equation
         if self.eigenvalues is None or not traits(equation).positive_kernel:
             return False
         if where is not None and equation.modes == 1:
@@ -56,7 +57,8 @@ class Discrete:
     def leftovers(self, modes: int) -> Floats:
         """(n, modes): what the linear algebra left of φ + factor·Ku - u, at the nodes."""
         values = self.values[:, :modes]
-        return np.asarray(self.forcing[:, None] + self.factors[:modes] * self.operator.apply(values) - values)
+        operator = self.operator
+        return operator.equation.right_hand_side(operator.nodes, self.factors[:modes], operator.apply(values)) - values
 
 
 def as_real_as_it_is(values: Floats) -> Floats:
@@ -96,8 +98,10 @@ def _forced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
         if sizes.min() < _WIDE_RANGE:
             resolvent = Resolvent(operator, lam, sizes, direct=direct)
             values = resolvent.solve(forcing)
-        values = values + resolvent.solve(forcing + lam * operator.apply(values) - values)
-    return Discrete(operator, values[:, None], np.array([lam]), forcing, resolvent=resolvent)
+        values = values + resolvent.solve(
+            equation.right_hand_side(operator.nodes, lam, operator.apply(values)) - values
+        )
+    return Discrete(operator, values[:, None], np.array([lam]), resolvent=resolvent)
 
 
 def _unforced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
@@ -113,12 +117,19 @@ def _unforced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
         )
     eigenvalues = np.where(np.abs(eigenvalues) > NOISE * np.abs(eigenvalues).max(), eigenvalues, 0)
     factors = np.divide(1, eigenvalues, out=np.zeros_like(eigenvalues), where=eigenvalues != 0)
-    return Discrete(operator, vectors, factors, np.zeros(operator.size), eigenvalues, left)
+    return Discrete(operator, vectors, factors, eigenvalues, left)
 
 
-def solve_on(equation: Equation, operator: Operator, direct: bool = False) -> Discrete:
-    """`direct` asks for an LU whatever the size, for a caller that will need the inverse."""
-    return (_unforced if equation.forcing is None else _forced)(equation, operator, direct)
+Driver = Callable[[Operator, Discrete | None], Discrete]  # solves on an operator, given the solution on the one before
+
+
+def solve_on(operator: Operator, before: Discrete | None = None) -> Discrete:
+    """The driver of linear equations: a linear solve if there is a forcing, and else the leading eigenpairs."""
+    if operator.equation.forcing is not None:
+        return _forced(operator.equation, operator, operator.wants_lu)
+    if before is not None and before.eigenvalues is not None:
+        operator.expected = float(abs(before.eigenvalues[0]))
+    return _unforced(operator.equation, operator, operator.wants_lu)
 
 
 def singular(equation: Equation) -> SolveError:

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.arrays import Floats, Ints, Scalar
 from fe2kind_cli.equation.domains.base import Box
 from fe2kind_cli.equation.domains.points import grid_points
 from fe2kind_cli.equation.domains.shapes import Shape
@@ -17,10 +17,11 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.poles import pole_order
 from fe2kind_cli.equation.probing.stationary import breaks_elsewhere, is_kinked, separated, units
+from fe2kind_cli.formula.complexes import number
 from fe2kind_cli.formula.graph import apply, substitute, total
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.operators.interpolants import GridField
-from fe2kind_cli.operators.levels import LevelOperator
+from fe2kind_cli.operators.levels import LevelOperator, UnsuitedError
 from fe2kind_cli.operators.subspace import block_size
 from fe2kind_cli.quadrature.boxes import row_integrals
 from fe2kind_cli.quadrature.uniform import UniformGrid
@@ -32,32 +33,29 @@ _WINDOW, _WINDOW_REACH = 4.0, 9  # in spacings: wide enough for the rule to reso
 _RAY_NODES = {1: 64, 2: 40, 3: 20}
 _MOST_NUMBERS = 4e7  # nodes of the grid times vectors: 320 MB for each copy
 _MOST_NODES = 4e6
+_STENCIL_WORK = 20  # operations for each node that a value is interpolated from
 _FFT_WORK = 0.5  # operations for each point of the padded grid and each doubling of its size, there and back
 
 
-class UnsuitedError(TooLargeError):
-    """A formula is undefined at nodes of the grid that lie outside the shape, so refinement ends."""
-
-
-def _corrected_centre(profile: Kernel, spacing: Floats, order: float) -> float:
+def _corrected_centre(profile: Kernel, spacing: Floats, order: float) -> Scalar:
     """The value at 0 with which the trapezoid rule integrates the profile under a smooth window."""
     d = len(spacing)
-    centre = float(np.nan_to_num(profile(np.zeros((d, 1)))[0], nan=0, posinf=0, neginf=0))
+    centre = np.nan_to_num(profile(np.zeros((d, 1)))[0], nan=0, posinf=0, neginf=0)
     in_steps = substitute(
         profile.source, {x: float(h) * y for x, y, h in zip(profile.x, profile.y, spacing, strict=True)}
     )
-    windowed = Kernel((in_steps - centre) * apply("exp", -((total(y * y for y in profile.y) / _WINDOW**2) ** 2)), d)
+    windowed = Kernel(
+        (in_steps - number(complex(centre))) * apply("exp", -((total(y * y for y in profile.y) / _WINDOW**2) ** 2)), d
+    )
     reach = np.full(d, float(_WINDOW_REACH))
     integral = row_integrals(windowed, np.zeros((d, 1)), Box(-reach, reach), order, _RAY_NODES[d])[0]
     steps = grid_points([np.arange(-reach[0], reach[0] + 1)] * d)
     steps = steps[:, steps.any(axis=0)]
-    return float(centre + integral - windowed(steps, steps).sum())
+    return centre + integral - windowed(steps, steps).sum()
 
 
 class Convolution:
     """left_i Σ_j profile(x_i - x_j) right_j, between some nodes of a grid."""
-
-    dtype = np.dtype(float)
 
     def __init__(
         self, grid: UniformGrid, nodes: Ints, samples: Floats, left: Floats, right: Floats, work: Work
@@ -66,7 +64,8 @@ class Convolution:
         from scipy import fft
 
         self._parts, self._work = (grid, nodes, samples, left, right), work
-        self._spectrum, self.size = fft.rfftn(samples), len(nodes)
+        self.size, self.dtype = len(nodes), np.result_type(samples, left, right)
+        self._spectra = [fft.rfftn(part) for part in (samples.real, samples.imag)[: 1 + np.iscomplexobj(samples)]]
 
     @property
     def T(self) -> "Convolution":
@@ -81,18 +80,26 @@ class Convolution:
         return min(float(part.min()) for part in self._parts[2:])
 
     def _on_grid(self, values: Floats) -> Floats:
-        """Of one vector. Each axis is padded only when its turn comes, and cut back as soon as it can be."""
+        """The sums for one vector, at every node of the grid. Real and imaginary parts are convolved apart."""
+        weighted = self._parts[4] * values
+        if not np.iscomplexobj(weighted) and len(self._spectra) == 1:
+            return self._convolved(weighted, self._spectra[0])
+        sums = np.zeros(self._parts[0].size, complex)
+        for unit, spectrum in zip((1, 1j), self._spectra, strict=False):
+            sums += unit * (self._convolved(weighted.real, spectrum) + 1j * self._convolved(weighted.imag, spectrum))
+        return sums
+
+    def _convolved(self, values: Floats, spectrum: Floats) -> Floats:
+        """Of one real vector. Each axis is padded only when its turn comes, and cut back as soon as it can be."""
         from scipy import fft
 
-        grid, nodes, samples, _, right = self._parts
-        if np.iscomplexobj(values):
-            return np.asarray(self._on_grid(values.real) + 1j * self._on_grid(values.imag))
+        grid, nodes, samples, _, _ = self._parts
         full = np.zeros(grid.size)
-        full[nodes] = right * values
+        full[nodes] = values
         waves = fft.rfft(full.reshape(grid.counts), samples.shape[-1])
         for axis in reversed(range(samples.ndim - 1)):
             waves = fft.fft(waves, samples.shape[axis], axis, overwrite_x=True)
-        waves *= self._spectrum
+        waves *= spectrum
         for axis in range(samples.ndim - 1):
             waves = fft.ifft(waves, axis=axis, overwrite_x=True)[(slice(None),) * axis + (slice(grid.counts[axis]),)]
         self._work.operations(_FFT_WORK * samples.size * math.log2(samples.size))
@@ -153,6 +160,10 @@ class FourierOperator(LevelOperator):
         if not all(np.isfinite(one).all() for one in (samples, left, right, self.equation.forcing_at(self.nodes))):
             raise UnsuitedError
         self.matrix = Convolution(self._grid, self._active, samples, left, right * self.weights, self.work)
+
+    @property
+    def point_cost(self) -> float:
+        return float(_STENCIL_WORK * self._grid.order**self.equation.dimension)
 
     @property
     def balance(self) -> Floats:

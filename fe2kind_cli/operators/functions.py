@@ -5,14 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Mask
+from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.equation.domains.points import Rule
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.probing.poles import pole_order
 from fe2kind_cli.operators.interpolants import BoxSeries, GridField
-from fe2kind_cli.operators.series import StateSeries
+from fe2kind_cli.operators.series import PanelSeries, StateSeries
 from fe2kind_cli.quadrature.boxes import row_integrals
-from fe2kind_cli.quadrature.panels import interpolate, panel_of
-from fe2kind_cli.quadrature.rows import integrate_rows
 
 
 @dataclass(frozen=True)
@@ -26,12 +25,19 @@ class KernelSum:
     factors: Floats | None = None
 
     def values(self, equation: Equation, x: Floats) -> Floats:
-        forcing = equation.forcing_at(x)[:, None]
+        """(n, modes) at points (d, n).
+
+        With subtraction, u(x) times the rule's error in ∫k(x, y) dy is added to the sum, and u(x) is solved for.
+        """
         if self.rule is None or self.factors is None:
-            return forcing + equation.kernel.apply(x, self.nodes, self.weights)
+            return equation.right_hand_side(x, 1, equation.kernel.apply(x, self.nodes, self.weights))
         sums = equation.kernel.apply(x, self.nodes, np.column_stack([self.weights, self.rule]), finite=True)
-        defect = row_integrals(equation.kernel, x, equation.domain, pole_order(equation)) - sums[:, -1]
-        return np.asarray((forcing + sums[:, :-1]) / (1 - defect[:, None] * self.factors))
+        missed = row_integrals(equation.kernel, x, equation.domain, pole_order(equation)) - sums[:, -1]
+        return np.asarray(equation.right_hand_side(x, 1, sums[:, :-1]) / (1 - missed[:, None] * self.factors))
+
+    def masses(self, equation: Equation, factor: Scalar, other: object = None) -> Rule:
+        """Points, and the parts of the first mode's integral that they stand for. `factor` is λ or 1/μ."""
+        return self.nodes, self.weights[:, 0] / factor
 
     def combined(self, mixing: Floats) -> Self:
         """Linear combinations of the modes, one for each column of `mixing`."""
@@ -41,34 +47,6 @@ class KernelSum:
     def real_part(self) -> Self:
         """Of a real kernel's real modes, which were found beside complex ones."""
         return replace(self, weights=self.weights.real, factors=None if self.factors is None else self.factors.real)
-
-
-@dataclass(frozen=True)
-class PanelSeries:
-    """Legendre series on panels. Where a series is too rough, and past the ends, u comes from φ + factor·K(series)."""
-
-    edges: Floats
-    coefficients: Floats  # (panels, ORDER, modes)
-    rough: Mask  # (panels,)
-    factors: Floats  # λ or 1/μ for each mode; 0 for an eigenvalue that is lost in rounding
-
-    def values(self, equation: Equation, x: Floats) -> Floats:
-        line = x[0]
-        values = interpolate(self.edges, self.coefficients, line)
-        redo = np.flatnonzero(self.rough[panel_of(self.edges, line)] | (line < self.edges[0]) | (line > self.edges[-1]))
-        for start in range(0, len(redo), 1024):
-            rows = redo[start : start + 1024]
-            moments = integrate_rows(equation.kernel, line[rows], self.edges).moments
-            through = equation.forcing_at(x[:, rows])[:, None] + self.factors * np.tensordot(moments, self.coefficients)
-            values[rows] = np.where(self.factors == 0, values[rows], through) if equation.forcing is None else through
-        return values
-
-    def combined(self, mixing: Floats) -> Self:
-        """Linear combinations of the modes, one for each column of `mixing`."""
-        return replace(self, coefficients=self.coefficients @ mixing, factors=self.factors[: mixing.shape[1]])
-
-    def real_part(self) -> Self:
-        return replace(self, coefficients=self.coefficients.real, factors=self.factors.real)
 
 
 Function = KernelSum | PanelSeries | StateSeries | GridField | BoxSeries

@@ -20,7 +20,7 @@ from fe2kind_cli.equation.probing.poles import pole_order
 from fe2kind_cli.equation.probing.stationary import separated, units
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.operators.interpolants import BoxSeries, box_rule
-from fe2kind_cli.operators.levels import LevelOperator
+from fe2kind_cli.operators.levels import LevelOperator, UnsuitedError
 from fe2kind_cli.operators.subspace import with_its_like
 from fe2kind_cli.work import Work
 
@@ -187,7 +187,8 @@ class GalerkinOperator(LevelOperator):
 
     def _build(self) -> None:
         parts = separated(self.equation)
-        assert parts is not None
+        if parts is None:
+            raise UnsuitedError
         bases = [_orthonormal((gauss(count)[0] + 1) / 2, count) for count in self._counts]
         right = parts.after(self.nodes) * self.weights
         self.matrix = _Matrix(bases, self._blocks(parts.profile), parts.before(self.nodes), right)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.polynomial import legendre
 
-from fe2kind_cli.arrays import Floats, Ints, Mask
+from fe2kind_cli.arrays import Floats, Ints, Mask, Scalar
 from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.domains.points import Rule, composite_gauss, tensor_rule
 from fe2kind_cli.equation.equation import Equation
@@ -40,8 +40,8 @@ class _Field(ABC):
         assert parts is not None
         values = self._field_at(equation, x)
         if parts.before.source.depends:
-            values *= parts.before(x)[:, None]
-        return values if equation.forcing is None else values + equation.forcing_at(x)[:, None]
+            values = values * parts.before(x)[:, None]
+        return values if equation.forcing is None else equation.right_hand_side(x, 1, values)
 
     def values(self, equation: Equation, x: Floats) -> Floats:
         is_held = self._holds(equation, x)
@@ -51,8 +51,12 @@ class _Field(ABC):
         masses = weights[:, None] * self._within(equation, nodes) * self.factors
         found = np.empty((x.shape[1], len(self.factors)), masses.dtype)
         found[is_held], far = self._within(equation, x[:, is_held]), x[:, ~is_held]
-        found[~is_held] = equation.forcing_at(far)[:, None] + equation.kernel.apply(far, nodes, masses, finite=True)
+        found[~is_held] = equation.right_hand_side(far, 1, equation.kernel.apply(far, nodes, masses, finite=True))
         return found
+
+    def masses(self, equation: Equation, factor: Scalar, other: object = None) -> Rule:
+        nodes, weights = self.rule(equation)
+        return nodes, weights * self.values(equation, nodes)[:, 0]
 
 
 @dataclass(frozen=True)

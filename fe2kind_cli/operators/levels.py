@@ -2,19 +2,36 @@
 
 import copy
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.operators.base import Operator
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.graph import Expr
+from fe2kind_cli.operators.base import Operator, TooLargeError
+from fe2kind_cli.operators.perturbation import jumps_across_axes
 from fe2kind_cli.operators.subspace import subspace_pairs, with_its_like
+from fe2kind_cli.quadrature.cubature.charts import Chart
+from fe2kind_cli.quadrature.following import chart_of
 from fe2kind_cli.work import Work
 
 _SOLVED, _SOLVED_IF_EXACT = 0.05, 1e-3  # of the tolerance: what the eigensolver may leave
 _FINEST = 2e-14  # that it is asked for
 _FEW = 500  # nodes, for which a dense eigensolver is the faster
+
+
+class UnsuitedError(TooLargeError):
+    """A formula is undefined at nodes of the grid that lie outside the shape, so refinement ends."""
+
+
+def _fixed_parts(equation: Equation) -> list[object]:
+    """What the nodes were laid out for. On a point set a jump moves between the points, and changes nothing."""
+    domain = equation.domain
+    jumps = set() if domain.kind == "points" else jumps_across_axes(equation.system, fewest_axes=1)
+    return [jumps, domain.low.tolist(), domain.high.tolist(), domain.inside]
 
 
 class LevelOperator(Operator):
@@ -37,11 +54,22 @@ class LevelOperator(Operator):
     def _build(self) -> None:
         """Set the matrix, from the equation and the nodes."""
 
-    def for_equation(self, equation: Equation) -> "LevelOperator":
-        """Of a slightly changed equation, on the same nodes."""
+    def chart(self, state: int) -> Chart | None:
+        return None if self.equation.domain.kind == "points" else chart_of(self.equation.domain, self.spacing)
+
+    def spacing_at(self, state: int, x: Floats) -> Floats:
+        return np.diag(self.spacing)[:, :, None]
+
+    def for_equation(self, equation: Equation, integrands: Sequence[Expr] = ()) -> "LevelOperator":
+        if _fixed_parts(equation) != _fixed_parts(self.equation):
+            raise InputError("it moves the boundary or a jump, which the nodes of a shape cannot follow.")
         changed = copy.copy(self)
         changed.equation, changed.work = equation, Work()
-        changed._build()
+        vars(changed).pop("magnitudes", None)
+        try:
+            changed._build()
+        except UnsuitedError:
+            raise InputError("it changes the form of the kernel.") from None
         return changed
 
     def _carried(self, before: "LevelOperator") -> Floats | None:

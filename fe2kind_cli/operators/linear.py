@@ -8,7 +8,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.operators.base import Operator
-from fe2kind_cli.operators.blocks import BlockMatrix
+from fe2kind_cli.operators.blocks import BlockMatrix, flushed
 from fe2kind_cli.operators.dense import Factored, factored
 
 DIRECT_NODES = 2500  # past this an LU costs more than a few hundred products with the matrix
@@ -63,6 +63,7 @@ class Resolvent:
         system[np.diag_indices_from(system)] += 1
         if self._border is not None:
             system += np.outer(self._border[0] / scale, self._border[1] * scale)
+        flushed(system)
         self._operator.work.flops(self._flop_size * 2 / 3)
         self._operator.work.entries(10 * system.size)
         return factored(system)
@@ -86,14 +87,6 @@ class Resolvent:
         """M⁻ᵀ right: the adjoint solution, whose product with a residual is the change that it makes to right·u."""
         scaled = self._scaled_solve((right.T * self._scale).T, True, accuracy)
         return np.asarray((scaled.T / self._scale).T)
-
-    def inverse(self) -> Floats:
-        """M⁻¹ itself. Only a direct resolvent has it."""
-        inverse = self._factors.inverse()
-        inverse *= self._scale[:, None]
-        inverse /= self._scale
-        self._operator.work.flops(self._flop_size * 4 / 3)
-        return np.asarray(inverse)
 
     def _scaled_solve(self, right: Floats, transposed: bool, accuracy: float) -> Floats:
         matrix = self._operator.matrix

@@ -1,27 +1,28 @@
 """Any kernel on any shape: Nyström's method on a few thousand nodes that stand for the shape's fine rule."""
 
-import copy
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.domains.points import Rule
 from fe2kind_cli.equation.domains.shapes import Shape, Sites, joined
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.stationary import breaks_elsewhere, is_kinked, units
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.operators.base import TooLargeError
+from fe2kind_cli.operators.base import TooLargeError, pair_cost
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.operators.levels import LevelOperator
-from fe2kind_cli.operators.tiles import pair_cost
 from fe2kind_cli.quadrature.compression import compressed
+from fe2kind_cli.quadrature.cubature.adaptive import affordable_order
+from fe2kind_cli.quadrature.following import Curves, as_fields, chart_of, curves_of
 from fe2kind_cli.work import Work
 
 MOST_DENSE = 7000  # nodes: a matrix of 400 MB. With more, it is computed anew for each product
 _OVERSAMPLING = 10  # fine points for each node
+_FOLLOWING_POINTS = 2e5  # of a fine rule that follows curves, unless a mesh has more cells than that allows
 _NODE_GROWTH = 2.0  # from one level to the next
 # The degree that a cluster's nodes reproduce, by the dimension. A kink gains little from a high one, and loses by
 # the uneven weights that come with it.
@@ -30,6 +31,11 @@ _INFINITE = (
     "the kernel is infinite or NaN at a pair of nodes. On a mesh or a region it may be singular only if it is a "
     "function of x - y, and not on a surface; on points, not at all."
 )
+
+
+def is_rough_on_nodes(equation: Equation) -> bool:
+    """Whether the integrand kinks or jumps inside the clusters of nodes, which keep to one side of a fixed curve."""
+    return is_kinked(equation) or (breaks_elsewhere(equation) and curves_of(equation)[0] is None)
 
 
 class KernelMatrix:
@@ -65,11 +71,14 @@ class ScatteredOperator(LevelOperator):
         own, wanted = shape.own_dimension, round(resolution**shape.own_dimension)
         self.step, self.cost_exponent = _NODE_GROWTH ** (1 / own), 2 * own
         fine, spacing = self._fine_rule(shape, wanted)
+        branches, curves = None, curves_of(equation)[0]
+        if curves is not None:
+            fine, branches = self._following(curves, spacing)
         self.is_exact = isinstance(shape, Sites) and len(fine[1]) < _NODE_GROWTH * wanted
-        degree = _DEGREES[is_kinked(equation) or breaks_elsewhere(equation)].get(
-            shape.dimension, 1 + (shape.dimension < 9)
+        degree = _DEGREES[is_rough_on_nodes(equation)].get(shape.dimension, 1 + (shape.dimension < 9))
+        self.nodes, self.weights = (
+            fine if self.is_exact else compressed(fine, wanted, degree, units(equation), branches)
         )
-        self.nodes, self.weights = fine if self.is_exact else compressed(fine, wanted, degree, units(equation))
         self.spacing = spacing * _OVERSAMPLING ** (1 / own)
         self._build()
 
@@ -84,6 +93,15 @@ class ScatteredOperator(LevelOperator):
         while len((fine := joined(shape.batches(spacing, more)))[1]) < _OVERSAMPLING * wanted:
             spacing = spacing / 1.3
         return fine, spacing
+
+    def _following(self, curves: Curves, spacing: Floats) -> tuple[Rule, Ints]:
+        """A fine rule that follows the formulas' curves too, and each of its points' branch."""
+        domain = self.equation.domain
+        chart = chart_of(domain, spacing)
+        order = affordable_order(chart, _FOLLOWING_POINTS)
+        fine, branches, self.neglected = curves.rule(chart, order, order)
+        inside = as_fields([domain.inside])[0](fine.points) > 0
+        return (fine.points[:, inside], fine.weights[inside]), np.unique(branches[inside], return_inverse=True)[1]
 
     def _build(self) -> None:
         kernel = self.equation.kernel
@@ -100,13 +118,6 @@ class ScatteredOperator(LevelOperator):
     def magnitudes(self) -> Any:
         """Of a matrix that is not held, the matrix: a positive kernel is the one that needs them."""
         return np.abs(self.matrix) if self.dense else self.matrix
-
-    def for_equation(self, equation: Equation) -> "ScatteredOperator":
-        """It is applied only once, so its matrix is never held."""
-        changed = copy.copy(self)
-        changed.equation, changed.work = equation, Work()
-        changed.matrix = KernelMatrix(equation.kernel, (self.nodes, self.weights), changed.work)
-        return changed
 
     def function(self, values: Floats, factors: Floats) -> KernelSum:
         return KernelSum(self.nodes, self.weights[:, None] * values * factors)

@@ -1,20 +1,18 @@
 """A system's solution between its nodes, and the equation's right-hand side at any points."""
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from fe2kind_cli.arrays import Floats, Ints, Mask
+from fe2kind_cli.arrays import Floats, Ints, Mask, Scalar
 from fe2kind_cli.equation.domains.points import Rule, composite_gauss
-from fe2kind_cli.equation.domains.states import label_indices
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.system import System, Term
 from fe2kind_cli.operators.subtraction import Subtraction, subtraction_for
-from fe2kind_cli.quadrature.panels import ORDER, panel_of
+from fe2kind_cli.quadrature.panels import ORDER, interpolate, panel_of
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.work import Work
 
@@ -33,10 +31,7 @@ class Piece(NamedTuple):
     def polynomial(self, labels: Ints, x: Floats) -> Floats:
         """(n, modes) at points (n,) of a line; constant past the ends."""
         assert self.edges is not None
-        edges, panel = self.edges, panel_of(self.edges, x)
-        local = np.clip(2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, -1, 1)
-        series = self.coefficients.reshape(len(self.coefficients), -1, ORDER, self.coefficients.shape[2])
-        return np.asarray(np.einsum("nk,nkm->nm", legendre.legvander(local, ORDER - 1), series[labels, panel]))
+        return interpolate(self.edges, self.coefficients.reshape(-1, ORDER, self.coefficients.shape[2]), x, labels)
 
 
 class Image(NamedTuple):
@@ -51,23 +46,20 @@ def blocks_at(term: Term, labels: Ints) -> tuple[Ints, Ints]:
     return points, first[points] + np.arange(len(points)) - np.searchsorted(points, points)
 
 
-def supplied(system: System, state: int, labels: Ints, x: Floats) -> Floats:
-    """The forcing (n,) at points of a state."""
-    found = np.zeros(len(labels))
-    for term in (term for term in system.supplies if term.target == state):
-        points, blocks = blocks_at(term, labels)
-        found = found.astype(np.result_type(found, term.kernel.dtype))
-        found[points] = term.kernel(term.at(x[:, points], blocks))
-    return found
-
-
 def _over_panels(term: Term, source: Piece, x: Floats, columns: Ints, work: Work) -> Image:
     assert source.edges is not None
     rows = integrate_rows(term.kernel, x, source.edges, work=work)
-    series = source.coefficients[columns].reshape(*rows.moments.shape, -1)
     noise = sum(rows[1:], _ROUNDING * np.abs(rows.moments).max(axis=2))
-    values = np.einsum("rpk,rpkm->rm", rows.moments, series)
-    return Image(values, np.einsum("rp,rpm->rm", noise, np.abs(series).sum(axis=2)))
+    modes = source.coefficients.shape[2]
+    found = Image(
+        np.zeros((len(columns), modes), np.result_type(rows.moments, source.coefficients)),
+        np.zeros((len(columns), modes)),
+    )
+    for column in np.unique(columns):
+        chosen, series = columns == column, source.coefficients[column].reshape(-1, ORDER, modes)
+        found.values[chosen] = np.tensordot(rows.moments[chosen], series)
+        found.noise[chosen] = noise[chosen] @ np.abs(series).sum(axis=1)
+    return found
 
 
 def _over_rule(term: Term, source: Piece, x: Floats, columns: Ints, work: Work) -> Image:
@@ -96,7 +88,7 @@ def _subtracted(subtraction: Subtraction, term: Term, source: Piece, x: Floats, 
 def _integrator(system: System, term: Term, source: Piece) -> tuple[Callable[..., Image], int]:
     """How a term is integrated over its source, and how many numbers that holds for each point."""
     if source.rule is None:
-        return _over_panels, source.coefficients[0].size
+        return _over_panels, source.coefficients.shape[1]
     if subtraction := subtraction_for(system, term, source.rule):
         return partial(_subtracted, subtraction), len(source.rule[1])
     return _over_rule, source.coefficients.shape[2]
@@ -167,8 +159,8 @@ class StateSeries:
                 pieces.append(Piece(coefficients, rule=(own[:-count].reshape(-1, count), own[-count:])))
         return pieces
 
-    def _in_state(self, system: System, pieces: list[Piece], state: int, labels: Ints, x: Floats) -> Floats:
-        piece = pieces[state]
+    def _in_state(self, equation: Equation, pieces: list[Piece], state: int, labels: Ints, x: Floats) -> Floats:
+        system, piece = equation.system, pieces[state]
         if not system.unknowns[state].box.dimension:
             return piece.coefficients[:, 0].take(labels, axis=0)
         if piece.edges is None or piece.rough is None:
@@ -178,35 +170,40 @@ class StateSeries:
             redo = np.flatnonzero(piece.rough[panel_of(piece.edges, x[0])] | is_outside)
         if len(redo):
             at = state, labels[redo], x[:, redo]
-            through = supplied(system, *at)[:, None] + self.factors * image(system, pieces, *at).values
+            through = equation.right_hand_side(system.joined(*at), self.factors, image(system, pieces, *at).values)
             values[redo] = through if system.supplies else np.where(self.factors == 0, values[redo], through)
         return values
 
     def values(self, equation: Equation, x: Floats) -> Floats:
-        system, pieces = equation.system, self.pieces(equation.system)
+        pieces = self.pieces(equation.system)
         found = np.zeros((x.shape[1], len(self.factors)), self.coefficients.dtype)
-        for state, chosen, own in system.domain.split(x):
-            unknown = system.unknowns[state]
-            labels = label_indices(unknown.state.box, own)
-            found[chosen] = self._in_state(system, pieces, state, labels, unknown.continuous(own))
+        for state, chosen, labels, own in equation.system.located(x):
+            found[chosen] = self._in_state(equation, pieces, state, labels, own)
         return found
 
-    def masses(self, system: System, cut_at: "StateSeries | None" = None) -> Iterator[Rule]:
-        """For each state: points of the domain, and the parts of the first mode's integral that they stand for.
-
-        Panels are also cut at the edges of another solution, so that the product of the two is integrated well.
+    def masses(self, equation: Equation, factor: Scalar, other: object = None) -> Rule:
+        """Panels are also cut at the edges of an `other` solution, so that the product of the two is
+        integrated well.
         """
-        for state, (piece, other) in enumerate(zip(self.pieces(system), (cut_at or self).pieces(system), strict=True)):
-            count = len(piece.coefficients)
+        system, points, masses = equation.system, [], []
+        cut_at = other.by_state if isinstance(other, StateSeries | PanelSeries) else self
+        for state, (piece, its) in enumerate(zip(self.pieces(system), cut_at.pieces(system), strict=True)):
             if piece.rule is not None:
                 x, weights = piece.rule
             else:
-                assert piece.edges is not None and other.edges is not None
-                line, weights = composite_gauss(np.union1d(piece.edges, other.edges.clip(*piece.edges[[0, -1]])), ORDER)
+                assert piece.edges is not None and its.edges is not None
+                line, weights = composite_gauss(np.union1d(piece.edges, its.edges.clip(*piece.edges[[0, -1]])), ORDER)
                 x = line[None]
+            count = len(piece.coefficients)
             labels, x = np.repeat(np.arange(count), len(weights)), np.tile(x, count)
             values = piece.coefficients[..., 0].ravel() if piece.rule else piece.polynomial(labels, x[0])[:, 0]
-            yield system.joined(state, labels, x), np.tile(weights, count) * values
+            points.append(system.joined(state, labels, x))
+            masses.append(np.tile(weights, count) * values)
+        return np.hstack(points), np.concatenate(masses)
+
+    @property
+    def by_state(self) -> Self:
+        return self
 
     def combined(self, mixing: Floats) -> Self:
         """Linear combinations of the modes, one for each column of `mixing`."""
@@ -214,3 +211,36 @@ class StateSeries:
 
     def real_part(self) -> Self:
         return replace(self, coefficients=self.coefficients.real, factors=self.factors.real)
+
+
+@dataclass(frozen=True)
+class PanelSeries:
+    """The same of a single equation on a line, in the arrays that its stored results have."""
+
+    edges: Floats
+    coefficients: Floats  # (panels, ORDER, modes)
+    rough: Mask  # (panels,)
+    factors: Floats  # λ or 1/μ for each mode; 0 for one that is never evaluated through the equation
+
+    @classmethod
+    def of(cls, series: StateSeries) -> Self:
+        return cls(
+            series.places, series.coefficients.reshape(len(series.rough), ORDER, -1), series.rough, series.factors
+        )
+
+    @property
+    def by_state(self) -> StateSeries:
+        coefficients = self.coefficients.reshape(-1, len(self.factors))
+        return StateSeries(np.array([len(self.rough)]), self.edges, coefficients, self.rough, self.factors)
+
+    def values(self, equation: Equation, x: Floats) -> Floats:
+        return self.by_state.values(equation, x)
+
+    def masses(self, equation: Equation, factor: Scalar, other: object = None) -> Rule:
+        return self.by_state.masses(equation, factor, other)
+
+    def combined(self, mixing: Floats) -> Self:
+        return self.of(self.by_state.combined(mixing))
+
+    def real_part(self) -> Self:
+        return self.of(self.by_state.real_part())

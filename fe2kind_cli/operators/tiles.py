@@ -18,7 +18,6 @@ _SIDE = {1: 48, 2: 7, 3: 4, 4: 3, 5: 2}  # nodes along a tile, by dimension: abo
 _BLOCK = 1 << 16  # pairs at a time
 _MARGIN = 1.0  # in standard deviations, for the curvature that the slopes do not see
 _MOST_ENTRIES = 8e7  # about a gigabyte
-_PAIR_COST = 6  # operations, beside the formula's own
 
 
 class Tiles:
@@ -81,7 +80,3 @@ class Tiles:
         matrix = sparse.vstack(blocks, format="csr")
         del blocks
         return matrix[np.argsort(self._order)]
-
-
-def pair_cost(kernel: Kernel) -> int:
-    return kernel.program.cost + _PAIR_COST

@@ -20,6 +20,7 @@ _SPRAWLING, _MOST_ADDED = 1.7, 0.25  # times the usual width; and the share of c
 _CANDIDATES = 4  # for each moment, at a time
 _ATTEMPTS = 12
 _CHUNK = 1 << 14  # points: the most that the candidates are taken from
+_LEAST_SHARE = 0.2  # of the clusters, that small branches have among them
 _MATCHED = 1e-11  # of the cluster's weight
 
 
@@ -106,15 +107,37 @@ def _kept(points: Floats, weights: Floats, degree: int) -> tuple[Ints, Floats]:
     return pool[chosen[shares > 0]], total * shares[shares > 0] / shares.sum()
 
 
-def compressed(rule: Rule, nodes: int, degree: int, units: Floats) -> Rule:
-    """With about so many nodes. Clusters are as round as can be in the `units` of each axis."""
+def thinned(rule: Rule, groups: Ints, degree: int) -> tuple[Ints, Floats]:
+    """Which of a rule's nodes to keep, and their weights, so that each group's polynomial moments stay as they are.
+
+    groups: (n,), a number for each node.
+    """
     points, weights = rule
-    scaled = (points - points[:, :1]) / units[:, None]
-    count = max(1, round(nodes / count_moments(len(points), degree)))
-    clusters = list(_clusters(scaled, weights, np.arange(len(weights)), count))
+    order = np.argsort(groups, kind="stable")
     chosen, found = [], []
-    for members in _compacted(scaled, weights, clusters, degree):
-        kept, own = _kept(scaled[:, members], weights[members], degree)
+    for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+        kept, own = _kept(points[:, members], weights[members], degree)
         chosen.append(members[kept])
         found.append(own)
-    return points[:, np.concatenate(chosen)], np.concatenate(found)
+    return np.concatenate(chosen), np.concatenate(found)
+
+
+def compressed(rule: Rule, nodes: int, degree: int, units: Floats, branches: Ints | None = None) -> Rule:
+    """With about so many nodes. Clusters are as round as can be in the `units` of each axis.
+
+    branches: (n,), numbered from 0. No cluster holds points of two of them, and a small one gets more than its share
+        of the clusters, so that every level refines it too.
+    """
+    points, weights = rule
+    scaled = (points - points[:, :1]) / units[:, None]
+    branches = np.zeros(len(weights), int) if branches is None else branches
+    count = nodes / count_moments(len(points), degree)
+    groups, number = np.zeros(len(weights), int), 0
+    for branch in np.unique(branches):
+        inside = np.flatnonzero(branches == branch)
+        share = max(weights[inside].sum() / weights.sum(), _LEAST_SHARE / (branches.max() + 1))
+        clusters = list(_clusters(scaled[:, inside], weights[inside], inside, max(1, round(count * share))))
+        for members in _compacted(scaled, weights, clusters, degree):
+            groups[members], number = number, number + 1
+    kept, weights = thinned((scaled, weights), groups, degree)
+    return points[:, kept], weights

@@ -103,6 +103,22 @@ class Grid:
     axes: tuple[Axis, ...]
     frame: Floats  # (d, d)
 
+    @classmethod
+    def over(cls, low: Floats, high: Floats, spacing: Floats) -> "Grid":
+        """On a bounded box."""
+        sides = zip(low, high, spacing, strict=True)
+        return cls(tuple(Axis((a + b) / 2, step, 0.0, (a, b), (True, True)) for a, b, step in sides), np.eye(len(low)))
+
+    @property
+    def least_ratios(self) -> Floats:
+        """(d,): what each axis's spacing must be divided by, for its nodes to change."""
+        return np.zeros(len(self.axes))
+
+    @property
+    def neglected(self) -> float:
+        """The share of an integral that its rule may miss, however fine it is."""
+        return 0.0
+
     @property
     def rough_size(self) -> float:
         """The number of nodes, near enough, without making them."""
@@ -132,6 +148,27 @@ class Grid:
     @cached_property
     def weights(self) -> Floats:
         return np.asarray(self.along_axes("weights").prod(axis=0) * abs(np.linalg.det(self.frame)))
+
+    def between(self, low: Floats, high: Floats) -> "Grid":
+        """With its walls at these places, (d,) each. They lie on axes along which x is its own coordinate."""
+        axes = [
+            replace(axis, ends=tuple(np.where(axis.walls, walls, axis.ends)))
+            for axis, walls in zip(self.axes, np.transpose([low, high]), strict=True)
+        ]
+        return Grid(tuple(axes), self.frame)
+
+    def finer(self, ratio: float, more: int) -> "Grid":
+        """With its spacing divided by a ratio, and at least so many more Gauss nodes between each two cuts."""
+        axes = [
+            replace(axis, step=axis.step / own, growth=axis.growth / own, fewest=tuple(n + more for n in axis.counts))
+            for axis, own in zip(self.axes, np.maximum(ratio, self.least_ratios), strict=True)
+        ]
+        return Grid(tuple(axes), self.frame)
+
+    @cached_property
+    def radii(self) -> Floats:
+        """(n,): each node's distance from the centre, as a share of the way to where the grid is cut off."""
+        return np.asarray(np.linalg.norm(self.along_axes("outness"), axis=0))
 
     def to_coordinates(self, points: Floats) -> Floats:
         return np.asarray(np.linalg.solve(self.frame, points))

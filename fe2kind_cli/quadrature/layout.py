@@ -1,62 +1,38 @@
-"""The first panels for a one-dimensional equation: edges at its breaks, graded towards its narrow features."""
-
-from collections.abc import Callable
+"""The first panels on a line: edges at the solution's breaks, graded towards its narrow features."""
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.equation import Equation, per_equation
-from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.probing.curves import variables_of
 from fe2kind_cli.equation.probing.landmarks import Landmark
-from fe2kind_cli.equation.roots import switches_in_y
-from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr
+from fe2kind_cli.equation.probing.places import region_around
+from fe2kind_cli.equation.system import FORCING, System
+from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind, singular_switches
+from fe2kind_cli.quadrature.breaks import fixed_breaks, graded, line_breaks, merged, with_constants
 from fe2kind_cli.quadrature.panels import Panels
 
-MOST_BREAKS = 60
-SAME_PLACE = 1e-13  # of the span: breaks that are nearer than this are one
+_CORE_WIDTHS = 12  # around the landmarks: the part of an infinite line that the first panels cover
+_SEARCHED, _WIDENING = 1e6, 1e3  # times that part: how far out breaks are sought, and how far out they widen it
 _MOST_PANELS = 70  # features past these are left to refinement: a formula that is all noise has peaks everywhere
 _BESIDE = 1e-4  # of the span: a switch that is this much smaller at an edge than this far from it is zero there
-PROBE_SHARES = np.array([0.137, 0.419, 0.773])
+_SOURCE_SHARES = np.array([0.137, 0.419, 0.773])  # of a source's extent: places that no symmetry singles out
+_NARROW_STEP, _NARROW_BEND = 1e-3, 1e-6  # a fourth difference over steps of this share of the span, beside the values
 
 
-def graded(centre: float, width: float, low: float, high: float, ratio: float = 3.0) -> Floats:
-    """Edges strictly between low and high, at distances from a centre that grow geometrically."""
-    levels = np.log(max(high - centre, centre - low, width) / width) / np.log(ratio)
-    distances = width * ratio ** np.arange(np.ceil(levels))
-    edges = np.concatenate([centre - distances[::-1], [centre], centre + distances])
-    return edges[(edges > low) & (edges < high)]
-
-
-def _zeros(kernel: Kernel, at: Floats, edges: Floats, depends: int, least: Kind) -> Floats:
-    """The zeros in y of the switches of one dependence, with x at the given points."""
-    chosen = [s for s in switches_in_y(kernel) if s.node.depends == depends and kernel.switches[s.node] >= least]
-    return np.concatenate([np.empty(0)] + [switch.roots(at, edges)[1] for switch in chosen])
-
-
-def merged(kept: Floats, candidates: Floats, gap: float) -> Floats:
-    for candidate in candidates:
-        if np.abs(kept - candidate).min() > gap + 1e-12 * abs(candidate):
-            kept = np.append(kept, candidate)
-    return np.sort(kept)
-
-
-def breaks(equation: Equation, search: Floats) -> Floats:
-    """The outer edges of `search`, and the places between at which the solution may be rough or steep."""
-    in_x = [part.transposed for part in (equation.kernel, equation.forcing) if part is not None]
-    found, gap = search[[0, -1]], SAME_PLACE * (search[-1] - search[0])
-    for part in [*in_x, equation.kernel]:
-        found = merged(found, _zeros(part, search[:1], search, ON_Y, Kind.BREAK)[:MOST_BREAKS], gap)
-    # Where a curve of breaks meets a wall or another break, the solution inherits a milder one.
-    fresh = found[np.isfinite([equation.domain.low[0], *found[1:-1], equation.domain.high[0]])]
-    for _ in range(3):
-        if not len(fresh) or len(found) > MOST_BREAKS:
-            break
-        grown = merged(found, _zeros(in_x[0], fresh, search, MIXED, Kind.BREAK)[:MOST_BREAKS], gap)
-        found, fresh = grown, np.setdiff1d(grown, found)
-    return found
+def _incoming_sizes(equation: Equation, system: System, state: int, x: Floats) -> Floats:
+    """|φ| + |k| at points of a state's line, of any shape, for a few places y in each source."""
+    sizes = np.zeros(x.size)
+    for term in system.into[state]:
+        source = system.source_of(term)
+        region = region_around(source.box, [] if source.box.bounded else equation.places[source.index], _CORE_WIDTHS)
+        y = region.from_unit(_SOURCE_SHARES[None]) if region.dimension else np.zeros((1, 1))
+        values = term.kernel.matrix(with_constants(term, x.reshape(1, -1)), y)
+        sizes += np.abs(values).sum(axis=1).reshape(-1, x.size).sum(axis=0)
+    return sizes.reshape(x.shape)
 
 
 def _is_ill_conditioned(switches: list[Expr], edges: Floats) -> Mask:
@@ -66,27 +42,31 @@ def _is_ill_conditioned(switches: list[Expr], edges: Floats) -> Mask:
     return np.asarray((here < _BESIDE * np.fmax(*beside)).any(axis=0) & (edges != 0))
 
 
-def poles(edges: Floats, sizes_at: Callable[[Floats], Floats], switches: list[Expr]) -> tuple[float, ...]:
+def _poles(equation: Equation, system: System, state: int, edges: Floats) -> tuple[float, ...]:
     """The edges that nodes must keep away from: the formulas are unbounded there, or ill conditioned.
 
-    `sizes_at` gives the formulas' sizes at points x, and `switches` are their singular ones in x alone.
+    They are taken to be unbounded if they grow twice in a row as the edge is neared from either side.
     """
     in_spans, in_floats = np.array([[1e-14], [1e-11], [1e-8]]), np.array([[8], [80], [800]])
     steps = np.maximum(in_spans * (edges[-1] - edges[0]), in_floats * np.spacing(np.abs(edges)))
-    sizes = sizes_at(np.clip(edges + np.stack([steps, -steps]), edges[0], edges[-1]))
-    growing = (sizes[:, 0] > 1.01 * sizes[:, 1]) & (sizes[:, 1] > 1.01 * sizes[:, 2])
-    return tuple(edges[growing.any(axis=0) | _is_ill_conditioned(switches, edges)])
+    sizes = _incoming_sizes(equation, system, state, np.clip(edges + np.stack([steps, -steps]), edges[0], edges[-1]))
+    is_growing = (sizes[:, 0] > 1.01 * sizes[:, 1]) & (sizes[:, 1] > 1.01 * sizes[:, 2])
+    singular = [node for term in system.into[state] for node in singular_switches(term.kernel.expression)]
+    in_x = [node for node in singular if variables_of(node, "x") == {0} and not variables_of(node, "y")]
+    return tuple(edges[is_growing.any(axis=0) | _is_ill_conditioned(in_x, edges)])
 
 
-def _poles(equation: Equation, edges: Floats) -> tuple[float, ...]:
-    def sizes_at(x: Floats) -> Floats:
-        y = edges[0] + (edges[-1] - edges[0]) * PROBE_SHARES
-        return np.asarray(
-            np.abs(equation.forcing_at(x[None])) + np.abs(equation.kernel([x[..., None]], [y])).sum(axis=-1)
-        )
-
-    parts = [part.expression for part in (equation.kernel, equation.forcing) if part is not None]
-    return poles(edges, sizes_at, [node for part in parts for node in singular_switches(part) if node.depends == ON_X])
+def _narrow_ridges(system: System, state: int, search: Floats) -> Floats:
+    """The ridges in x around which the formulas change on a scale that wide panels would step over."""
+    ridges, box = fixed_breaks(system, state, 0, search, Kind.RIDGE), system.unknowns[state].box
+    x = np.clip(ridges[:, None] + np.ptp(search) * _NARROW_STEP * np.arange(-2, 3), box.low, box.high)
+    is_narrow = np.zeros(len(ridges), bool)
+    for term in system.into[state] if len(ridges) else ():
+        if term.source in (state, FORCING):
+            at = with_constants(term, x.reshape(1, -1))
+            values = term.kernel(at, np.resize(np.repeat(ridges, 5), (1, at.shape[1]))).reshape(-1, *x.shape)
+            is_narrow |= (np.abs(np.diff(values, 4))[..., 0] > _NARROW_BEND * np.abs(values).max(axis=2)).any(axis=0)
+    return ridges[is_narrow]
 
 
 def _features(marks: list[Landmark]) -> list[tuple[float, float]]:
@@ -94,52 +74,62 @@ def _features(marks: list[Landmark]) -> list[tuple[float, float]]:
     return [(float(mark.centre[0]), 3 * float(mark.width[0])) for mark in sorted(marks, key=lambda m: m.width[0])]
 
 
-def search_edges(marks: list[Landmark], low: float, high: float) -> Floats:
-    """Edges between which to look for breaks."""
-    near = [graded(centre, width, low, high) for centre, width in _features(marks)]
-    return np.union1d(np.linspace(low, high, 17), np.concatenate([[low], *near]))
-
-
-def around_marks(edges: Floats, marks: list[Landmark]) -> Floats:
+def _around_landmarks(edges: Floats, marks: list[Landmark]) -> Floats:
     """With more edges, graded towards each narrow landmark, and at least one near the middle."""
     low, high = edges[0], edges[-1]
     for centre, width in _features(marks):
-        for edge in graded(centre, width, low, high) if width < (high - low) / 4 and len(edges) < _MOST_PANELS else ():
-            edges = merged(edges, np.array([edge]), 0.4 * max(width, abs(edge - centre)))
+        if width < (high - low) / 4 and len(edges) < _MOST_PANELS:
+            for edge in graded(centre, width, low, high):
+                edges = merged(edges, np.array([edge]), 0.4 * max(width, abs(edge - centre)))
     return merged(edges, np.array([(low + high) / 2]), (high - low) / 5)
 
 
-def _is_narrow(equation: Equation, place: float, span: float) -> bool:
-    """Whether the forcing or the kernel changes, around a place in x, on a scale that wide panels would step over."""
-    x = np.clip(place + span * np.array([-2e-3, -1e-3, 0, 1e-3, 2e-3]), equation.domain.low, equation.domain.high)[None]
-    values = np.column_stack([equation.forcing_at(x), equation.kernel.matrix(x, x[:, [2]])])
-    return bool((np.abs(np.diff(values, 4, axis=0)) > 1e-6 * np.abs(values).max(axis=0)).any())
+def _cores(system: System, marks: dict[int, list[Landmark]]) -> dict[int, Floats]:
+    """For each state on a line, the ends of the part that its landmarks and its breaks lie in."""
+    cores, searches = {}, {}
+    for state in marks:
+        box = system.unknowns[state].box
+        region = region_around(box, marks[state], _CORE_WIDTHS)
+        cores[state] = ends = np.append(region.low, region.high)
+        if not box.bounded:
+            far = np.clip(ends + _SEARCHED * np.ptp(ends) * np.array([-1, 1]), box.low, box.high)
+            searches[state] = np.union1d(far, graded(ends.mean(), np.ptp(ends) / 16, *far))
+    for state, breaks in line_breaks(system, searches).items():
+        (low, high), inner = cores[state], breaks[1:-1]
+        inner = inner[np.abs(inner - (low + high) / 2) < _WIDENING * (high - low)]
+        margin = (high - low) / 4
+        widened = [min(low, inner.min(initial=np.inf) - margin), max(high, inner.max(initial=-np.inf) + margin)]
+        cores[state] = np.clip(widened, breaks[0], breaks[-1])
+    return cores
+
+
+def panels_by_state(equation: Equation, system: System) -> dict[int, Panels]:
+    """For each state on a line. Infinite ends are cut some way past the landmarks.
+
+    system: the equation's own, or a part of it.
+    """
+    # One mode on an interval fills it, or the assessment will find out where it does not.
+    needs_no_landmarks = equation.forcing is None and equation.domain.bounded and not equation.is_system
+    marks = {
+        state: [] if needs_no_landmarks else equation.places[unknown.index]
+        for state, unknown in enumerate(system.unknowns)
+        if unknown.box.dimension == 1
+    }
+    searches = {}
+    for state, (low, high) in _cores(system, marks).items():
+        near_features = [graded(centre, width, low, high) for centre, width in _features(marks[state])]
+        searches[state] = np.unique(np.concatenate([np.linspace(low, high, 17), *near_features]))
+    found = {}
+    for state, breaks in line_breaks(system, searches).items():
+        edges = merged(breaks, _narrow_ridges(system, state, searches[state]), 1e-9 * np.ptp(breaks))
+        found[state] = Panels(_around_landmarks(edges, marks[state]), _poles(equation, system, state, breaks))
+    return found
 
 
 @per_equation
 def first_panels(equation: Equation) -> Panels:
-    """Panels over the domain, with infinite ends cut some way past the landmarks."""
-    region = equation.region(12)
-    low, high = float(region.low[0]), float(region.high[0])
-    span = high - low
-    marks = [] if equation.domain.bounded and equation.forcing is None else equation.landmarks
-    if not equation.domain.bounded:  # breaks may lie outside the region, and then they widen it
-        far_low, far_high = (
-            max(equation.domain.low[0], low - 1e6 * span),
-            min(equation.domain.high[0], high + 1e6 * span),
-        )
-        search = np.union1d([far_low, far_high], graded((low + high) / 2, span / 16, far_low, far_high))
-        inner = breaks(equation, search)[1:-1]
-        inner = inner[np.abs(inner - (low + high) / 2) < 1e3 * span]
-        low = max(far_low, min(low, inner.min(initial=np.inf) - span / 4))
-        high = min(far_high, max(high, inner.max(initial=-np.inf) + span / 4))
-    search = search_edges(marks, low, high)
-    edges = breaks(equation, search)
-    unbounded = _poles(equation, edges)
-    for part in (equation.kernel, equation.forcing):
-        ridges = () if part is None else _zeros(part.transposed, search[:1], search, ON_Y, Kind.RIDGE)[:MOST_BREAKS]
-        edges = merged(edges, np.array([r for r in ridges if _is_narrow(equation, r, span)]), 1e-9 * span)
-    return Panels(around_marks(edges, marks), unbounded)
+    """Those of a single equation in one dimension."""
+    return panels_by_state(equation, equation.system)[0]
 
 
 def reaching_edges(domain: Domain, inner: Floats) -> Floats:

@@ -96,6 +96,17 @@ class Panels:
             shares += [(slow & (turns < 0).all(axis=1), share), (slow & (turns > 0).all(axis=1), 1 - share)]
         return self.with_edges(np.concatenate([self.edges[:-1][m] + share * self.widths[m] for m, share in shares]))
 
+    def following(self, old: Floats, new: Floats) -> "Panels":
+        """With the edges stretched so that the `old` ends and breaks come to lie at the nearest `new` ones."""
+        targets = new[np.abs(new - old[:, None]).argmin(axis=1)]
+        targets[[0, -1]] = new[[0, -1]]
+        moved = self.edges + np.interp(self.edges, old, targets - old)
+        # An edge at a break must equal the new break to the last bit, as a singularity there demands.
+        at_breaks = np.abs(self.edges[:, None] - old).argmin(axis=0)
+        is_edge = np.isclose(self.edges[at_breaks], old, rtol=1e-14, atol=0)
+        moved[at_breaks[is_edge]] = targets[is_edge]
+        return Panels(moved, tuple(moved[np.isin(self.edges, self.poles)]))
+
     def with_spaced_edges(self, extra: Floats, gap: float) -> "Panels":
         """With those of the edges that lie inside, and further than `gap` from any that is there."""
         apart = np.abs(extra[:, None] - self.edges).min(axis=1) > gap
@@ -120,11 +131,15 @@ def panel_of(edges: Floats, x: Floats) -> Ints:
     return np.asarray(np.clip(np.searchsorted(edges, x, side="right") - 1, 0, len(edges) - 2))
 
 
-def interpolate(edges: Floats, coefficients: Floats, x: Floats) -> Floats:
-    """The values (n, k) of piecewise Legendre series; constant past the ends."""
+def interpolate(edges: Floats, coefficients: Floats, x: Floats, labels: Ints | int = 0) -> Floats:
+    """The values (n, k) of piecewise Legendre series at points (n,); constant past the ends.
+
+    coefficients: (panels, ORDER, k), or such series for several labels end to end, with each point's in `labels`.
+    """
     panel = panel_of(edges, x)
     local = np.clip(2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, -1, 1)
+    series = labels * (len(edges) - 1) + panel
     result = np.zeros((len(x), coefficients.shape[2]), coefficients.dtype)
     for degree, basis in enumerate(legendre.legvander(local, ORDER - 1).T):
-        result += basis[:, None] * coefficients[panel, degree]
+        result += basis[:, None] * coefficients[series, degree]
     return result

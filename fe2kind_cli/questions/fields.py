@@ -1,10 +1,11 @@
 """Inside an integral over a system, each state's function and its left one stand in the graph as coordinates of x."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from fe2kind_cli import limits
-from fe2kind_cli.equation.domains.base import Box
+from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.system import Unknown
 from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.cancellation import without_cancellation
@@ -24,12 +25,13 @@ U, LEFT = stand_in(0), stand_in(1)  # u(x) and left_u(x), inside an integral
 FIELDS = (*U, *LEFT)
 
 
-def field(state: int, is_left: bool) -> tuple[Expr, Expr]:
+def field_of(state: int, is_left: bool) -> tuple[Expr, Expr]:
     """The real and the imaginary part."""
     first = _FIRST + 4 * state + 2 * is_left
     return variable("x", first), variable("x", first + 1)
 
 
+@lru_cache(maxsize=1024)
 def fields_in(expression: Expr) -> list[tuple[int, bool]]:
     """The states in it, each with whether it is the left function."""
     slots = {(node.value - _FIRST) // 2 for node in ordered([expression]) if node.op == "x" and node.value >= _FIRST}
@@ -57,34 +59,37 @@ class StateIntegrand:
     @cached_property
     def is_linear(self) -> bool:
         """Whether it is a sum of states, each times a function of x."""
-        variables = [part for one in self.fields for part in field(*one)]
+        variables = [part for one in self.fields for part in field_of(*one)]
         in_y = substitute(self.expression, {part: variable("y", 0) for part in variables})
         is_affine = not any(is_left for _, is_left in self.fields) and max(degree(p, ON_Y) for p in parts(in_y)) <= 1
         return is_affine and substitute(self.expression, dict.fromkeys(variables, ZERO)) is ZERO
 
     def slopes(self, state: int, is_left: bool) -> list[Expr]:
         """By the real and by the imaginary part."""
-        return derivatives(self.expression, field(state, is_left))
+        return derivatives(self.expression, field_of(state, is_left))
 
-    def jumps_across_axes(self, box: Box) -> bool:
-        """Along a curve, or at a level of the solution."""
-        for node, kind in find_switches(without_cancellation(self.expression)).items():
-            axes = [part.value for part in ordered([node]) if part.op == "x"]
-            continuous = [axis for axis in axes if axis >= _FIRST or not box.whole[axis]]
-            if kind >= Kind.BREAK and (len(continuous) > 1 or (kind == Kind.JUMP and fields_in(node))):
-                return True
-        return False
+    @cached_property
+    def rewritten(self) -> Expr:
+        """So that it neither overflows nor cancels where that can be helped, as a kernel is."""
+        return Kernel(self.expression, 1).expression
+
+    @cached_property
+    def jumps_at_a_level(self) -> bool:
+        """Whether it jumps where the solution passes a value, so that its slopes do not show how it depends on that."""
+        return any(kind == Kind.JUMP and fields_in(node) for node, kind in find_switches(self.expression).items())
 
 
 def in_states(expression: Expr, count: int) -> list[StateIntegrand]:
     """An integrand of named states; or one in u, which is a term in each of the `count` states."""
     if named := fields_in(expression):
         return [StateIntegrand(expression, named[0][0])]
-    renamings = [dict(zip(FIELDS, field(state, False) + field(state, True), strict=True)) for state in range(count)]
+    renamings = [
+        dict(zip(FIELDS, field_of(state, False) + field_of(state, True), strict=True)) for state in range(count)
+    ]
     return [StateIntegrand(substitute(expression, renaming), state) for state, renaming in enumerate(renamings)]
 
 
-def grid_switches(integrands: list[Expr], unknown: Unknown) -> list[Expr]:
+def grid_switches(integrands: Sequence[Expr], unknown: Unknown) -> list[Expr]:
     """The breaks of the integrands over one state that depend on its continuous axes alone, numbered 0, 1, ..."""
     renumbering, found = unknown.renumbering("x"), []
     for integrand in integrands:

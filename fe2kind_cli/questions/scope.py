@@ -1,6 +1,7 @@
 """Formulas for quantities: those of an equation, and what can be read from its solution.
 
-Each thing that is read, a *functional*, stands in the graph as a coordinate of y, which a quantity has no other use for.
+Each thing that is read, a *functional*, stands in the graph as a coordinate of y, which a quantity has no other use
+for.
 """
 
 from enum import Enum

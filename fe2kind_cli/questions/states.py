@@ -13,7 +13,7 @@ from fe2kind_cli.formula.graph import ZERO, Expr, constant, substitute, total
 from fe2kind_cli.formula.syntax import Tree
 from fe2kind_cli.problems.domains import ranges_of
 from fe2kind_cli.problems.parameters import names_in_tree
-from fe2kind_cli.questions.fields import StateIntegrand, field, fields_in
+from fe2kind_cli.questions.fields import StateIntegrand, field_of, fields_in
 from fe2kind_cli.questions.scope import Functional, FunctionalKind, QuantityScope
 
 
@@ -74,7 +74,7 @@ class StateScope(QuantityScope):
             )
             raise InputError(f"'{name}' {usage}." + f" Write {name}." * (not dimension))
         if point and point == tuple(self.names["x"].flat):
-            return self._number(field(state, is_left), self._is_complex)
+            return self._number(field_of(state, is_left), self._is_complex)
         self._require_fixed(name, point)
         padding = (ZERO,) * (self._domain.dimension - 1 - dimension)
         kind = FunctionalKind.LEFT_VALUE if is_left else FunctionalKind.VALUE
@@ -107,7 +107,7 @@ class StateScope(QuantityScope):
         found = fields_in(term)
         states = sorted({state for state, _ in found})
         if len(states) > 1 and StateIntegrand(term, states[0]).is_linear:
-            others = {s: [part for one in found if one[0] != s for part in field(*one)] for s in states}
+            others = {s: [part for one in found if one[0] != s for part in field_of(*one)] for s in states}
             return {state: substitute(term, dict.fromkeys(others[state], ZERO)) for state in states}
         if len({str(self._domain.states[state].box) for state in states}) > 1:
             raise InputError("states can be multiplied inside an integral only if they have the same domain.")

@@ -11,15 +11,14 @@ from fe2kind_cli.equation.domains.points import grid_points
 from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.operators.functions import KernelSum, PanelSeries
-from fe2kind_cli.operators.series import StateSeries
+from fe2kind_cli.operators.functions import KernelSum
+from fe2kind_cli.operators.series import PanelSeries, StateSeries
 from fe2kind_cli.quadrature.layout import reaching_edges
 from fe2kind_cli.quadrature.rules import window_edges
 from fe2kind_cli.results.display import grid_axes, window_of
 from fe2kind_cli.results.state_draws import cell_sampler, refuse_negative, subdivided
 from fe2kind_cli.results.vtu import modes_at
 from fe2kind_cli.sampling.defect import Image
-from fe2kind_cli.solvers.masses import masses_of
 from fe2kind_cli.solvers.solution import Solution
 
 Sampler = Callable[[int], Floats]  # a count → that many rows
@@ -94,7 +93,7 @@ def _on_a_line(solution: Solution, rng: np.random.Generator) -> Sampler:
 
 def _by_renewal(solution: Solution, rng: np.random.Generator) -> Sampler:
     """u = φ + Σ_j weight_j k(·, y_j) is a mixture, drawn from as the particle method draws its next cloud."""
-    (nodes, parts), equation = masses_of(solution), solution.equation.on_box
+    (nodes, parts), equation = solution.masses(), solution.equation.on_box
     function = (
         solution.function
         if isinstance(solution.function, KernelSum)

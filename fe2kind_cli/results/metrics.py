@@ -10,7 +10,6 @@ from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.domains.states import States
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.operators.functions import KernelSum
-from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.quadrature.layout import first_panels, reaching_edges
 from fe2kind_cli.quadrature.panels import Panels
@@ -29,7 +28,11 @@ def _finite(value: float) -> float | None:
 def residual(solution: Solution) -> float | None:
     """‖u - φ - λKu‖/‖u‖ in L2 over the solution's window, or a weak form of it for particles where no rule will do."""
     equation, function = solution.equation, solution.function
-    if solution.is_pointwise or isinstance(function, StateSeries) or isinstance(equation.domain, Shape):
+    if (
+        solution.is_pointwise
+        or (equation.is_system and solution.error is not None)
+        or isinstance(equation.domain, Shape)
+    ):
         return None
     if equation.dimension == 1:
         panels = Panels(window_edges(equation, solution.window, 12), first_panels(equation).poles)
@@ -47,7 +50,7 @@ def residual(solution: Solution) -> float | None:
         return _finite(weak_residual(equation, function, solution.factor.real))
     else:
         return None
-    defect = values - equation.forcing_at(x) - solution.factor * integrals
+    defect = values - equation.right_hand_side(x, solution.factor, integrals)
     return _finite(np.sqrt(weights @ np.abs(defect) ** 2 / (weights @ np.abs(values) ** 2)))
 
 

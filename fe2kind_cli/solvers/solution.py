@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fe2kind_cli.arrays import Floats, Scalar
+from fe2kind_cli.arrays import Floats, Mask, Scalar
 from fe2kind_cli.equation.domains.base import Domain
+from fe2kind_cli.equation.domains.points import Rule
 from fe2kind_cli.equation.domains.states import States
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import as_points
+from fe2kind_cli.equation.probing.places import region_around
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.functions import FORMS, Function
 from fe2kind_cli.sampling.walks import WalkSum
 
+_TRUSTED_WIDTHS = 2  # around the landmarks, for a result that does not say how far out it can be trusted
 ALL_FORMS: dict[str, type[Function | WalkSum]] = {**FORMS, "walks": WalkSum}
 
 
@@ -125,10 +128,10 @@ class Solution(Estimates):
         """u at points of shape (...) in one dimension, or (..., d). Modes count from 1. A discrete state takes no x."""
         if not 1 <= mode <= self.modes:
             raise InputError(f"there is no mode {mode}: this solution has {self.modes}, counted from 1.")
-        values, shape = self.values(self._points_of(x, state))[:, mode - 1], np.shape([] if x is None else x)
+        values, shape = self.values(self.points_of(x, state))[:, mode - 1], np.shape([] if x is None else x)
         return values.reshape(shape if self.domain_of(state).dimension == 1 else shape[:-1])
 
-    def _points_of(self, x: ArrayLike | None, state: str | None) -> Floats:
+    def points_of(self, x: ArrayLike | None, state: str | None) -> Floats:
         """A caller's points of a state, checked, as points (d, n) of the domain."""
         own = self.domain_of(state)
         dimension, shape = own.dimension, np.shape([] if x is None else x)
@@ -149,6 +152,36 @@ class Solution(Estimates):
     def values(self, points: Floats) -> Floats:
         """Every mode at points of shape (d, n): (n, modes)."""
         return self.function.values(self.equation, points)
+
+    def masses(self, other: "Solution | None" = None) -> Rule:
+        """Points and the parts of ∫u that they stand for, against which a smooth function or `other` integrates."""
+        assert not isinstance(self.function, WalkSum)
+        return self.function.masses(self.equation, self.factor, other and other.function)
+
+    def _trusted_box(self, state: int) -> Floats | None:
+        """(2, d), in a state's continuous coordinates, with NaN where there is no limit.
+        None if there is none at all.
+        """
+        stated, equation = self.details.get("trusted"), self.equation
+        if isinstance(stated, dict):
+            stated = stated.get(equation.system.domain.names[state])
+        elif "trusted" not in self.details and self.error is not None and self.mass is None and not self.is_complex:
+            # Releases up to 0.3 recorded it on a line only. Elsewhere they held the error near the landmarks.
+            box = equation.system.unknowns[state].box
+            if not equation.is_line and not box.bounded:
+                core = region_around(box, equation.places[state], _TRUSTED_WIDTHS)
+                stated = np.where(np.isfinite([box.low, box.high]), np.nan, [core.low, core.high])
+        return None if stated is None else np.array(stated, float).reshape(2, -1)
+
+    def is_resolved_at(self, points: Floats) -> Mask:
+        """Which points (d, n) of the domain lie where the stated error holds.
+        Far out it may not, if u does not decay.
+        """
+        found = np.ones(points.shape[1], bool)
+        for state, chosen, _, x in self.equation.system.located(points) if self.error is not None else ():
+            if (box := self._trusted_box(state)) is not None:
+                found[chosen] = ~((x < box[0, :, None]) | (x > box[1, :, None])).any(axis=0)
+        return found
 
     @property
     def is_pointwise(self) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.domains.points import Rule, composite_gauss, halton, tensor_rule
 from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.graph import ONE, Expr
 
 _ON_THE_WALL = 1e-12  # a point this near to the domain is the rounding of one on its wall
 
@@ -61,6 +62,21 @@ class Domain(ABC):
     def nearest(self, points: Floats) -> Floats:
         """The nearest points (d, n) at which a solution has a value of its own."""
         return self.rounded(self.clip(points))
+
+    @property
+    def inside(self) -> Expr:
+        """A formula in x that is 1 in the domain, and 0 in the rest of its box or its cells."""
+        return ONE
+
+    @property
+    def cell_corners(self) -> Floats | None:
+        """Of a mesh: (d, cells, 2^k), each cell as the image of a cube."""
+        return None
+
+    @property
+    def unresolved(self) -> float:
+        """The share of an integral that its rules may miss at the boundary, however fine they are."""
+        return 0.0
 
     @property
     def own_dimension(self) -> int:

@@ -30,7 +30,7 @@ def _jacobi(count: int, power: int) -> Rule:
     return (nodes + 1) / 2, weights / weights.sum()
 
 
-def _volumes(sides: Floats) -> Floats:
+def volumes(sides: Floats) -> Floats:
     """Of the parallelotopes whose sides are the columns of (d, ..., k)."""
     vectors = np.moveaxis(sides, -1, 0)
     if len(vectors) == 1:
@@ -116,7 +116,7 @@ class Simplices(Cells):
 
     def _sizes_of(self, chosen: Ints) -> Floats:
         corners = self.points[:, self.corners[chosen]]
-        return np.asarray(_volumes(corners[:, :, 1:] - corners[:, :, :1]) / np.prod(np.arange(1, corners.shape[2])))
+        return np.asarray(volumes(corners[:, :, 1:] - corners[:, :, :1]) / np.prod(np.arange(1, corners.shape[2])))
 
     @cached_property
     def sizes(self) -> Floats:
@@ -153,7 +153,7 @@ class Bricks(Cells):
         unit, weights = tensor_rule([_jacobi(count, 0) for count in counts])
         corners = self.points[:, self.corners[chosen]]
         sides = np.stack([(corners - corners[:, :, :1]) @ self.blend(unit, axis) for axis in range(3)], axis=-1)
-        return self._placed(chosen, self.blend(unit)).reshape(3, -1), (_volumes(sides) * weights).ravel()
+        return self._placed(chosen, self.blend(unit)).reshape(3, -1), (volumes(sides) * weights).ravel()
 
     def simplices(self) -> Ints:
         paths = [np.cumsum([0, *steps]) for steps in itertools.permutations((4, 2, 1))]

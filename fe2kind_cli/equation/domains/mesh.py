@@ -10,7 +10,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.domains.base import Box
 from fe2kind_cli.equation.domains.cells import Cells, cells_of
-from fe2kind_cli.equation.domains.points import Rule, halton
+from fe2kind_cli.equation.domains.points import Rule, grid_points, halton
 from fe2kind_cli.equation.domains.shapes import BATCH, Shape, spread_levels
 from fe2kind_cli.errors import InputError
 
@@ -85,6 +85,12 @@ class Mesh(Shape):
     @property
     def vertices(self) -> Floats:
         return self.points
+
+    @cached_property
+    def cell_corners(self) -> Floats:
+        cube = grid_points([np.arange(2)] * self.own_dimension)
+        parts = [self.points[:, cells.corners[cells.sizes > 0]] @ cells.blend(cube) for cells in self._cells]
+        return np.concatenate(parts, axis=1)
 
     def _groups(self, cells: Cells, spacing: Floats) -> Iterator[tuple[Ints, tuple[int, ...]]]:
         """Cells that need the same numbers of nodes."""

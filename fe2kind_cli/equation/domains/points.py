@@ -51,3 +51,12 @@ def halton(dimension: int, count: int) -> Floats:
             rest = rest // base
         points[axis] = (points[axis] + base**0.5) % 1
     return points
+
+
+@cache
+def lobatto(count: int) -> tuple[Floats, Floats, Floats]:
+    """Gauss–Lobatto nodes and weights on [0, 1], and the rows (2, count) that give the last Legendre coefficients."""
+    inner = legendre.legroots(legendre.legder([0] * (count - 1) + [1]))
+    nodes = np.concatenate([[-1], inner, [1]])
+    to_coefficients = np.linalg.inv(legendre.legvander(nodes, count - 1))
+    return (nodes + 1) / 2, to_coefficients[0], to_coefficients[-2:]

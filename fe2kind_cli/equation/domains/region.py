@@ -6,15 +6,14 @@ are halved until the integral over the later axes is a polynomial on each, so th
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.domains.base import Box
-from fe2kind_cli.equation.domains.points import Rule, gauss, halton
+from fe2kind_cli.equation.domains.points import Rule, gauss, halton, lobatto
 from fe2kind_cli.equation.domains.shapes import BATCH, Shape
 from fe2kind_cli.equation.roots import Switch
 from fe2kind_cli.errors import InputError
@@ -32,15 +31,6 @@ _TRIED = 1 << 16  # points of the box, in search of the region
 _SCANS, _SCAN_PANELS = 256, 64  # lines along an axis on which thin parts are sought, and the panels of each
 _THIN, _MOST_MARKS = 0.03, 32  # of the box's side; and how many such parts are marked along an axis
 _NEARLY = 1e-12  # of the box: a point this near to the region is the rounding of one on its boundary
-
-
-@cache
-def _lobatto() -> tuple[Floats, Floats, Floats]:
-    """Nodes and weights on [0, 1], and the rows that give the last two coefficients. End nodes see any jump."""
-    inner = legendre.legroots(legendre.legder([0] * (_NODES - 1) + [1]))
-    nodes = np.concatenate([[-1], inner, [1]])
-    transform = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
-    return (nodes + 1) / 2, transform[0], transform[-2:]
 
 
 class _Pieces(NamedTuple):
@@ -69,6 +59,10 @@ class Region(Shape):
     @property
     def box(self) -> Box:
         return Box(self.low, self.high)
+
+    @property
+    def inside(self) -> Expr:
+        return self.condition
 
     @property
     def unresolved(self) -> float:
@@ -138,7 +132,7 @@ class Region(Shape):
             return _together(
                 [part._replace(owners=part.owners + start) for part, start in zip(parts, firsts, strict=True)]
             )
-        nodes, weights, to_tail = _lobatto()
+        nodes, weights, to_tail = lobatto(_NODES)
         edges = np.union1d(np.linspace(self.low[axis], self.high[axis], counts[axis] + 1), self._marks[axis])
         owners = np.repeat(np.arange(count), len(edges) - 1)
         starts, widths, allowed, done = np.tile(edges[:-1], count), np.tile(np.diff(edges), count), None, []

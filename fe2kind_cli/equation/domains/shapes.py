@@ -42,11 +42,6 @@ class Shape(Domain):
         """
 
     @property
-    def unresolved(self) -> float:
-        """The share of an integral that its rules may miss at the boundary, however fine they are."""
-        return 0.0
-
-    @property
     def vertices(self) -> Floats | None:
         """(d, n): the places at which results are written, if it has any of its own."""
         return None

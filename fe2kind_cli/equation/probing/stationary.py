@@ -1,6 +1,7 @@
 """What a kernel's form and its values say of its dependence on x - y."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.traits import probes, traits
 from fe2kind_cli.formula.calculus import degree, derivatives
-from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, ONE, ZERO, Expr, ordered, substitute
+from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, ONE, ZERO, Expr, ordered, rebuild, substitute
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind
 
+_SUM_DEPTH = 4  # of the sums that complex arithmetic makes of a product, in which shared factors are sought
 _FALLEN = 0.3  # of the kernel's value nearby: the distance at which it has changed by this much is its width
 _DISTANCES = np.geomspace(1e-5, 1e3, 65)  # in extents of the domain
 _MOST_UNEVEN = 30.0  # the most that the nodes across one axis may outnumber those across another
@@ -33,6 +35,7 @@ class Separated(NamedTuple):
 
 
 def _factors(root: Expr) -> list[Expr]:
+    """Expressions whose product is the root."""
     found, waiting = [], [root]
     while waiting:
         node = waiting.pop()
@@ -45,13 +48,30 @@ def _factors(root: Expr) -> list[Expr]:
     return found
 
 
+def _without_one_sided(root: Expr, depth: int) -> tuple[Counter[Expr], Expr]:
+    """The factors in x alone or in y alone, and the rest. Those that both parts of a complex value share count too."""
+    if root.op in ("complex", "add", "sub") and root.depends == MIXED and depth:
+        (first, first_rest), (second, second_rest) = (_without_one_sided(arg, depth - 1) for arg in root.args)
+        if first == second or root.args[0] is ZERO:
+            return second, rebuild(root, [first_rest, second_rest])
+    one_sided, rest = Counter[Expr](), ONE
+    for factor in _factors(root):
+        if factor.depends in (ON_X, ON_Y):
+            one_sided[factor] += 1
+        else:
+            rest = rest * factor
+    return one_sided, rest
+
+
 def _is_shift_invariant(root: Expr, kernel: Kernel) -> bool:
     """Whether x and y come in only through linear forms that a shift of both leaves alone."""
     as_x = dict(zip(kernel.y, kernel.x, strict=True))
 
     def is_linear(node: Expr) -> bool:
-        return all(degree(node, side) <= 1 for side in (ON_X, ON_Y)) and not any(
-            slope.depends for slope in derivatives(node, kernel.x + kernel.y)
+        return (
+            node.op != "complex"
+            and all(degree(node, side) <= 1 for side in (ON_X, ON_Y))
+            and not any(slope.depends for slope in derivatives(node, kernel.x + kernel.y))
         )
 
     forms = [node for node in ordered([root], lambda node: not is_linear(node)) if node.depends and is_linear(node)]
@@ -61,11 +81,11 @@ def _is_shift_invariant(root: Expr, kernel: Kernel) -> bool:
 @per_equation
 def separated(equation: Equation) -> Separated | None:
     kernel, d = equation.kernel, equation.dimension
-    if kernel.is_complex or kernel.opaque:
+    if kernel.opaque:
         return None
-    factors = _factors(kernel.source)
+    one_sided, profile = _without_one_sided(kernel.source, _SUM_DEPTH * kernel.is_complex)
+    factors = list(one_sided.elements())
     before, after = (math.prod((one for one in factors if one.depends == side), start=ONE) for side in (ON_X, ON_Y))
-    profile = math.prod((one for one in factors if one.depends in (0, MIXED)), start=ONE)
     if not _is_shift_invariant(profile, kernel):
         return None
     after = substitute(after, dict(zip(kernel.y, kernel.x, strict=True)))

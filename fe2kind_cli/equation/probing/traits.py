@@ -186,13 +186,17 @@ def traits(equation: Equation) -> Traits:
     return Traits(_negative(equation, [kernel], forcings), _fault(kernel) is None, symmetric, is_rough)
 
 
-def jumps(function: Kernel, equation: Equation) -> bool:
-    """Whether the kernel or the forcing is discontinuous inside the domain."""
+def jumps(function: Kernel, equation: Equation, moving_only: bool = False) -> bool:
+    """Whether the kernel or the forcing is discontinuous inside the domain.
+
+    Pairs of probes on either side of a switch are drawn together by bisection. The function jumps there if the gap
+    between its two values does not close. `moving_only` looks only at the jumps in y whose place depends on x.
+    """
     pairs = np.vstack(probes(equation))
     d = equation.dimension
     size = np.quantile(np.abs(function(pairs[:d], pairs[d:])), 0.99)
     suspects = [node for node, kind in function.switches.items() if kind == Kind.JUMP or function.opaque]
-    for program in (Program([node]) for node in suspects):
+    for program in (Program([node]) for node in suspects if node.depends == MIXED or not moving_only):
         above = program.stacked(pairs[:d], pairs[d:])[0] > 0
         crossing = np.flatnonzero(above[:-1] != above[1:])[:256]
         here, there = pairs[:, crossing], pairs[:, crossing + 1]

@@ -1,10 +1,11 @@
 """Refine to a tolerance with the scheme that suits the equation, and answer what is asked of the result.
 
-Schemes other than that of the line are imported when they are needed, so that a small solve starts quickly.
+The schemes for grids and shapes are imported when they are needed, so that a small solve starts quickly.
 """
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +14,17 @@ from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import SolveError
+from fe2kind_cli.operators.discrete import solve_on
+from fe2kind_cli.quadrature.following import curves_of
 from fe2kind_cli.quadrature.layout import first_panels
 from fe2kind_cli.questions.inquiry import Inquiry
-from fe2kind_cli.solvers.nystrom import sensitivity
+from fe2kind_cli.solvers.nystrom import trust
+from fe2kind_cli.solvers.nystrom.bounds.dominance import dominance
+from fe2kind_cli.solvers.nystrom.bounds.scheme import BoundedScheme
 from fe2kind_cli.solvers.nystrom.explained import solve_for_share
-from fe2kind_cli.solvers.nystrom.line.scheme import LineScheme
-from fe2kind_cli.solvers.nystrom.reading import Asking, Left
-from fe2kind_cli.solvers.nystrom.refinement import Scheme, refine
+from fe2kind_cli.solvers.nystrom.questions import sensitivity
+from fe2kind_cli.solvers.nystrom.questions.mode import Asking, FirstMode, Left
+from fe2kind_cli.solvers.nystrom.refinement import Assessment, NodeErrors, Scheme, refine
 from fe2kind_cli.solvers.nystrom.report import report
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
@@ -29,14 +34,30 @@ from fe2kind_cli.work import Work
 _LINE_SECONDS, _GRID_SECONDS, _WAVE_SECONDS = 18.0, 24.0, 10.0
 _LEVEL_SECONDS, _USUAL_MODES = 24.0, 100  # more modes than that have a budget in proportion
 _MANY_WAVES = 30  # along the interval: with fewer, panels are quick too, and bound their error more closely
-_WAVE_SAMPLES = 4001
+_WAVE_SAMPLES = 4001  # at which the waves are counted
 _LEFT_MARGIN = 5.0  # the left eigenfunction is solved this much more tightly, since its error is only one part
 
 
-class Solved(NamedTuple):
+@dataclass(eq=False)
+class Solved:
+    """A refined solution, with what it takes to ask more of it."""
+
     solution: Solution
     scheme: Scheme[Any]
-    best: Any  # the scheme's assessment
+    best: Assessment
+
+    @cached_property
+    def node_errors(self) -> NodeErrors:
+        return trust.with_cut(self.best.discrete, self.scheme.node_errors(self.best))
+
+    def as_left(self) -> Left:
+        """This solution, of a transposed equation, as the left eigenfunction of the equation itself."""
+        scale = FirstMode.of(self.best.discrete, self.best.moments).scale
+        error_at = trust.error_at(self.best.discrete, self.node_errors)
+        return Left(lambda points: self.solution.values(points)[:, 0], lambda points: scale * error_at(points))
+
+    def linearised(self) -> sensitivity.Linearised:
+        return sensitivity.Linearised(self.best.discrete, self.best.moments)
 
 
 def default_tolerance(equation: Equation) -> float:
@@ -49,9 +70,10 @@ def default_tolerance(equation: Equation) -> float:
         return 1e-9
     if traits(equation).rough:
         return 1e-3
+    has_curves = any(curves_of(equation.by_states))
     if equation.continuous_dimension == 2:
-        return 1e-8
-    return 1e-6 if equation.continuous_dimension == 3 and equation.domain.bounded else 1e-3
+        return 1e-6 if has_curves else 1e-8
+    return 1e-6 if equation.continuous_dimension == 3 and equation.domain.bounded and not has_curves else 1e-3
 
 
 def _is_all_waves(equation: Equation) -> bool:
@@ -70,12 +92,36 @@ def _is_all_waves(equation: Equation) -> bool:
 
 
 def _suits_galerkin(equation: Equation, inquiry: Inquiry | None) -> bool:
-    """A grid follows an integrand's breaks and a wall that moves, which polynomials over the whole box cannot."""
+    """A grid follows a wall that moves, which polynomials over the whole box cannot."""
     from fe2kind_cli.solvers.nystrom.levels.choice import suits_galerkin
-    from fe2kind_cli.solvers.nystrom.levels.reading import has_breaks
 
-    needs_a_grid = inquiry is not None and (inquiry.sensitivity or any(map(has_breaks, inquiry.quantities.integrands)))
-    return not needs_a_grid and suits_galerkin(equation)
+    return not (inquiry is not None and inquiry.sensitivity) and suits_galerkin(equation)
+
+
+def _refined(scheme: Scheme[Any], context: Context, improve: bool) -> Solved:
+    refined = refine(scheme, solve_on, context, improve)
+    best, solution = refined.best, report(scheme.equation, refined, scheme.extras(refined.best), scheme.tolerance)
+    found = Solved(scheme.completed(solution, best), scheme, best)
+    if not scheme.equation.domain.bounded:
+        boxes = trust.trusted_boxes(best.discrete, found.node_errors, best.error)
+        found.solution.details |= trust.as_details(best.discrete.operator, boxes)
+    return found
+
+
+def _successive_scheme(
+    equation: Equation, tolerance: float, effort: float, asking: Asking, inquiry: Inquiry | None
+) -> Scheme[Any] | None:
+    """The scheme that compares successive solutions, if the equation is one for that."""
+    if equation.is_system or (equation.is_line and not _is_all_waves(equation)):
+        return None
+    from fe2kind_cli.solvers.nystrom.grid.scheme import GridScheme
+    from fe2kind_cli.solvers.nystrom.levels.scheme import LevelScheme
+
+    if isinstance(equation.domain, Shape) or _suits_galerkin(equation, inquiry):
+        seconds = _LEVEL_SECONDS * max(1, equation.modes / _USUAL_MODES)
+        return LevelScheme(equation, tolerance, Work(effort * seconds), asking)
+    seconds = _WAVE_SECONDS if equation.is_line else _GRID_SECONDS
+    return GridScheme(equation, tolerance, Work(effort * seconds), asking)
 
 
 def run(
@@ -84,56 +130,20 @@ def run(
     context: Context,
     effort: float = 1.0,
     asking: Asking | None = None,
-    pursue: bool = True,
+    improve: bool = True,
 ) -> Solved:
-    """`effort` is the share of the usual budget that may be spent. `pursue` goes on for slowly converging moments."""
+    """Refine with the scheme that suits the equation. `effort` is the share of the usual budget that may be spent."""
     asking = asking or Asking()
-    if equation.is_system:
-        return _run_system(equation, tolerance, context, effort * _GRID_SECONDS, asking, pursue)
-    if isinstance(equation.domain, Shape) or (equation.dimension > 1 and _suits_galerkin(equation, context.inquiry)):
-        seconds = effort * _LEVEL_SECONDS * max(1, equation.modes / _USUAL_MODES)
-        return _run_levels(equation, tolerance, context, seconds, asking, pursue)
-    if equation.dimension > 1:
-        return _run_grid(equation, tolerance, context, effort * _GRID_SECONDS, asking, pursue)
-    if _is_all_waves(equation):
-        found = _run_grid(equation, tolerance, context, effort * _WAVE_SECONDS, asking, pursue)
-        if found.solution.converged:
+    if (scheme := _successive_scheme(equation, tolerance, effort, asking, context.inquiry)) is not None:
+        found = _refined(scheme, context, improve)
+        if found.solution.converged or not equation.is_line:  # on a line, panels are still to be tried
             return found
-    return _run(LineScheme(equation, tolerance, Work(effort * _LINE_SECONDS), asking), context, pursue)
-
-
-def _run(scheme: Scheme[Any], context: Context, pursue: bool) -> Solved:
-    refined = refine(scheme, context, pursue)
-    solution = report(scheme.equation, refined, scheme.extras(refined.best), scheme.tolerance)
-    return Solved(scheme.completed(solution, refined.best), scheme, refined.best)
-
-
-def _run_grid(
-    equation: Equation, tolerance: float, context: Context, seconds: float, asking: Asking, pursue: bool
-) -> Solved:
-    from fe2kind_cli.solvers.nystrom.grid.scheme import GridScheme
-
-    return _run(GridScheme(equation, tolerance, Work(seconds), asking), context, pursue)
-
-
-def _run_levels(
-    equation: Equation, tolerance: float, context: Context, seconds: float, asking: Asking, pursue: bool
-) -> Solved:
-    from fe2kind_cli.solvers.nystrom.levels.scheme import LevelScheme
-
-    return _run(LevelScheme(equation, tolerance, Work(seconds), asking), context, pursue)
-
-
-def _run_system(
-    equation: Equation, tolerance: float, context: Context, seconds: float, asking: Asking, pursue: bool
-) -> Solved:
-    from fe2kind_cli.solvers.nystrom.system.dominance import dominance
-    from fe2kind_cli.solvers.nystrom.system.scheme import SystemScheme
-
+    seconds = effort * (_GRID_SECONDS if equation.is_system else _LINE_SECONDS)
     first = dominance(equation.by_states, tolerance, seconds, context)
-    scheme = SystemScheme(equation.by_states, first.system, tolerance, Work(seconds), asking, first.edges)
-    found = _run(scheme, context, pursue)
-    return found._replace(solution=judge(replace(found.solution, equation=equation), first.findings_on(found.solution)))
+    scheme = BoundedScheme(equation.by_states, tolerance, Work(seconds), asking, first.system, first.edges)
+    found = _refined(scheme, context, improve)
+    found.solution = judge(replace(found.solution, equation=equation), first.findings_on(found.solution))
+    return found
 
 
 def refuse_repeated(solution: Solution, what: str) -> None:
@@ -141,28 +151,24 @@ def refuse_repeated(solution: Solution, what: str) -> None:
         raise SolveError(f"the first eigenvalue is repeated, so it has no {what}. {solution.warnings[-1]}")
 
 
-def _as_left(found: Solved) -> Left:
-    solution, profile = found.solution, found.scheme.error_profile(found.best)
-    top = abs(solution.values(found.best.discrete.operator.nodes[:, [abs(found.best.discrete.first).argmax()]])[0, 0])
-    return Left(lambda x: solution.values(x)[:, 0], lambda x: top * profile(x))
-
-
 def _with_sensitivity(inquiry: Inquiry, found: Solved, left: Solved | None) -> Solution:
     solution = found.solution
     refuse_repeated(solution, "derivative")
     values = {"eigenvalue": 1 / solution.factor} if solution.eigenvalues else {}
     values |= {name: found.best.answers[name].value for name in inquiry.asked.report or {}}
-    movable, left_movable = found.scheme.movable(found.best), left.scheme.movable(left.best) if left else None
-    differentiator = sensitivity.Differentiator(inquiry, movable, left_movable)
+    differentiator = sensitivity.Differentiator(
+        inquiry, found.linearised(), found.best.evaluator, left.linearised() if left else None
+    )
     derivatives, elasticities, findings = sensitivity.tabulate(inquiry, differentiator, values)
     return judge(replace(solution, sensitivity=derivatives, elasticity=elasticities), findings)
 
 
 def solve(equation: Equation, tolerance: float, context: Context, effort: float = 1.0) -> Solution:
+    """Solve, and answer what the context asks. The left eigenfunction, if that needs it, is solved for first."""
     if equation.explained is not None:
 
         def roughly(one: Equation, loose: float) -> Solution:
-            return run(one, loose, context, effort, pursue=False).solution
+            return run(one, loose, context, effort, improve=False).solution
 
         return solve_for_share(equation, tolerance, roughly, lambda one: solve(one, tolerance, context, effort))
     inquiry = context.inquiry
@@ -170,16 +176,13 @@ def solve(equation: Equation, tolerance: float, context: Context, effort: float 
         return run(equation, tolerance, context, effort).solution
     quantities, left, findings = inquiry.quantities, None, []
     if quantities.uses_left:
-        left = run(
-            equation.transposed, tolerance / _LEFT_MARGIN, context, effort, Asking(quantities.points), pursue=False
-        )
+        left = run(equation.transposed, tolerance / _LEFT_MARGIN, context, effort, Asking(quantities.points), False)
         refuse_repeated(left.solution, "one left eigenfunction")
         if not left.best.error <= tolerance:
             sentence = (
                 f"The left eigenfunction has an estimated error of {left.solution.error:.1e}, above the tolerance."
             )
             findings.append(Finding(Code.TOLERANCE_MISSED, sentence))
-    found = run(
-        equation, tolerance, context, effort, Asking(quantities.points, quantities or None, left and _as_left(left))
-    )
+    asking = Asking(quantities.points, quantities or None, left.as_left() if left else None)
+    found = run(equation, tolerance, context, effort, asking)
     return judge(_with_sensitivity(inquiry, found, left) if inquiry.sensitivity else found.solution, findings)

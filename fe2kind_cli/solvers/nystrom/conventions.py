@@ -3,10 +3,11 @@
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domains.points import Rule
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.operators.spectrum import clusters
+from fe2kind_cli.solvers.nystrom.moments import Moments
 from fe2kind_cli.solvers.verdict import Code, Finding
 
 _PROBES = 256
@@ -55,9 +56,15 @@ def _norms(
 
 
 def scaling(
-    equation: Equation, function: Function, eigenvalues: Floats, rule: Rule, mass_rule: Floats | None, values: Floats
+    equation: Equation, discrete: Discrete, function: Function, moments: Moments
 ) -> tuple[Floats, list[Finding]]:
-    """The matrix that turns an eigensolver's vectors, the columns of `values`, into the modes that are reported."""
-    mixing = _orientation(function, equation, eigenvalues)
-    norms, findings = _norms(equation, *rule, mass_rule, values @ mixing)
+    """The matrix that turns an eigensolver's vectors into the modes that are reported.
+
+    function: those vectors everywhere.
+    """
+    assert discrete.eigenvalues is not None
+    mixing = _orientation(function, equation, discrete.eigenvalues)
+    mass_rule = moments.rules[0] if moments.rules else None
+    operator = discrete.operator
+    norms, findings = _norms(equation, operator.nodes, operator.weights, mass_rule, discrete.values @ mixing)
     return mixing / norms, findings

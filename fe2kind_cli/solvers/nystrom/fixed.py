@@ -16,12 +16,12 @@ from fe2kind_cli.operators.sampled import RuleOperator
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.questions.quantities import Answer
 from fe2kind_cli.solvers.nystrom import adaptive, conventions
-from fe2kind_cli.solvers.nystrom.comparison import Sampled, distance, sample_nodes
 from fe2kind_cli.solvers.nystrom.moments import NAMES, Moments, weighted_median
-from fe2kind_cli.solvers.nystrom.reading import findings_on
+from fe2kind_cli.solvers.nystrom.questions.evaluator import findings_on
 from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR, Assessment, Extras, Refined, missed
 from fe2kind_cli.solvers.nystrom.report import report
 from fe2kind_cli.solvers.nystrom.settings import NystromSettings
+from fe2kind_cli.solvers.nystrom.successive.comparison import Sampled, distance, sample_nodes
 from fe2kind_cli.solvers.plain import plain_answers, with_answers
 from fe2kind_cli.solvers.solution import Estimates, Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
@@ -73,7 +73,7 @@ def _least_squares(operator: RuleOperator) -> Discrete:
         heavy = 1e4 / np.linalg.norm(weights)  # the constraint, as a row that outweighs the others
         values = nnls(np.vstack([defect, heavy * weights]), np.append(0 * weights, heavy), maxiter=50 * len(weights))[0]
     eigenvalue = np.array([1 - weights @ (defect @ values) / (weights @ values)])
-    return Discrete(operator, values[:, None], 1 / eigenvalue, np.zeros(len(weights)), eigenvalue)
+    return Discrete(operator, values[:, None], 1 / eigenvalue, eigenvalue)
 
 
 def _solve(equation: Equation, settings: NystromSettings, box: Box, count: int) -> Discrete:
@@ -84,7 +84,8 @@ def _solve(equation: Equation, settings: NystromSettings, box: Box, count: int) 
         least_squares = bool(abs(np.median(masses) - 1) < _MARKOV and masses.max() < 1 + 10 * _MARKOV)
     if least_squares:
         return _least_squares(operator)
-    found = solve_on(equation, operator, direct=equation.forcing is not None)
+    operator.wants_lu = equation.forcing is not None  # for its condition number
+    found = solve_on(operator)
     if found.resolvent is not None and not found.resolvent.condition < _SINGULAR:
         raise singular(equation)
     return found
@@ -129,9 +130,9 @@ def _unassessed(equation: Equation, found: Discrete) -> Solution:
     count = len(NAMES) if _fades(equation, nodes, masses) else 0
     errors = [np.zeros(()), np.zeros(len(nodes)), np.zeros(len(nodes))]
     moments = Moments(weighted_median(nodes, masses), [weights] * count, errors[:count], diverges=True)
-    error = 1.0 if found.defies_perron(equation) else 0.0
+    error = 1.0 if found.defies_perron() else 0.0
     refined = Refined(Assessment(discrete=found, error=error, floor=0.0, moments=moments), [(len(weights), 0.0)], [])
-    return report(equation, refined, Extras(found.function, {}), tolerance=1.0)
+    return report(equation, refined, Extras(found.function), tolerance=1.0)
 
 
 class _Gaps:

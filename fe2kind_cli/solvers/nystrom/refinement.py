@@ -1,32 +1,30 @@
 """The one loop of `nystrom`: solve, assess, refine, and stop for a reason."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import Fe2kindError, SolveError
 from fe2kind_cli.operators.base import Operator, TooLargeError
-from fe2kind_cli.operators.discrete import Discrete, singular, solve_on
+from fe2kind_cli.operators.discrete import Discrete, Driver, singular
 from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.questions.quantities import Answer
 from fe2kind_cli.solvers.nystrom.moments import Moments
-from fe2kind_cli.solvers.nystrom.reading import Reader
-from fe2kind_cli.solvers.nystrom.sensitivity import Movable
+from fe2kind_cli.solvers.nystrom.questions.evaluator import Evaluator
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 
-_PURSUIT = 0.2  # the share of the budget that slowly converging moments may use once the tolerance is met
-_ROUNDS = 80
+_OPTIONAL_SHARE = 0.2  # the share of the budget that slowly converging moments may use once the tolerance is met
+_ROUNDS = 80  # enough to grade panels down to rounding at a singularity
 _PATIENCE = 10  # rounds in which the error must halve
 _SMALL = 600  # nodes: below this a round is too cheap to give up on
 _SWAMPED = 0.01  # an equation whose rounding error reaches this, with an ill-conditioned matrix, is singular
-_SINGULAR_CONDITION = 1e10
+_SINGULAR_CONDITION = 1e10  # from here on a matrix counts as ill-conditioned in that sense
 _SINGULAR_ROUNDS = 3  # too few nodes can make a sound equation look singular, but not so many times in a row
-_ILL_CONDITIONED = 1e4
+_ILL_CONDITIONED = 1e4  # from here on the nearness of an eigenvalue is given as the cause of rounding errors
 _USELESS = 0.03  # a tolerance is not suggested above this
 LARGEST_ERROR = 1e3  # a larger estimate says no more, and JSON has no infinity
 
@@ -43,8 +41,8 @@ class Assessment:
     from_formula: bool = False  # the floor comes mostly from the formulas' own rounding
     unresolved: bool = False  # or from row integrals that were given up
     truncated: bool = False  # the error comes mostly from cutting off an infinite end
-    pursued: float = 0.0  # the error of slowly converging moments, which is reduced while that is cheap
-    reader: Reader | None = None
+    optional_error: float = 0.0  # the error of slowly converging moments, which is reduced while that is cheap
+    evaluator: Evaluator | None = None
     answers: dict[str, Answer] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)  # what was seen that explains a large error
 
@@ -63,10 +61,17 @@ class Extras(NamedTuple):
     """What only the scheme knows of its result."""
 
     function: Function
-    answers: dict[str, Answer]
     residual: float | None = None
     details: dict[str, Any] | None = None
     window: Floats | None = None
+
+
+class NodeErrors(NamedTuple):
+    """The first mode's errors around each node. Each is (n,)."""
+
+    errors: Floats
+    scale: Floats  # what they are relative to
+    core: Mask  # the nodes at which the stated error holds in any case
 
 
 class Scheme(Protocol[A]):
@@ -74,7 +79,6 @@ class Scheme(Protocol[A]):
 
     equation: Equation
     tolerance: float
-    direct: bool  # whether it needs an LU at any size
 
     def first(self) -> Operator: ...
 
@@ -91,10 +95,7 @@ class Scheme(Protocol[A]):
     def completed(self, solution: Solution, best: A) -> Solution:
         """With whatever can only be measured on the finished solution."""
 
-    def error_profile(self, best: A) -> Callable[[Floats], Floats]:
-        """From points to the first mode's error there, as a share of its largest value."""
-
-    def movable(self, best: A) -> Movable: ...
+    def node_errors(self, best: A) -> NodeErrors: ...
 
 
 class Refined(NamedTuple, Generic[A]):
@@ -105,7 +106,7 @@ class Refined(NamedTuple, Generic[A]):
 
 def _is_better(new: Assessment, old: Assessment, tolerance: float) -> bool:
     if old.error <= tolerance:
-        return new.error <= tolerance and new.pursued <= old.pursued
+        return new.error <= tolerance and new.optional_error <= old.optional_error
     return new.error <= old.error or not old.error < 1  # an estimate above 1 orders nothing
 
 
@@ -165,23 +166,22 @@ def missed(error: float, tolerance: float, cause: Finding) -> Finding:
 
 
 class _Loop(Generic[A]):
-    def __init__(self, scheme: Scheme[A], context: Context) -> None:
-        self._scheme, self._context = scheme, context
+    def __init__(self, scheme: Scheme[A], solve: Driver, context: Context) -> None:
+        self._scheme, self._solve, self._context = scheme, solve, context
         self.history: list[tuple[int, float]] = []
         self._singular_rounds, self._floor_before = 0, math.inf
         self._operator = scheme.first()
         self._round_cost = self._operator.work.spent
         try:
-            self.best = self._current = self._assess()
+            self.best = self._current = self._assess(None)
         except TooLargeError:
             raise SolveError("even the first nodes need more work than is allowed. Ask for fewer 'modes'.") from None
         self.best_round = 1
         self._round_cost = self._operator.work.spent
 
-    def _assess(self) -> A:
-        scheme = self._scheme
+    def _assess(self, before: Discrete | None) -> A:
         self._context.progress(f"{self._operator.size:,} nodes", None)
-        assessment = scheme.assess(solve_on(scheme.equation, self._operator, scheme.direct))
+        assessment = self._scheme.assess(self._solve(self._operator, before))
         self.history.append((self._operator.size, min(LARGEST_ERROR, assessment.error)))
         self._singular_rounds = self._singular_rounds + 1 if _looks_singular(assessment) else 0
         return assessment
@@ -220,7 +220,7 @@ class _Loop(Generic[A]):
         before, self._floor_before = work.spent, self._current.floor
         try:
             self._operator = self._operator.refined(step.layout)
-            self._current = self._assess()
+            self._current = self._assess(self._current.discrete)
         except TooLargeError:
             return self._cause()
         self._round_cost = work.spent - before
@@ -234,22 +234,27 @@ class _Loop(Generic[A]):
                 return cause
         return None
 
-    def pursue_moments(self) -> None:
+    def improve(self) -> None:
         """Nothing that goes wrong here costs the result that is in hand."""
         work = self._operator.work
-        end = min(work.limit, work.spent + _PURSUIT * work.limit)
+        end = min(work.limit, work.spent + _OPTIONAL_SHARE * work.limit)
         try:
-            while self.best.pursued > self._scheme.tolerance:
+            while self.best.optional_error > self._scheme.tolerance:
                 if self._why_stop() or self._advance(end - work.spent):
                     return
         except Fe2kindError:
             return
 
 
-def refine(scheme: Scheme[A], context: Context, pursue: bool = True) -> Refined[A]:
-    loop, findings = _Loop(scheme, context), []
+def refine(scheme: Scheme[A], solve: Driver, context: Context, improve: bool = True) -> Refined[A]:
+    """Solve, assess and refine until the tolerance is met, or is plainly out of reach.
+
+    scheme: chooses the nodes and estimates the error. solve: finds the solution on given nodes.
+    improve: once the tolerance is met, go on for a while with the errors that it does not cover.
+    """
+    loop, findings = _Loop(scheme, solve, context), []
     if cause := loop.reach_tolerance():
         findings = [missed(loop.best.error, scheme.tolerance, cause), *loop.best.findings]
-    elif pursue:
-        loop.pursue_moments()
+    elif improve:
+        loop.improve()
     return Refined(loop.best, loop.history[: loop.best_round], findings)

@@ -12,7 +12,7 @@ from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.operators.discrete import as_real_as_it_is
 from fe2kind_cli.solvers.nystrom import conventions
 from fe2kind_cli.solvers.nystrom.moments import measure
-from fe2kind_cli.solvers.nystrom.reading import findings_on
+from fe2kind_cli.solvers.nystrom.questions.evaluator import findings_on
 from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR, Extras, Refined
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
@@ -97,10 +97,7 @@ def report(equation: Equation, refined: Refined[Any], extras: Extras, tolerance:
     if discrete.eigenvalues is None:
         findings += _sign_findings(equation, values[Box(*window).contains(nodes)])
     else:
-        mass_rule = moments.rules[0] if moments.rules else None
-        mixing, scale_findings = conventions.scaling(
-            equation, function, discrete.eigenvalues, (nodes, weights), mass_rule, values
-        )
+        mixing, scale_findings = conventions.scaling(equation, discrete, function, moments)
         function, values = function.combined(mixing), values @ mixing
         eigenvalues = discrete.eigenvalues[: equation.modes]
         imaginary_parts = _imaginary_parts(equation, eigenvalues, best.error)
@@ -115,9 +112,9 @@ def report(equation: Equation, refined: Refined[Any], extras: Extras, tolerance:
     measured.errors.eigenvalues = best.eigenvalue_errors and np.fmin(best.eigenvalue_errors, 1e300).tolist()
     if eigenvalues is not None and equation.normalize == "mass" and np.isclose(measured.values.mass or 0, 1):
         measured.errors.mass = 0.0  # by definition
-    if best.reader is not None and converged:
-        best.reader.refuse_what_has_no_value()
-        findings += findings_on(extras.answers, tolerance)
+    if best.evaluator is not None and converged:
+        best.evaluator.refuse_what_has_no_value()
+        findings += findings_on(best.answers, tolerance)
     counts, errors = np.transpose(refined.history)
     solution = Solution(
         equation=equation,
@@ -129,7 +126,7 @@ def report(equation: Equation, refined: Refined[Any], extras: Extras, tolerance:
         covariance=measured.covariance,
         eigenvalues=None if eigenvalues is None else eigenvalues.real.tolist(),
         eigenvalues_imag=imaginary_parts,
-        report={name: answer.as_record() for name, answer in extras.answers.items()} or None,
+        report={name: answer.as_record() for name, answer in best.answers.items()} or None,
         explained=explained,
         error=min(LARGEST_ERROR, best.error),
         errors=measured.errors,

@@ -5,6 +5,7 @@ sφ + λ·mean k(·, X_j) over the batch, so the step leaves ν exactly invarian
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -49,5 +50,6 @@ class BatchMove:
         for start in range(0, members.shape[1], _CHUNK):
             batch = old[:, members[:, start : start + _CHUNK]]
             x = new.points[:, start : start + _CHUNK]
-            moved.append(self.langevin.step(x, lambda at: self._field(at, batch, s, lam), tune and not start, rng))  # noqa: B023
+            field = partial(self._field, batch=batch, s=s, lam=lam)
+            moved.append(self.langevin.step(x, field, tune and not start, rng))
         return np.hstack(moved)

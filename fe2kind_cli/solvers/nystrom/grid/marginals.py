@@ -3,6 +3,7 @@
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.quadrature.following import CutGrid
 from fe2kind_cli.quadrature.grids import Grid
 
 _POINTS = 150
@@ -16,7 +17,7 @@ def marginals(grid: Grid, masses: Floats, window: Floats) -> dict[str, Floats]:
     x = np.linspace(window[0], window[1], _POINTS).T
     spacings, u = grid.along_axes("weights"), np.zeros(x.shape)
     for index, (axis, row) in enumerate(zip(grid.axes, grid.frame, strict=True)):
-        if np.array_equal(row, np.eye(len(row))[index]):
+        if np.array_equal(row, np.eye(len(row))[index]) and not isinstance(grid, CutGrid):
             planes = np.bincount(grid.indices[index], masses, len(axis.rule.nodes))
             u[index] = CubicSpline(axis.rule.nodes, planes / axis.rule.weights)(x[index])
             continue

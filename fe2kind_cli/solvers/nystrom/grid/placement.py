@@ -12,22 +12,22 @@ from fe2kind_cli.equation.probing.outflow import Destinations
 from fe2kind_cli.operators.sampled import GridOperator
 from fe2kind_cli.quadrature.grids import Axis, Grid
 from fe2kind_cli.solvers.nystrom.grid.aliasing import Aliasing
-from fe2kind_cli.solvers.nystrom.grid.edges import Rim, Unseen
 from fe2kind_cli.solvers.nystrom.grid.start import around, between_walls, reach_in_widths
+from fe2kind_cli.solvers.nystrom.grid.truncation import Cut, Unseen
 
-GENTLE = 1.1  # the least refinement after which two grids' errors differ enough to be compared
-_SLIGHT = 1.03  # every axis changes, so that a fault that the indicators miss still shows as a gap
+GENTLE_RATIO = 1.1  # the least refinement after which two grids' errors differ enough to be compared
+_LEAST_RATIO = 1.03  # every axis changes, so that a fault that the indicators miss still shows as a gap
 _NODE_GROWTH = 2.4  # in one round, if every axis is refined strongly
-_STRONGEST = 1.3
-_DOMINANT = 0.05  # of the largest indicator
-_HARMLESS = 1e-3  # of the tolerance: an axis whose indicator is below this needs no refinement
+_STRONGEST = 1.3  # that a spacing is divided by in one round
+_DOMINANT_SHARE = 0.05  # of the largest indicator
+_NEGLIGIBLE_SHARE = 1e-3  # of the tolerance: an axis whose indicator is below this needs no refinement
 _WORTH_TRIMMING = 0.92  # of the reach
 _NARROWEST, _WIDEST = 1.04, 1.6  # the least and the most that one round multiplies a reach by
 _FURTHEST = 3.0  # and the most on an axis that spreads, where reach is cheap
 _LONG_AXIS = {True: 44, False: 26}  # nodes, in the plane and above it: a shorter axis gains little by spreading
 _CUT_FIRST = 100.0  # while what is cut off outweighs the aliasing by this much, the grid only widens
-_MUCH_WIDER = 1.2
-_NEEDLESS = 1e-4  # of the central indicator; a Gaussian has ten times as much in its outer half
+_MUCH_WIDER = 1.2  # an axis that grows by this much in a round may spread its nodes as it does
+_OVERRESOLVED_RATIO = 1e-4  # of the central indicator; a Gaussian has ten times as much in its outer half
 _SPREADING = 2.0  # of the spacing at an end, in a round that finds it needlessly fine
 _MOST_GROWTH = 0.25  # each spacing is then 28% above the last, which is about as fast as a rule can follow
 _WORTH_TURNING = 1.5  # the saving in nodes
@@ -36,7 +36,7 @@ _LEAST_TURNED_STEP = 0.9  # in the kernel's widths
 
 class Needs(NamedTuple):
     aliasing: Aliasing
-    rim: Rim
+    cut: Cut
     unseen: Unseen
     target: float  # for what lies past the ends
     is_truncation: bool  # the last gap was no more than the grid before had left out
@@ -44,10 +44,11 @@ class Needs(NamedTuple):
     @property
     def postpones_refinement(self) -> bool:
         aliased = max(self.aliasing.central.max(), self.aliasing.outlying.max())
-        return bool(self.rim.lost > _CUT_FIRST * max(aliased, self.target))
+        return bool(self.cut.lost > _CUT_FIRST * max(aliased, self.target))
 
 
 def strong_ratio(dimension: int) -> float:
+    """What the spacing is divided by in a full step, so that the nodes grow alike in any dimension."""
     return float(min(_STRONGEST, _NODE_GROWTH ** (1 / dimension)))
 
 
@@ -55,23 +56,23 @@ def _ratios(needs: Needs, tolerance: float, strong: float) -> tuple[Floats, Floa
     """By how much to divide each axis's step, and its growth."""
     indicators = np.array([needs.aliasing.central, needs.aliasing.outlying])
     if needs.postpones_refinement:
-        return np.full(indicators.shape[1], _SLIGHT), np.ones(indicators.shape[1])
-    ratios = np.where(indicators > _HARMLESS * tolerance, GENTLE, _SLIGHT)
+        return np.full(indicators.shape[1], _LEAST_RATIO), np.ones(indicators.shape[1])
+    ratios = np.where(indicators > _NEGLIGIBLE_SHARE * tolerance, GENTLE_RATIO, _LEAST_RATIO)
     # Small indicators are no proof: beside a singularity the error is far above them.
     least = tolerance if needs.is_truncation else 0
-    ratios[(indicators >= _DOMINANT * indicators.max()) & (indicators >= least)] = strong
+    ratios[(indicators >= _DOMINANT_SHARE * indicators.max()) & (indicators >= least)] = strong
     return ratios[0], ratios[1]
 
 
 def _widened(axis: Axis, needs: Needs, index: int) -> Floats:
     """The ends that would bring the tails past them down to the target."""
-    rim = needs.rim
-    shares = rim.by_end[index] * 4 * len(rim.by_end) / needs.target
-    layers = np.log(np.maximum(shares, 1)) / -np.log(np.clip(rim.ratio, 0.02, 0.9))
+    cut = needs.cut
+    shares = cut.by_end[index] * 4 * len(cut.by_end) / needs.target
+    layers = np.log(np.maximum(shares, 1)) / -np.log(np.clip(cut.ratio, 0.02, 0.9))
     is_spread = axis.growth * axis.reaches.max() > axis.step
-    factors = np.clip(1 + layers * rim.thickness, _NARROWEST, _FURTHEST if is_spread else _WIDEST)
-    may_trim = (rim.needed[index] < _WORTH_TRIMMING) & (needs.unseen.outside.shares.sum() < needs.target / 5)
-    return axis.stretched(np.where(shares > 1, factors, np.where(may_trim, rim.needed[index], 1)))
+    factors = np.clip(1 + layers * cut.thickness, _NARROWEST, _FURTHEST if is_spread else _WIDEST)
+    may_trim = (cut.needed[index] < _WORTH_TRIMMING) & (needs.unseen.outside.shares.sum() < needs.target / 5)
+    return axis.stretched(np.where(shares > 1, factors, np.where(may_trim, cut.needed[index], 1)))
 
 
 def _around_destinations(domain: Domain, grid: Grid, outside: Destinations, tolerance: float) -> Grid:
@@ -97,11 +98,24 @@ def _may_spread(wider: Axis, axis: Axis, needs: Needs, index: int, tolerance: fl
         return False
     central, outer = aliasing.central[index], aliasing.outer_half[index]
     if np.ptp(wider.ends) > _MUCH_WIDER * np.ptp(axis.ends):
-        return bool(outer < _DOMINANT * max(tolerance, central))
-    return bool(central > tolerance and outer < _NEEDLESS * central and aliasing.outlying[index] < _DOMINANT * central)
+        return bool(outer < _DOMINANT_SHARE * max(tolerance, central))
+    return bool(
+        central > tolerance
+        and outer < _OVERRESOLVED_RATIO * central
+        and aliasing.outlying[index] < _DOMINANT_SHARE * central
+    )
 
 
 def next_grid(domain: Domain, grid: Grid, needs: Needs, tolerance: float, strong: float) -> Grid:
+    """Plan the next grid, axis by axis.
+
+    1. The spacing shrinks strongly on the axes that alias most, or that a bump falls between, and slightly on the rest.
+    2. Each open end moves out until its tail would meet the target, or in if it holds nothing.
+    3. A long axis whose outer half is far finer than it needs to be lets its spacing grow outwards.
+    4. The grid is widened to hold any mass that the kernel sends outside it.
+
+    strong: the ratio of a strong refinement.
+    """
     axes, aliasing, between = [], needs.aliasing, needs.unseen.between
     step_ratios, growth_ratios = _ratios(needs, tolerance, strong)
     for index, axis in enumerate(grid.axes):
@@ -128,9 +142,10 @@ def next_grid(domain: Domain, grid: Grid, needs: Needs, tolerance: float, strong
 def evenly_finer(planned: Grid, before: Grid, ratio: float) -> Grid:
     """Every axis finer by the ratio at least, also after rounding: the indicators cannot see a kink on the diagonal."""
     axes = []
-    for new, old in zip(planned.axes, before.axes, strict=True):
+    for new, old, least in zip(planned.axes, before.axes, before.least_ratios, strict=True):
         fewest = tuple(max(count + 1, round(ratio * count)) for count in old.counts)
-        axes.append(replace(new, step=min(new.step, old.step / ratio), fewest=fewest))
+        growth = min(new.growth, old.growth / least) if least else new.growth
+        axes.append(replace(new, step=min(new.step, old.step / max(ratio, least)), growth=growth, fewest=fewest))
     return Grid(tuple(axes), planned.frame)
 
 

@@ -6,102 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.domains.base import Domain
-from fe2kind_cli.equation.equation import Equation, per_equation
+from fe2kind_cli.equation.domains.base import Box, Domain
+from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.probing.landmarks import Landmark
-from fe2kind_cli.equation.probing.traits import probes, traits
+from fe2kind_cli.equation.probing.places import region_around
+from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.equation.probing.wells import centres_and_widths
-from fe2kind_cli.equation.roots import Switch
-from fe2kind_cli.formula.cancellation import without_cancellation
-from fe2kind_cli.formula.graph import MIXED, ON_X, Expr, ordered, substitute, variable
-from fe2kind_cli.formula.program import Program
-from fe2kind_cli.formula.switches import Kind, find_switches
 from fe2kind_cli.operators.spectrum import SPARE
+from fe2kind_cli.quadrature.following import Breaks, axis_breaks
 from fe2kind_cli.quadrature.grids import Axis, Grid
-from fe2kind_cli.quadrature.layout import graded
-from fe2kind_cli.questions.quantities import Quantities
-from fe2kind_cli.solvers.nystrom.reading import Asking
+from fe2kind_cli.questions.fields import grid_switches
+from fe2kind_cli.solvers.nystrom.questions.mode import Asking
 
-_MOST_BREAKS = 8  # on one axis
-STEP = 1.35  # in the kernel's widths: the trapezoid rule is then good to about 1%
-_ADJUSTMENTS = 20
+_STEP = 1.35  # in the kernel's widths: the trapezoid rule is then good to about 1%
+_ADJUSTMENTS = 20  # of the coarseness, to bring the number of nodes into its range
+_STATE_NODES, _MOST_STATE_NODES = 8, 900  # to start with in a system: on a bounded axis, and in all
 # At most, by whether there are over three dimensions. A narrow kernel is approached from coarser grids.
 _FIRST_NODES = {False: 1500, True: 4000}
 _GAUSS_COUNT = {1: 32, 2: 5, 3: 5, 4: 3, 5: 3}  # on a bounded axis, by dimension
-_TOUCHES = 1e-2  # a switch that comes this near to zero, beside its range, is taken to reach it
-_SEARCHED = 1e6  # widths from the first landmark, for breaks on an infinite axis
-
-
-Breaks = list[tuple[float, ...]]  # for each axis
-
-
-def integrand_switches(quantities: Quantities | None) -> dict[Expr, Kind]:
-    """Those in x alone."""
-    found: dict[Expr, Kind] = {}
-    for integrand in quantities.integrands if quantities else ():
-        found |= find_switches(without_cancellation(integrand))
-    return {node: kind for node, kind in found.items() if node.depends == ON_X}
-
-
-def _breaking(switches: dict[Expr, Kind]) -> list[Expr]:
-    return [node for node, kind in switches.items() if kind >= Kind.BREAK]
-
-
-def _own_switches(equation: Equation) -> dict[Expr, Kind]:
-    return equation.kernel.switches | (equation.forcing.switches if equation.forcing else {})
-
-
-def variables_of(node: Expr) -> list[Expr]:
-    return [part for part in ordered([node]) if part.op in ("x", "y")]
-
-
-def axis_search(domain: Domain, axis: int, near: Landmark) -> Floats:
-    """Edges between which breaks are sought: over all of a bounded axis, and far along any other."""
-    centre, width, walls = near.centre[axis], near.width[axis], (domain.low[axis], domain.high[axis])
-    low, high = walls if np.isfinite(walls).all() else np.clip(centre + _SEARCHED * width * np.array([-1, 1]), *walls)
-    return np.union1d([low, high], graded(centre, width, low, high))
-
-
-def distinct_inside(roots: Floats, search: Floats) -> tuple[float, ...]:
-    """Those that agree to 15 digits are one."""
-    places = {f"{root:.15g}": float(root) for root in roots if search[0] < root < search[-1]}
-    return tuple(sorted(places.values())[:_MOST_BREAKS])
-
-
-def axis_breaks(equation: Equation, quantities: Quantities | None, near: Landmark) -> Breaks:
-    """The places inside the domain where a switch of one coordinate alone has a zero, in the equation or a quantity."""
-    searches = [axis_search(equation.domain, axis, near) for axis in range(equation.dimension)]
-    found = [[np.empty(0)] for _ in searches]
-    for node in _breaking(_own_switches(equation) | integrand_switches(quantities)):
-        if len(variables := variables_of(node)) == 1:
-            axis = variables[0].value
-            switch = Switch(substitute(node, {variables[0]: variable("y", 0)}), innermost=False)
-            found[axis].append(switch.roots(np.zeros(1), searches[axis])[1])
-    return [distinct_inside(np.concatenate(roots), search) for roots, search in zip(found, searches, strict=True)]
-
-
-def _has_oblique_zero(switches: dict[Expr, Kind], equation: Equation) -> bool:
-    x, y = probes(equation)
-    for node in _breaking(switches):
-        if len(variables_of(node)) > 1 and node.depends != MIXED:
-            values = Program([node]).stacked(x, y)[0]
-            if values.min() <= _TOUCHES * values.max() and values.max() >= _TOUCHES * values.min():
-                return True
-    return False
-
-
-@per_equation
-def has_oblique_breaks(equation: Equation) -> bool:
-    """Whether a formula may kink or jump along a curve that no grid follows, so that grids converge erratically."""
-    is_crowded = any(len(places) == _MOST_BREAKS for places in axis_breaks(equation, None, equation.landmarks[0]))
-    return is_crowded or _has_oblique_zero(_own_switches(equation), equation)
-
-
-def is_oblique(integrand: Expr, equation: Equation) -> bool:
-    """The same of a quantity's integrand. A jump at a level of u is along a curve too."""
-    switches = find_switches(without_cancellation(integrand))
-    in_x = {node: kind for node, kind in switches.items() if node.depends == ON_X}
-    return _has_oblique_zero(in_x, equation) or any(kind == Kind.JUMP for n, kind in switches.items() if n not in in_x)
 
 
 def reach_in_widths(tolerance: float, dimension: int) -> float:
@@ -135,14 +57,16 @@ def _first_axes(equation: Equation, breaks: Breaks, reach: float, coarseness: fl
         narrowest = np.fmin(mark.width, equation.chain.bump(mark.centre[:, None]).widths[:, 0])
         centre = np.where(is_open, mark.centre, centre)
         ends = np.where(is_open, mark.centre + np.outer([-reach, reach], mark.width), ends)
-        steps = np.where(is_open, STEP * np.where(narrowest > 0, narrowest, mark.width), steps)
+        steps = np.where(is_open, _STEP * np.where(narrowest > 0, narrowest, mark.width), steps)
     axes = (Axis(centre[a], coarseness * steps[a], 0.0, tuple(ends[:, a]), (False, False), breaks[a]) for a in range(d))
     return tuple(between_walls(domain, index, axis) for index, axis in enumerate(axes))
 
 
 def first_grid(equation: Equation, tolerance: float, asking: Asking) -> Grid:
     d, reach = equation.dimension, reach_in_widths(tolerance, equation.dimension)
-    breaks = axis_breaks(equation, asking.quantities, equation.landmarks[0])
+    breaks = axis_breaks(
+        equation.system, 0, equation.landmarks[0], grid_switches(asking.integrands, equation.system.unknowns[0])
+    )
 
     def grid(coarseness: float) -> Grid:
         central = Grid(_first_axes(equation, breaks, reach, coarseness), np.eye(d))
@@ -153,10 +77,10 @@ def first_grid(equation: Equation, tolerance: float, asking: Asking) -> Grid:
 
     fewest = 2 * (equation.modes + SPARE)
     most = max(_FIRST_NODES[d > 3 and not traits(equation).rough], 4 * fewest)
-    return sized(grid, fewest, most)
+    return _sized(grid, fewest, most)
 
 
-def sized(grid: Callable[[float], Grid], fewest: int, most: int) -> Grid:
+def _sized(grid: Callable[[float], Grid], fewest: int, most: int) -> Grid:
     """From grids of any coarseness, the one nearest to 1 that has a number of nodes between the two."""
     coarseness, found = 1.0, grid(1.0)
     for _ in range(_ADJUSTMENTS):
@@ -166,3 +90,25 @@ def sized(grid: Callable[[float], Grid], fewest: int, most: int) -> Grid:
         coarseness *= overshoot * np.clip((size / aim) ** (1 / len(found.axes)), 0.5, 10)
         found = grid(coarseness)
     return found
+
+
+def first_state_grid(box: Box, marks: list[Landmark], breaks: Breaks, tolerance: float, fewest: int) -> Grid:
+    """In a system. It holds every landmark, and is as fine as the narrowest of them unless that takes too
+    many nodes.
+    """
+    reach = reach_in_widths(tolerance, box.dimension)
+    region, is_open = region_around(box, marks, reach), np.isinf(box.high - box.low)
+    steps = np.where(
+        is_open, _STEP * np.min([mark.width for mark in marks], axis=0), 1.5 * (box.high - box.low) / _STATE_NODES
+    )
+    centres, widths = (np.transpose(side) for side in zip(*marks, strict=True))
+
+    def grid(coarseness: float) -> Grid:
+        axes = [
+            Axis((low + high) / 2, coarseness * step, 0.0, (low, high), (False, False), places)
+            for low, high, step, places in zip(region.low, region.high, steps, breaks, strict=True)
+        ]
+        walled = tuple(between_walls(box, index, axis) for index, axis in enumerate(axes))
+        return around(box, Grid(walled, np.eye(box.dimension)), centres, reach * widths)
+
+    return _sized(grid, fewest, max(_MOST_STATE_NODES, 4 * fewest))

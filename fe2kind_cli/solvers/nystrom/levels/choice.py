@@ -5,13 +5,14 @@ import numpy as np
 from fe2kind_cli.advice import SHAPE_DIMENSIONS
 from fe2kind_cli.equation.domains.shapes import Shape, Sites
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.probing.stationary import breaks_elsewhere, is_kinked, separated, units
+from fe2kind_cli.equation.probing.stationary import is_kinked, separated, units
 from fe2kind_cli.equation.probing.traits import jumps, traits
 from fe2kind_cli.formula.switches import Kind
 from fe2kind_cli.operators.fourier import FourierOperator
 from fe2kind_cli.operators.galerkin import GalerkinOperator
 from fe2kind_cli.operators.levels import LevelOperator
-from fe2kind_cli.operators.scattered import ScatteredOperator
+from fe2kind_cli.operators.scattered import ScatteredOperator, is_rough_on_nodes
+from fe2kind_cli.quadrature.following import curves_of
 
 _FEW_SITES = 5000  # up to here the whole matrix is used at once
 _FIRST_NODES, _NODES_PER_MODE = 200, 6
@@ -35,6 +36,8 @@ def suits_galerkin(equation: Equation) -> bool:
     """On a box: a kernel of x - y that kinks or blows up. A smooth one does as well on a grid of Gauss nodes."""
     if equation.domain.kind != "box" or equation.dimension not in (2, 3) or not equation.domain.bounded:
         return False
+    if equation.kernel.is_complex:
+        return False
     return traits(equation).rough and separated(equation) is not None and _roughest_part(equation) < Kind.BREAK
 
 
@@ -48,8 +51,9 @@ def kind_for(equation: Equation) -> type[LevelOperator]:
     is_stationary = equation.dimension <= SHAPE_DIMENSIONS and separated(equation) is not None
     if not is_stationary or is_summed_whole(equation):
         return ScatteredOperator
-    # A grid reaches past the boundary, where a factor or a forcing that jumps may be read on the wrong side.
-    return ScatteredOperator if _roughest_part(equation) == Kind.JUMP else FourierOperator
+    # A uniform grid follows no curve, and reaches past the boundary, where a jump may be read on the wrong side.
+    gains_by_following = curves_of(equation)[0] is not None and not is_kinked(equation)
+    return ScatteredOperator if gains_by_following or _roughest_part(equation) == Kind.JUMP else FourierOperator
 
 
 def first_resolution(equation: Equation, kind: type[LevelOperator]) -> float:
@@ -71,7 +75,7 @@ def shape_tolerance(equation: Equation) -> float:
     """What nodes of an affordable number can be expected to reach."""
     if is_summed_whole(equation):
         return 1e-9
-    if not (is_kinked(equation) or breaks_elsewhere(equation)):
+    if not is_rough_on_nodes(equation):
         return 1e-5 if equation.dimension <= 2 else 1e-3
     return 1e-3 if kind_for(equation) is FourierOperator or equation.dimension == 1 else 1e-2
 
@@ -84,5 +88,6 @@ def aim(equation: Equation, tolerance: float) -> float:
 
 
 def is_erratic(equation: Equation) -> bool:
-    """Whether a jump makes the error fall by fits and starts."""
-    return any(jumps(part, equation) for part in (equation.kernel, equation.forcing) if part is not None)
+    """Whether a jump that the nodes do not follow makes the error fall by fits and starts."""
+    is_followed = curves_of(equation)[0] is not None
+    return any(jumps(part, equation, is_followed) for part in (equation.kernel, equation.forcing) if part is not None)

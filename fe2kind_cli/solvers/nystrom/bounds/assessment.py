@@ -1,0 +1,285 @@
+"""Put the bounds on a solution, its eigenvalues, its moments and its quantities together."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fe2kind_cli.arrays import TINY, Floats
+from fe2kind_cli.operators.discrete import Discrete, as_real_as_it_is
+from fe2kind_cli.operators.spectrum import NOISE
+from fe2kind_cli.quadrature.panels import ORDER
+from fe2kind_cli.solvers.nystrom.bounds import audit
+from fe2kind_cli.solvers.nystrom.bounds.elements import Elements
+from fe2kind_cli.solvers.nystrom.bounds.grids import FinerRules, GridEnds
+from fe2kind_cli.solvers.nystrom.bounds.hidden_modes import hidden_mode_errors
+from fe2kind_cli.solvers.nystrom.bounds.moments import BoundedMoments, bound_moments
+from fe2kind_cli.solvers.nystrom.bounds.parts import ErrorParts, Goals, Indicators
+from fe2kind_cli.solvers.nystrom.bounds.pointwise import Mode, Pointwise, after_one_step, pointwise
+from fe2kind_cli.solvers.nystrom.bounds.quantities import BoundedEvaluator, Bounds
+from fe2kind_cli.solvers.nystrom.bounds.residual import Residual, residuals_of
+from fe2kind_cli.solvers.nystrom.bounds.tail_sums import GROWN, TailSummer
+from fe2kind_cli.solvers.nystrom.green import Green, green_of, needs_solving
+from fe2kind_cli.solvers.nystrom.grid.placement import Needs
+from fe2kind_cli.solvers.nystrom.grid.truncation import influence_on
+from fe2kind_cli.solvers.nystrom.patches import patch_error
+from fe2kind_cli.solvers.nystrom.questions.mode import Asking, FirstMode
+from fe2kind_cli.solvers.nystrom.refinement import Assessment, NodeErrors
+
+ROUGH = 0.1  # of the tolerance: a panel whose polynomial is further off is evaluated through the equation
+_BESIDE_A_POLE = 0.01  # in radii: there, and far out, an error is relative to the value itself
+_SLIGHT = 1e-5  # of the largest value in any state: a smaller state is held to the tolerance of this, not of itself
+_ABSENT = 1e-14  # of the largest value: a state that is this small may be all rounding, so its tails mean nothing
+_UNREMARKABLE = 1e-6  # of the tolerance: a defect that the audit alone has seen, and that is smaller, changes nothing
+_EXPLAINED = 3.0  # times the noise at the nodes: a residual between them that is no larger is noise too
+_MOSTLY_CUT = 0.1  # of the error: if an end's cut causes more, that is given as the reason for a miss
+_NEWTON_STEPS, _SMALL_STEP = 3, 1e-6  # of an eigenfunction's polish; a larger step means that μ is not simple
+
+Audits = dict[int, audit.Audit]  # by state
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BoundedAssessment(Assessment):
+    elements: Elements
+    goals: Goals
+    node_errors: NodeErrors
+    polynomial_errors: Floats  # (elements,): the relative error of each polynomial by itself
+    by_state: BoundedMoments
+    grid_needs: dict[int, Needs]
+    audits: Audits
+    unseen: dict[int, Floats]  # places where an audit found far more than the nodes showed, the largest first
+    is_steep: bool  # an integrand would overflow if the panels reached much further
+
+
+class _Modes(NamedTuple):
+    """The bounds on all the modes, with the details of the first."""
+
+    first: Mode
+    at_nodes: Pointwise  # of the first
+    worst: ErrorParts
+    indicators: Indicators
+    eigenvalue_errors: list[float]
+    polynomial_errors: Floats  # (elements,)
+    between_nodes: float  # the largest weighted error of evaluating u there
+
+
+def _polished(discrete: Discrete, green: Green) -> Discrete:
+    """The first eigenfunction after Newton's steps, which clear its tails of the eigensolver's noise."""
+    values = discrete.values.copy()
+    discrete = replace(discrete, values=values)
+    for _ in range(_NEWTON_STEPS):
+        step = green.forward(as_real_as_it_is(discrete.leftovers(1)))[:, 0]
+        if np.abs(step).max() < _SMALL_STEP * np.abs(values[:, 0]).max():
+            values[:, 0] += step if np.iscomplexobj(values) else step.real
+    return discrete
+
+
+class Assessor:
+    """Bounds one discrete solution: first from the nodes alone, and then again with the audits' evidence."""
+
+    def __init__(self, discrete: Discrete, elements: Elements, tolerance: float, asking: Asking) -> None:
+        self._elements, self._tolerance, self._asking = elements, tolerance, asking
+        self._operator, self._equation = elements.operator, elements.operator.equation
+        self._ends = {state: GridEnds(elements, discrete, state) for state in elements.grids}
+        watched = {state: ends.watched for state, ends in self._ends.items()}
+        self._core = elements.core & elements.at_nodes(watched, True)
+        importance = {
+            state: elements.fars[state].importance(one.nodes.ravel()) for state, one in elements.lines.items()
+        }
+        self._importance = elements.at_nodes(importance | watched, 1.0)
+        if asking.points is not None:
+            self._importance[self._operator.nearest(asking.points)] = 1
+
+        self._green = green_of(discrete, 0, self._core)
+        if self._equation.forcing is None and self._operator.dense and needs_solving(discrete, 0):
+            discrete = _polished(discrete, self._green)
+        self._discrete, modes = discrete, self._equation.modes
+        self._finer = FinerRules(elements, discrete)
+        quadrature = self._finer.quadrature_errors()
+        self._residuals = [
+            replace(residual, quadrature={state: errors[:, mode] for state, errors in quadrature.items()})
+            for mode, residual in enumerate(
+                residuals_of(elements, discrete.values[:, :modes], discrete.factors[:modes])
+            )
+        ]
+
+        # Where the largest value of a state is looked for.
+        poles = {state: np.abs(one.nodes.reshape(-1, 1) - one.poles) for state, one in elements.lines.items()}
+        apart = {s: (gaps > _BESIDE_A_POLE * elements.fars[s].radius).all(axis=1) for s, gaps in poles.items()}
+        self._is_ordinary = self._core & elements.at_nodes(apart, True)
+        self._tops = self._largest_by_state(0)
+        self._first = self._mode(0, self._residuals[0])
+        self._hidden = hidden_mode_errors(
+            discrete, self._first, self._core, self._tops.clip(_SLIGHT * self._tops.max())
+        )
+
+    def _largest_by_state(self, mode: int) -> Floats:
+        sizes = np.abs(self._discrete.values[:, mode]) * self._is_ordinary
+        return np.asarray(np.maximum.reduceat(sizes, self._operator.starts[:-1]))
+
+    def _mode(self, mode: int, residual: Residual) -> Mode:
+        """An error is relative to its state's largest value, or to the value itself where that is larger."""
+        eigenvalues, tops = self._discrete.eigenvalues, self._largest_by_state(mode)
+        least = np.repeat(np.maximum(tops, _SLIGHT * tops.max()), np.diff(self._operator.starts)) + TINY
+        scale = np.maximum(np.abs(self._discrete.values[:, mode]), least)
+        size = 1.0 if eigenvalues is None else float(abs(eigenvalues[mode]) / (abs(eigenvalues[0]) + TINY))
+        counts = self._importance * (self._core | (scale < GROWN * least))
+        green = green_of(self._discrete, mode, self._core) if mode else self._green
+        return Mode(green, residual, scale, size * counts / scale, size)
+
+    def _noise_nearby(self, residual: Residual) -> Floats:
+        return self._elements.largest_nearby(np.abs(residual.leftover) + residual.noise.size)
+
+    def _audited(self, audits: Audits) -> list[Residual]:
+        """The residuals, with the defects that the audits have seen, and the first with what lies past the ends."""
+        if not audits:
+            return self._residuals
+        seen = np.max([one.defects(self._operator.size) for one in audits.values()], axis=0)
+        found = [
+            replace(residual, defects=np.maximum(residual.defects, misses - _EXPLAINED * self._noise_nearby(residual)))
+            for residual, misses in zip(self._residuals, seen.T, strict=True)
+        ]
+        return [replace(found[0], escapes=audit.escapes(self._elements, self._discrete)), *found[1:]]
+
+    def is_surprised_by(self, audits: Audits) -> bool:
+        """Whether they may change the bound, as they always may where an end is cut off."""
+        if self._elements.outermost:
+            return True
+        for mode, (old, new) in enumerate(zip(self._residuals, self._audited(audits), strict=True)):
+            unremarkable = _UNREMARKABLE * self._tolerance * self._largest_by_state(mode).min()
+            if (new.defects - old.defects > old.defects / 2 + unremarkable).any():
+                return True
+        return False
+
+    def _unseen(self, audits: Audits) -> dict[int, Floats]:
+        expected, found = self._residuals[0].defects + self._noise_nearby(self._residuals[0]), {}
+        for state, one in audits.items():
+            order = np.argsort(-one.misses[:, 0])
+            found[state] = one.places[order][(one.misses[:, 0] > ORDER * expected[one.nodes])[order]]
+        return found
+
+    def _bound_modes(self, audits: Audits) -> _Modes:
+        discrete, elements, residuals = self._discrete, self._elements, self._audited(audits)
+        bounds, indicators = list(self._hidden), elements.no_indicators()
+        for parts in bounds:
+            indicators = indicators.join(Indicators.of(parts))
+        steps = after_one_step(residuals, discrete.factors[: len(residuals)])
+        own_errors = self._operator.polynomial_errors(discrete.values[:, : len(residuals)])
+        eigenvalue_errors: list[float] = []
+        polynomial_errors, between_nodes = np.zeros(elements.count), 0.0
+        for index, residual in reversed(list(enumerate(residuals))):  # so that the first is left in hand
+            mode = self._mode(index, residual) if index else self._first._replace(residual=residual)
+            at_nodes = pointwise(mode, steps[index])
+            parts = at_nodes.at_worst
+            if mode.green.to_eigenvalue is not None and discrete.eigenvalues is not None:
+                of_eigenvalue = residual.effect(mode.green.to_eigenvalue[None]).scaled(np.array([mode.size]))
+                eigenvalue_errors.insert(0, float((of_eigenvalue.total[0] + NOISE) * abs(discrete.eigenvalues[0])))
+                parts = ErrorParts.stacked([parts, of_eigenvalue])
+            bounds.append(parts)
+            indicators = indicators.join(Indicators.of(parts, index))
+            own = np.maximum(residual.defects, own_errors[:, index])
+            polynomial_errors = np.maximum(polynomial_errors, elements.reduce(own / mode.scale, np.maximum))
+            # Between the nodes of a grid, u comes from a sum that may be off by as much as it is at them.
+            between_nodes = max(between_nodes, float((np.maximum(own, residual.of_grids) * mode.weights).max()))
+        worst = ErrorParts.stacked(bounds).worst()
+        return _Modes(mode, at_nodes, worst, indicators, eigenvalue_errors, polynomial_errors, between_nodes)
+
+    def _summers(self, modes: _Modes, audits: Audits) -> dict[int, TailSummer]:
+        operator, summers = self._operator, {}
+        for state in self._elements.lines:
+            span, far = operator.span(state), self._elements.fars[state]
+            if self._tops[state] < _ABSENT * self._tops.max():
+                far = replace(far, open_ends=np.zeros(2, bool))
+            x, u = operator.points(state)[1][0], self._discrete.values[span, 0]
+            errors = modes.at_nodes.floor[span], (modes.at_nodes.uncut + modes.first.residual.defects)[span]
+            summers[state] = TailSummer(
+                far, state, x, u, errors, partial(audit.far_size, self._elements, self._discrete, state)
+            )
+            if state in audits:
+                summers[state].add_far_mass(audits[state].far_places, audits[state].far_values)
+        return summers
+
+    def _grid_needs(self, evaluator: BoundedEvaluator | None) -> dict[int, Needs]:
+        if not self._ends:
+            return {}
+        discrete, matters = self._discrete, self._green.to_eigenvalue
+        if matters is None:
+            matters = self._green.adjoint((self._operator.weights * self._core / self._first.scale)[None])[0]
+        influences = [np.abs(matters * discrete.first)]
+        if not all(ends.decays for ends in self._ends.values()):
+            influences += influence_on(self._asking.points, discrete, lambda: self._green)
+        hardest = discrete.values[:, np.flatnonzero(discrete.factors[: self._equation.modes]).max(initial=0)]
+        integrals = {} if evaluator is None else evaluator.terms
+        return {
+            state: ends.needs(
+                hardest, influences, [t for key, t in integrals.items() if key[1] == state], self._tolerance
+            )
+            for state, ends in self._ends.items()
+        }
+
+    def _has_unresolved_rows(self) -> bool:
+        """Whether the floor comes mostly from row integrals that were given up."""
+        sizes = np.abs(self._discrete.factors[0] * self._discrete.values[:, :1])
+        left_open = self._elements.through_panels(lambda rows: rows.errors, sizes)
+        return bool(left_open.max() > self._residuals[0].noise.size.max() / 2)
+
+    def assess(self, audits: Audits) -> BoundedAssessment:
+        discrete, elements, modes = self._discrete, self._elements, self._bound_modes(audits)
+        summers = self._summers(modes, audits)
+        endless = {state for state, ends in self._ends.items() if not ends.decays}
+        relevance = np.minimum(1, self._tops / (_SLIGHT * self._tops.max() + TINY))
+        moments = bound_moments(discrete.first, modes.first, self._finer, summers, endless, relevance)
+        of_values = modes.worst.total[0] + min(modes.between_nodes, ROUGH * self._tolerance) + moments.rescaling
+        goals = moments.goals.require(float(np.nan_to_num(of_values, nan=np.inf, posinf=np.inf)), modes.indicators)
+
+        evaluator, answers = None, {}
+        if self._asking.quantities is not None:
+            rescaling = 0.0 if self._equation.forcing is not None else moments.rescaling or goals.required_error
+            bounds = Bounds(
+                modes.first,
+                modes.at_nodes.errors + modes.first.residual.defects,
+                modes.at_nodes.floor,
+                summers,
+                self._finer,
+                rescaling,
+            )
+            evaluator = BoundedEvaluator(
+                FirstMode.of(discrete, moments.whole), self._asking, self._tolerance, goals.required_error, bounds
+            )
+            evaluator.eigenvalue_error = (modes.eigenvalue_errors or [0.0])[0]
+            answers = evaluator.quantities.graphs(evaluator.is_complex).answers(evaluator)
+            goals = goals.join(evaluator.goals(answers))
+
+        # No row of G tells how what the grids leave out acts, so it counts in full in everything.
+        grid_needs = self._grid_needs(evaluator)
+        outside = sum(relevance[state] * (one.cut.lost + one.unseen.error) for state, one in grid_needs.items())
+        of_patches, findings = patch_error(discrete, self._tolerance)
+        lost = outside + of_patches
+        if lost:
+            answers = {name: one._replace(error=one.error + lost * one.size) for name, one in answers.items()}
+            moments = moments.widened(lost)
+        error = goals.required_error + lost
+        return BoundedAssessment(
+            discrete=discrete,
+            error=max(error, 1.0) if discrete.defies_perron(self._core) else error,
+            floor=float(modes.worst.floor[0]),
+            node_errors=NodeErrors(modes.at_nodes.errors + lost * modes.first.scale, modes.first.scale, self._core),
+            moments=moments.whole,
+            eigenvalue_errors=[one + lost * abs(1 / discrete.factors[0]) for one in modes.eigenvalue_errors] or None,
+            from_formula=bool(modes.worst.formula[0] > modes.worst.floor[0] / 2),
+            unresolved=self._has_unresolved_rows(),
+            truncated=bool(max(goals.required.by_end.max(), outside) > _MOSTLY_CUT * error),
+            optional_error=goals.optional_error,
+            evaluator=evaluator,
+            answers=answers,
+            findings=findings,
+            elements=elements,
+            goals=goals,
+            polynomial_errors=modes.polynomial_errors,
+            by_state=moments,
+            grid_needs=grid_needs,
+            audits=audits,
+            unseen=self._unseen(audits),
+            is_steep=evaluator is not None and evaluator.is_steep,
+        )

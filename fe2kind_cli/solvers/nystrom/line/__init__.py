@@ -1,1 +1,0 @@
-"""One dimension: piecewise polynomials, refined where a bound on the error says so."""

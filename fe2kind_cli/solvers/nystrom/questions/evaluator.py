@@ -1,0 +1,235 @@
+"""Evaluate the functionals of a report on a discrete solution: values, integrals, moments and the eigenvalue."""
+
+import re
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.probing.traits import traits
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.complexes import complex_of
+from fe2kind_cli.formula.graph import Expr
+from fe2kind_cli.quadrature.panels import ORDER
+from fe2kind_cli.questions.fields import LEFT, StateIntegrand, U, in_states
+from fe2kind_cli.questions.quantities import Answer, Evaluation, Quantities, point_of, shown_name
+from fe2kind_cli.questions.scope import Functional, FunctionalKind
+from fe2kind_cli.solvers.nystrom.moments import NAMES, ZERO_MASS
+from fe2kind_cli.solvers.nystrom.questions.integrals import Choices, Integrator, Key, Samples
+from fe2kind_cli.solvers.nystrom.questions.mode import FirstMode, Left
+from fe2kind_cli.solvers.verdict import Code, Finding
+
+NORMALISER = -1  # the index under which ∫v u is evaluated
+_CUBATURE_SHARE = 0.1  # of the tolerance, that an integral's own rule may take
+_UNKNOWN = 0.02  # a quantity with a larger relative error is not `ok`, whatever the reason
+_OVERSHOOT = 1e-6  # of its largest value: a positive u may dip this far below zero between coarse nodes
+_INSIDE = 1e-11  # of its panel: where the formulas have no value at a point, u is evaluated this far from it
+_ROUNDING = 4e-16  # of a value, from adding the forcing to the integral
+
+
+class Evaluator:
+    """Called with a functional, it gives the value, with the error of its own quadrature. An estimator adds u's.
+
+    error: about that of the solution. A rough one is integrated roughly.
+    like: the evaluator of a nearby solution, whose choices are kept so that a difference between the two is smooth.
+    """
+
+    def __init__(
+        self,
+        mode: FirstMode,
+        quantities: Quantities,
+        left: Left | None,
+        tolerance: float,
+        error: float = 0.0,
+        like: "Evaluator | None" = None,
+    ) -> None:
+        self.mode, self.quantities, self.tolerance, self._left = mode, quantities, tolerance, left
+        self.operator, self.equation = mode.operator, mode.operator.equation
+        self.is_complex: bool = like.is_complex if like else self.equation.is_complex or np.iscomplexobj(mode.u)
+        if like is None:
+            is_positive = traits(self.equation).negative is None and not self.is_complex
+            is_positive = is_positive and bool(mode.u.min() > -_OVERSHOOT * mode.u.max())
+            choices = Choices()
+        else:
+            is_positive, choices = like.integrator.is_positive, like.integrator.choices
+        self.integrator: Integrator = Integrator(
+            mode, mode.operator, self.left_at, is_positive, _CUBATURE_SHARE * max(tolerance, error), choices
+        )
+        self.eigenvalue_error = 0.0
+        self.terms: dict[Key, Floats] = {}  # the size of each integral over a grid, node by node
+        self.infinite: dict[int, str] = {}  # why a functional has no value
+        self._points: dict[int, Floats] = {}  # where each value was asked for
+        self._normaliser: Evaluation | None = None
+        self._known: dict[tuple[int, Functional], Evaluation] = {}
+
+    def for_nearby(self, mode: FirstMode, quantities: Quantities, left: Left | None) -> "Evaluator":
+        """Of a nearby solution on the same nodes, or on nearly the same."""
+        return Evaluator(mode, quantities, left, self.tolerance, like=self)
+
+    def for_coarser(self, mode: FirstMode) -> "Evaluator":
+        """Of the solution on the nodes before, with this one's cubatures."""
+        found = self.for_nearby(mode, self.quantities, self._left)
+        found.integrator.layout = self.operator
+        return found
+
+    def normaliser(self) -> Evaluation:
+        """∫v u, by which the left eigenfunction is divided."""
+        if self._normaliser is None:
+            self._normaliser = Evaluation(1.0)  # so that this one integral sees v at its own scale
+            u, v = (complex_of(*field) if self.is_complex else field[0] for field in (U, LEFT))
+            self._normaliser = self.integral(NORMALISER, u * v)
+        return self._normaliser
+
+    def left_at(self, points: Floats) -> Floats:
+        assert self._left is not None
+        return np.asarray(self._left.values(points) / self.normaliser().value)
+
+    def _left_errors(self, points: Floats) -> Floats:
+        assert self._left is not None
+        scale = self.normaliser()
+        return np.asarray((self._left.errors(points) + np.abs(self.left_at(points)) * scale.error) / abs(scale.value))
+
+    def _error_from_left(self, integrand: StateIntegrand) -> float:
+        """What the left eigenfunction's errors do to an integral."""
+        operator, error = self.operator, 0.0
+        weights = np.abs(operator.weights[operator.span(integrand.host)])
+        for state in (state for state, is_left in integrand.fields if is_left):
+            errors = self._left_errors(operator.system.joined(state, *operator.points(integrand.host)))
+            for slope in integrand.slopes(state, is_left=True)[: 1 + self.is_complex]:
+                error += float(weights @ np.nan_to_num(np.abs(self.integrator.at_nodes(slope, integrand)) * errors))
+        return error
+
+    def value_at(self, index: int, point: Floats) -> Evaluation:
+        """point: (d, 1). On a line the value goes through the equation, which is better than the polynomial."""
+        if self.operator.wants_lu:
+            return self.through_equation(point)[0]
+        return Evaluation(self.mode.at(point)[0], size=float(np.abs(self.mode.u).max()))
+
+    def through_equation(self, point: Floats) -> tuple[Evaluation, Floats]:
+        """u at a point as φ + λKu, and its slopes (n,) by the values at the nodes."""
+        operator, mode = self.operator, self.mode
+        state = next(operator.system.located(point))[0]
+        nearest = operator.nearest(point)
+        if not operator.system.unknowns[state].box.dimension:
+            return Evaluation(mode.u[nearest[0]]), 1.0 * (np.arange(operator.size) == nearest)
+        try:
+            rows, noise = operator.rows_at(point)
+        except InputError:  # the kernel has no value at the very point, as at a wall, though u has a limit
+            panels = operator.spaces[state].panels
+            if panels is None:
+                raise
+            point = point + _INSIDE * (operator.nodes[:, nearest // ORDER * ORDER + ORDER // 2] - point)
+            rows, noise = operator.rows_at(point)
+        value = self.equation.right_hand_side(point, mode.factor, rows @ mode.u)[0]
+        error = abs(mode.factor) * float(noise[0] @ np.abs(mode.u)) + _ROUNDING * abs(value)
+        return Evaluation(value, error), mode.factor * rows[0]
+
+    def on_panels(self, key: Key, integrand: StateIntegrand) -> Evaluation:
+        values, errors = self.integrator.by_panel(key, integrand)
+        multipliers = self.integrator.choices.multipliers.get(key, np.ones(values.shape[1]))
+        return Evaluation(*((part @ multipliers).sum() for part in (values, errors, np.abs(values))))
+
+    def on_rule(self, key: Key, integrand: StateIntegrand, samples: Samples) -> Evaluation:
+        terms, state = samples.weights * samples.values, integrand.host
+        if not np.isfinite(terms).all():
+            self.infinite[key[0]] = "the integrand is infinite or NaN in the domain."
+            terms = np.nan_to_num(terms, posinf=0, neginf=0)
+        size, error = float(np.abs(terms).sum()), float(np.nan_to_num(samples.error or 0, nan=np.inf))
+        if self.operator.spaces[state].grid is not None and key not in self.terms:
+            on_nodes = self.integrator.on_nodes(state, samples, np.abs(terms))
+            self.terms[key] = on_nodes.reshape(-1, self.operator.spaces[state].size).sum(axis=0)
+        if not size and not self.operator.system.unknowns[state].box.bounded:
+            # It may live past the grid's ends, where all that is known is that u has little mass.
+            size = float(self.operator.weights @ np.abs(self.mode.u))
+            error = self.tolerance * size
+        return Evaluation(terms.sum(), error, size)
+
+    def in_state(self, key: Key, integrand: StateIntegrand) -> Evaluation:
+        if self.operator.spaces[integrand.host].panels is not None:
+            return self.on_panels(key, integrand)
+        return self.on_rule(key, integrand, self.integrator.samples(key, integrand))
+
+    def integral(self, index: int, expression: Expr) -> Evaluation:
+        integrands = in_states(expression, len(self.operator.spaces))
+        shares = [self.in_state((index, one.host), one) for one in integrands]
+        value, error, size = (sum(column) for column in zip(*shares, strict=True))
+        return Evaluation(value, error + sum(map(self._error_from_left, integrands)), size)
+
+    def _moment(self, index: int, power: int, axis: int) -> Evaluation:
+        """The mass, or the mean or the variance along an axis, by the rules that sum their tails."""
+        moments, u = self.mode.moments, self.mode.u
+        if power >= len(moments.rules):
+            return self._without_value(index, f"the solution has no finite {NAMES[len(moments.rules)]}.")
+        if power and np.iscomplexobj(u):
+            return self._without_value(index, f"a complex solution has no {NAMES[power]}. Use integral(...).")
+        offsets = self.operator.nodes[axis] - moments.centre[axis]
+        sums = [rule @ (offsets**order * u) for order, rule in enumerate(moments.rules)]
+        size = float(moments.rules[0] @ np.abs(u))
+        if power == 0:
+            is_fixed = self.equation.forcing is None and self.equation.normalize == "mass"
+            return Evaluation(sums[0], 0.0 if is_fixed else (float(moments.errors[0]) + moments.vague) * size, size)
+        if not abs(sums[0]) > ZERO_MASS * size:
+            return self._without_value(index, f"the solution's mass is zero, so it has no {NAMES[power]}.")
+        shift, error = sums[1] / sums[0], float(moments.errors[power][axis])
+        if power == 1:
+            return Evaluation(moments.centre[axis] + shift, error, float(moments.rules[1] @ np.abs(offsets * u) / size))
+        return Evaluation(sums[2] / sums[0] - shift**2, error)
+
+    def _without_value(self, index: int, reason: str) -> Evaluation:
+        self.infinite[index] = reason
+        return Evaluation(np.nan, np.inf)
+
+    def _at_a_point(self, index: int, functional: Functional) -> Evaluation:
+        self._points.setdefault(index, point_of(functional))
+        point = self.equation.domain.nearest(point_of(functional))
+        if functional.kind is FunctionalKind.LEFT_VALUE:
+            return Evaluation(self.left_at(point)[0], float(self._left_errors(point)[0]))
+        found = self.value_at(index, point)
+        if not np.isfinite(found.value):
+            self.infinite[index] = "u is infinite at that point."
+        return found
+
+    def __call__(self, index: int, functional: Functional) -> Evaluation:
+        match functional.kind:
+            case FunctionalKind.EIGENVALUE:
+                return Evaluation(1 / self.mode.factor, self.eigenvalue_error)
+            case FunctionalKind.VALUE | FunctionalKind.LEFT_VALUE:
+                return self._at_a_point(index, functional)
+            case FunctionalKind.INTEGRAL:
+                if (index, functional) not in self._known:
+                    try:
+                        self._known[index, functional] = self.integral(index, functional.arguments[0])
+                    except InputError as error:
+                        raise self.quantities.fault(index, _about_the_integrand(str(error))) from None
+                return self._known[index, functional]
+        return self._moment(index, NAMES.index(functional.kind.value), functional.axis)
+
+    def values(self) -> dict[str, complex]:
+        return self.quantities.graphs(self.is_complex).values(self)
+
+    def refuse_what_has_no_value(self) -> None:
+        """Only of a converged solution: a coarse one can look as if it had none."""
+        for index, point in self._points.items():
+            self.quantities.require_inside(index, point)
+        for index, reason in self.infinite.items():
+            raise self.quantities.fault(max(index, 0), reason)
+
+
+def _about_the_integrand(message: str) -> str:
+    """Row integrals speak of a kernel, whose y is the integrand's x."""
+    message = re.sub(r"at x = \S+ (the singularity) at y", r"\1 at x", message)
+    message = re.sub(r"A part of it overflows there.*", "The integral diverges, or a part of it overflows.", message)
+    return re.sub(r"x = \S+, y =", "x =", message).replace("1/|x - y|", "1/|x|")
+
+
+def findings_on(answers: dict[str, Answer], tolerance: float) -> list[Finding]:
+    """On the quantities that could not be held to the tolerance."""
+    findings = []
+    for name, answer in answers.items():
+        name = shown_name(name)
+        relative = answer.error / answer.size if answer.error else 0.0
+        if not relative < max(_UNKNOWN, 10 * tolerance):
+            findings.append(Finding(Code.QUANTITY_UNKNOWN, f"'{name}' is not known to within 2%: see its ±."))
+        elif relative > 2 * tolerance:
+            sentence = f"'{name}' is known to {relative:.0e} only, which is short of the tolerance: see its ±."
+            findings.append(Finding(Code.ROUGH_QUANTITY, sentence))
+    return findings
