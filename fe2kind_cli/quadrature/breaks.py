@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.curves import variables_of
 from fe2kind_cli.equation.probing.places import evenly
 from fe2kind_cli.equation.roots import Switch, switches_in_y
@@ -49,13 +48,15 @@ def switches_of_state(system: System, state: int) -> Iterator[tuple[Term, Expr, 
     """The switches that depend on one state's coordinates, and on no other state's.
 
     Each comes with its term, its kind, and the number of the other side's coordinates. In each, the state's
-    coordinates are y, and x holds the other side's and then the term's constants.
+    coordinates are y, and x holds the other side's and then the term's constants. A ridge in a source's
+    coordinates is left out, since it shapes the integrand and not the solution.
     """
-    sides: list[tuple[Term, Kernel, int]] = [(term, term.turned, term.widths[1]) for term in system.into[state]]
-    sides += [(term, term.kernel, term.widths[0]) for term in system.out_of[state]]
-    for term, kernel, other_width in sides:
+    sides = [(term, term.turned, term.widths[1], Kind.RIDGE) for term in system.into[state]]
+    sides += [(term, term.kernel, term.widths[0], Kind.BREAK) for term in system.out_of[state]]
+    for term, kernel, other_width, least in sides:
         for node, kind in kernel.switches.items():
-            if variables_of(node, "y") and min(variables_of(node, "x"), default=other_width) >= other_width:
+            is_own = variables_of(node, "y") and min(variables_of(node, "x"), default=other_width) >= other_width
+            if is_own and kind >= least:
                 yield term, node, kind, other_width
 
 

@@ -239,7 +239,6 @@ class Assessor:
             bounds = Bounds(
                 modes.first,
                 modes.at_nodes.errors + modes.first.residual.defects,
-                modes.at_nodes.floor,
                 summers,
                 self._finer,
                 rescaling,

@@ -19,13 +19,13 @@ from fe2kind_cli.solvers.nystrom.bounds.pointwise import Mode
 from fe2kind_cli.solvers.nystrom.bounds.tail_sums import TailSummer
 from fe2kind_cli.solvers.nystrom.bounds.tails import Decay
 from fe2kind_cli.solvers.nystrom.questions.evaluator import NORMALISER, Evaluator
-from fe2kind_cli.solvers.nystrom.questions.integrals import Key, Samples
+from fe2kind_cli.solvers.nystrom.questions.integrals import Key, Samples, SteepRule
 from fe2kind_cli.solvers.nystrom.questions.mode import Asking, FirstMode
 
 _NEARBY = 1e-3  # of the panel's largest value: the error of a value near a zero of u is measured against this
-_SIGNAL = 10.0  # times its noise: a smaller value of u may be all noise
-_SMEARED = 10.0  # times its own terms: a panel whose largest value and weights give more gains by being split
-_UNRESOLVED = 1e-3  # of an integral: with a larger error from the panels, its tail cannot be judged yet
+_SIGNAL = 10.0  # times its error: a smaller value of u may be all noise
+_LOST = 1e-30  # of the largest u: an integrand that has not begun to fall by here is taken never to
+_STEEP = 1e3  # a weight that grows more than this over a panel would cost its polynomial too many digits
 
 
 class Bounds(NamedTuple):
@@ -33,7 +33,6 @@ class Bounds(NamedTuple):
 
     mode: Mode
     node_errors: Floats  # (n,)
-    floor: Floats  # (n,): what rounding alone puts there
     summers: dict[int, TailSummer]
     finer: FinerRules
     rescaling: float  # the relative error of an eigenfunction's scale
@@ -48,7 +47,6 @@ class _Linearisation:
 
     def __init__(self, rows: Floats, indicators: Indicators) -> None:
         self.rows, self.indicators, self.decay = rows, indicators, Decay.QUICK
-        self.is_steep = False  # whether its weight overflows far out, as exp(x) does
 
 
 class _Need(NamedTuple):
@@ -66,7 +64,7 @@ class BoundedEvaluator(Evaluator):
         self._bounds, self._elements = bounds, bounds.mode.residual.elements
         self._open: dict[int, _Linearisation] = {}  # the integrals that are being taken
         self._needs: dict[int, _Need] = {}
-        self.is_steep = False  # whether any integrand is
+        self.is_steep = False  # whether the weight of any integrand overflows far out, as exp(x) does
 
     def _error_from_u(self, index: int, found: _Linearisation) -> float:
         """The error that the solution's own causes in a functional, with that of the functional's rules and tails."""
@@ -75,22 +73,9 @@ class BoundedEvaluator(Evaluator):
         by_element = found.indicators.by_element + parts.by_element.sum(axis=0)
         by_end, floor = found.indicators.by_end + parts.by_end.sum(axis=0), float(parts.floor.sum())
         error = float(by_element.sum() + by_end.sum()) + floor + bounds.rescaling * float(np.abs(found.rows @ u).sum())
-        decay, weights = found.decay, np.abs(found.rows).sum(axis=0)
-        if found.is_steep:
-            # A polynomial is only as accurate as its largest value is, and under a steep weight that error meets the
-            # largest weight at the panel's other end. Even its rounding then falls if the panel is split.
-            smear = self._elements.reduce(weights * self._elements.largest_nearby(np.abs(u)))
-            own = self._elements.reduce(weights * np.abs(u))
-            by_element = by_element + np.where(smear > _SMEARED * own, 2 * floor * smear / (smear.sum() + TINY), 0)
-            # What the last panels show is then their own error, so they are split before the tail is judged.
-            if by_element.sum() > _UNRESOLVED * own.sum():
-                by_end, decay = 0 * by_end, Decay.QUICK
-                self.infinite.pop(index, None)
-            elif by_element.sum() > by_end.sum():
-                by_end = 0 * by_end
         reducible = float(by_element.sum() + by_end.sum())
         indicators = found.indicators._replace(by_element=by_element, by_end=by_end)
-        self._needs.setdefault(index, _Need(indicators, reducible if reducible > floor else 0.0, decay))
+        self._needs.setdefault(index, _Need(indicators, reducible if reducible > floor else 0.0, found.decay))
         return error
 
     def value_at(self, index: int, point: Floats) -> Evaluation:
@@ -128,37 +113,53 @@ class BoundedEvaluator(Evaluator):
         weights = np.abs(self.integrator.at(slope, integrand, labels, x, np.zeros(len(labels))))
         return np.asarray(np.fmax.reduce(weights.reshape(-1, len(places))))
 
-    def _stop_at_noise(self, key: Key, integrand: StateIntegrand) -> float:
-        """End a steep integral where u sinks into its own noise, which the weight would magnify without bound.
+    def _choose_steep_rule(self, key: Key, integrand: StateIntegrand) -> None:
+        """End a steep integral where u sinks into its own error, which the weight would magnify without bound.
 
-        Gives the error of that: the integrand at each new end, as though it went on so over the last panel's width.
+        The error of that is the integrand at each new end, as though it went on so for as far again. It is charged to
+        the panel there, since splitting that lowers u's error and so moves the end outwards.
         """
-        state, elements = integrand.host, self._elements
-        sizes, noise = (
-            elements.on_panels(state, one) for one in (np.abs(self.mode.u), self.mode.scale * self._bounds.floor)
-        )
-        is_signal = (sizes > _SIGNAL * noise).any(axis=(0, 2)) | elements.on_panels(state, elements.core)[0, :, 0]
-        first, last = np.flatnonzero(is_signal)[[0, -1]]
-        panels = elements.lines[state]
-        self.integrator.choices.windows.setdefault(key, (panels.edges[first], panels.edges[last + 1]))
-        values = np.abs(self.integrator.at_nodes(integrand.rewritten, integrand)).reshape(sizes.shape).sum(axis=0)
-        at_ends = [values[first, 0] * (first > 0), values[last, -1] * (last + 1 < panels.count)]
-        if max(at_ends) >= np.nanmax(values[first : last + 1]) > 0:
-            self.infinite[key[0]] = "the integral diverges, or lies so far out that u is lost in rounding there."
-        return float(np.nan_to_num(at_ends @ panels.widths[[first, last]], nan=np.inf))
+        state, elements, found = integrand.host, self._elements, self._open[key[0]]
+        nodes = elements.lines[state].nodes.ravel()
+        sizes = self.operator.by_label(state, np.abs(self.mode.u)).sum(axis=0)
+        noise = _SIGNAL * self.operator.by_label(state, self.mode.scale * self._bounds.node_errors).sum(axis=0) + TINY
+        slope = self.integrator.at_nodes(integrand.slopes(state, is_left=False)[0], integrand)
+        weights = np.abs(slope).reshape(-1, len(nodes)).max(axis=0)
+
+        is_signal = (sizes > noise) & np.isfinite(weights)
+        first, last = np.flatnonzero(is_signal | (sizes == sizes.max()))[[0, -1]]
+        is_kept = ((nodes >= nodes[first]) & (nodes <= nodes[last])).reshape(-1, ORDER)
+        least = np.where(weights > 0, weights, np.inf).reshape(-1, ORDER).min(axis=1)
+        is_mild = (weights.reshape(-1, ORDER).max(axis=1) < _STEEP * least) & is_kept.all(axis=1)
+        self.integrator.choices.steep.setdefault(key, SteepRule(~is_mild, is_kept))
+
+        values = weights * sizes
+        for side, (kept, dropped) in enumerate([(first, first - 1), (last, last + 1)]):
+            if not 0 <= dropped < len(nodes):
+                continue
+            at_end = np.fmin(values[kept], weights[dropped] * noise[dropped])  # the second is less where u jumps to 0
+            if at_end > values[first : last + 1].max() / 2:
+                self.infinite[key[0]] = "the integral diverges, or lies so far out that u is lost in rounding there."
+                if sizes[kept] < _LOST * sizes.max():
+                    found.decay = Decay.DIVERGES
+            cut_off = at_end * abs(nodes[kept] - elements.fars[state].centre)
+            found.indicators.by_element[elements.span(state).start + dropped // ORDER] += cut_off
+            end = 2 * state + side
+            if end in elements.outermost and elements.outermost[end][dropped // ORDER]:
+                found.indicators.by_end[end] += cut_off
 
     def on_panels(self, key: Key, integrand: StateIntegrand) -> Evaluation:
         found, span, summer = self._open[key[0]], self.operator.span(key[1]), self._bounds.summers[key[1]]
         far_weights = {side: self._far_weights(integrand, places) for side, places in summer.far_places.items()}
-        is_steep = any(np.isinf(weights).any() for weights in far_weights.values())
-        found.is_steep, self.is_steep = found.is_steep or is_steep, self.is_steep or is_steep
-        of_stopping = self._stop_at_noise(key, integrand) if is_steep else 0.0
+        is_steep = len(integrand.states) == 1 and any(np.isinf(weights).any() for weights in far_weights.values())
+        self.is_steep = self.is_steep or is_steep
+        if is_steep:
+            self._choose_steep_rule(key, integrand)
 
         rows = np.zeros_like(found.rows)
         for row, state, slope in self._slopes(integrand):
             panels = self._elements.lines[state]
-            moments = self.integrator.moments(key, slope, integrand, panels.edges).moments
-            rows[row, self.operator.span(state)] = panels.on_nodes(moments).ravel()
+            rows[row, self.operator.span(state)] = self.integrator.row_on_line(key, slope, integrand, panels)
         values, errors = self.integrator.by_panel(key, integrand)
         sizes = np.abs(values)
         if integrand.is_linear:
@@ -179,8 +180,12 @@ class BoundedEvaluator(Evaluator):
         multipliers = self.integrator.choices.multipliers.setdefault(
             key, summed.multipliers[::ORDER][: values.shape[1]]
         )
-        error = (errors @ np.abs(multipliers)).sum() + of_stopping
-        return Evaluation((values @ multipliers).sum(), error, (sizes @ multipliers).sum())
+        errors = (errors * np.abs(multipliers)).sum(axis=0)
+        if is_steep:  # splitting a panel reduces the error of its own nodes' rule
+            is_by_nodes = self.integrator.choices.steep[key].is_steep
+            found.indicators.by_element[self._elements.span(key[1])] += errors * is_by_nodes
+            errors = errors * ~is_by_nodes
+        return Evaluation((values @ multipliers).sum(), errors.sum(), (sizes @ multipliers).sum())
 
     def on_rule(self, key: Key, integrand: StateIntegrand, samples: Samples) -> Evaluation:
         found, finer, host = self._open[key[0]], self._bounds.finer, integrand.host

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import TINY, Floats, Ints
+from fe2kind_cli.arrays import TINY, Floats, Ints, Mask
 from fe2kind_cli.equation.callables import from_callable
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.formula.complexes import parts
@@ -20,6 +20,7 @@ from fe2kind_cli.formula.graph import Expr, apply, substitute, variable
 from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.quadrature.cubature.adaptive import Cubature, Integral, affordable_order
 from fe2kind_cli.quadrature.cubature.charts import Boxes, Chart
+from fe2kind_cli.quadrature.panels import ORDER, Panels, tails
 from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows
 from fe2kind_cli.questions.fields import StateIntegrand, field_of, fields_in
 from fe2kind_cli.solvers.nystrom.questions import features
@@ -36,12 +37,23 @@ _EVALUATIONS = 2.5  # for each node of Gauss's rule: itself, Lobatto's, and the 
 Key = tuple[int, int]  # the number of a functional, and the state that is integrated over
 
 
+class SteepRule(NamedTuple):
+    """How a line's panels take an integrand g·u whose weight g grows as fast as exp(x) does.
+
+    A panel's polynomial is only as accurate as its largest value is, and a steep weight would magnify that error at
+    the panel's other end. The product g·u is tame, though, so such a panel sums it by the rule of its own nodes.
+    """
+
+    is_steep: Mask  # (panels,)
+    is_kept: Mask  # (panels, ORDER): false far out, where u has sunk into its own noise
+
+
 @dataclass
 class Choices:
     """What was chosen for each integral. A derivative reuses it, so that no choice jumps between nearby solutions."""
 
     boxes: dict[Key, list[tuple[Boxes, float]]] = field(default_factory=dict)  # by label, with the error; or none
-    windows: dict[Key, tuple[float, float]] = field(default_factory=dict)  # on a line: it is 0 outside these
+    steep: dict[Key, SteepRule] = field(default_factory=dict)  # on a line
     multipliers: dict[Key, Floats] = field(default_factory=dict)  # (panels,): they sum a tail on a line
 
 
@@ -117,7 +129,7 @@ class Integrator:
         values = operator.interpolate(self.mode.u, points) * operator.spaces[state].holds(x.reshape(1, -1))
         return self._admissible(integrand, values).reshape(x.shape)
 
-    def moments(self, key: Key, expression: Expr, integrand: StateIntegrand, edges: Floats) -> RowIntegrals:
+    def _moments(self, key: Key, expression: Expr, integrand: StateIntegrand, edges: Floats) -> RowIntegrals:
         """On a line: an integrand or a slope of it against each panel's polynomials, with a row for each label."""
         unknown = self.mode.operator.system.unknowns[integrand.host]
         whole = unknown.state.box.whole
@@ -131,10 +143,24 @@ class Integrator:
             )
             as_kernel |= zip(field_of(state, is_left), parts(values), strict=True)
         kernel, y = _AlongALine(substitute(expression, as_kernel), 1), variable("y", 0)
-        if key in self.choices.windows:
-            low, high = self.choices.windows[key]
+        if key in self.choices.steep:  # the weight may overflow past the last mild panel
+            mild = np.flatnonzero(~self.choices.steep[key].is_steep)
+            low, high = edges[[mild[0], mild[-1] + 1] if len(mild) else [0, 0]]
             kernel = _AlongALine(kernel.only_where(apply("positive", y - low), apply("positive", high - y)).source, 1)
         return integrate_rows(kernel, np.vstack([np.arange(unknown.count), unknown.labels]), edges)
+
+    def _kept(self, key: Key, expression: Expr, integrand: StateIntegrand) -> Floats:
+        """(labels, panels, ORDER): a steep integrand or its slope at the nodes that count."""
+        is_kept = self.choices.steep[key].is_kept
+        return np.where(is_kept, self.at_nodes(expression, integrand).reshape(-1, *is_kept.shape), 0)
+
+    def row_on_line(self, key: Key, slope: Expr, integrand: StateIntegrand, panels: Panels) -> Floats:
+        """(labels · nodes,): the weights that integrate a slope times a function from its values on the panels."""
+        row = panels.on_nodes(self._moments(key, slope, integrand, panels.edges).moments)
+        if key in self.choices.steep:
+            by_nodes = (panels.weights * self._kept(key, slope, integrand)).reshape(row.shape)
+            row = np.where(np.repeat(self.choices.steep[key].is_steep, ORDER), by_nodes, row)
+        return row.ravel()
 
     def by_panel(self, key: Key, integrand: StateIntegrand) -> tuple[Floats, Floats]:
         """On a line: the integral over each panel and its error, each (labels, panels).
@@ -144,10 +170,17 @@ class Integrator:
         panels = {state: self.mode.operator.spaces[state].panels for state in integrand.states}
         edges = {state: one.edges for state, one in panels.items() if one is not None}
         finest = np.unique(np.concatenate(list(edges.values())))
-        found = self.moments(key, integrand.expression, integrand, finest)
+        found = self._moments(key, integrand.expression, integrand, finest)
         starts = np.append(0, np.searchsorted(finest, edges[integrand.host][1:-1]))
         values, errors = found.moments[:, :, 0], np.sum(found[1:], axis=0)
-        return np.add.reduceat(values, starts, axis=1), np.add.reduceat(errors, starts, axis=1)
+        values, errors = np.add.reduceat(values, starts, axis=1), np.add.reduceat(errors, starts, axis=1)
+        if key in self.choices.steep:
+            own, is_steep = panels[integrand.host], self.choices.steep[key].is_steep
+            assert own is not None
+            series = own.coefficients(self._kept(key, integrand.rewritten, integrand).transpose(1, 2, 0))
+            values = np.where(is_steep, own.widths * series[:, 0].T, values)
+            errors = np.where(is_steep, own.widths * tails(series).T, errors)
+        return values, errors
 
     def _in_label(self, expression: Expr, integrand: StateIntegrand, label: int, x: Floats) -> Floats:
         return self.at(expression, integrand, np.full(x.shape[1], label), x)
