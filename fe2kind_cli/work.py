@@ -19,6 +19,11 @@ class Work:
     def left(self) -> float:
         return self.limit - self.spent
 
+    @property
+    def is_overdrawn(self) -> bool:
+        """Whether even a step that has begun must be given up. It may overrun by a quarter, lest its work be wasted."""
+        return self.left < -self.limit / 4
+
     def operations(self, count: float) -> None:
         self.spent += _OPERATION * count
 

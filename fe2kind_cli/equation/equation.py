@@ -28,6 +28,11 @@ _NEAR = 3.0  # in widths: a landmark this near a well already stands for it
 
 @dataclass(frozen=True, eq=False)
 class Equation:
+    """What a solver is given: formulas, a domain, and how many modes are wanted.
+
+    Its cached properties are what can be learned before solving, such as where the solution is likely to live.
+    """
+
     kernel: Kernel
     domain: Domain
     forcing: Kernel | None = None

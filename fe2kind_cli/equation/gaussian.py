@@ -27,6 +27,8 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
 
 
 class _GaussianTerm:
+    """amplitude × exp(exponent), with an exponent that is quadratic in x. Its curvature is the precision matrix."""
+
     def __init__(self, term: Term, kernel: Kernel) -> None:
         slopes = derivatives(term.exponent, kernel.x)
         curvatures = [-entry for slope in slopes for entry in derivatives(slope, kernel.x)]
@@ -64,11 +66,11 @@ class GaussianKernel:
 
     @classmethod
     def recognise(cls, kernel: Kernel, domain: Domain, probes: Floats) -> "GaussianKernel | None":
-        if (
-            domain.has_walls
-            or kernel.is_complex
-            or any(a.depends & ON_X or degree(e, ON_X) != 2 for a, e in kernel.terms)
-        ):
+        """None unless every term is a Gaussian in x, with a mass that is not negative at the probes y, (d, n)."""
+        is_quadratic = all(
+            not term.amplitude.depends & ON_X and degree(term.exponent, ON_X) == 2 for term in kernel.terms
+        )
+        if domain.has_walls or kernel.is_complex or not is_quadratic:
             return None
         found = cls(kernel)
         try:
@@ -84,7 +86,9 @@ class GaussianKernel:
         return self._terms[0].at(y).mean
 
     def draw(self, y: Floats, rng: np.random.Generator) -> Floats:
-        """A draw for each y."""
+        """A draw for each y, (d, n). Each term replaces the draw so far with the probability of its share of
+        the mass.
+        """
         x, mass = y, np.zeros(y.shape[1])
         for index, term in enumerate(self._terms):
             bump = term.at(y)

@@ -40,6 +40,7 @@ class Kernel:
 
     @cached_property
     def terms(self) -> list[Term]:
+        """The formula as a sum of amplitude × exp(exponent), whose logarithm can be taken without underflow."""
         return exponential_terms(without_cancellation(self.source))
 
     @cached_property
@@ -69,7 +70,12 @@ class Kernel:
         return values
 
     def _limit(self, x: Floats, y: Floats) -> Floats:
-        # Richardson's rule on symmetric averages. The step is large enough for (1 - cos t)/t² to keep ten digits.
+        """The limit at pairs of points (d, n) where the formula is 0/0; NaN if it has none.
+
+        Averages over both sides are extrapolated by Richardson's rule. The largest step at which they agree is used,
+        since (1 - cos t)/t² loses digits at a small one.
+        """
+
         def around(step: float) -> Floats:
             sides = [self.program.stacked(x + s, y - 0.7 * s)[0] for s in (step, -step)]
             return np.where(np.isnan(sides[0]), sides[1], np.where(np.isnan(sides[1]), sides[0], sum(sides) / 2))

@@ -36,11 +36,17 @@ def _bisect(function: Program, x: Floats, left: Floats, right: Floats) -> Floats
 
 
 def within(roots: Floats, edges: Floats) -> tuple[Ints, Floats]:
+    """The indices of the roots that lie between the outer edges, and those roots."""
     rows = np.flatnonzero((roots >= edges[0]) & (roots <= edges[-1]))
     return rows, roots[rows]
 
 
 class Switch:
+    """An expression whose zeros in y are a formula's kinks, jumps, singularities or ridges.
+
+    A linear one is solved exactly. Any other is sampled, and its sign changes are bisected.
+    """
+
     def __init__(self, node: Expr, innermost: bool) -> None:
         self.node, self.innermost = node, innermost  # innermost: no part of it has a kink of its own
         self.linear = degree(node, ON_Y) == 1

@@ -228,7 +228,7 @@ def draw_transition(axes: Axes, panel: Panel, rows: list[Row], palette: Palette)
     if not solution.equation.is_line:
         raise InputError("a transition panel needs an equation in one dimension.")
     before = density_sampler(solution, rng)(panel.draws).T
-    after = kernel_offspring(solution.equation).brood(before, rng).take(panel.draws)[0]
+    after = kernel_offspring(solution.equation).next_cloud(before, rng).take(panel.draws)[0]
     axes.hist(after[0], 80, density=True, color="0.8", label=f"{panel.draws:,} draws after one transition")
     x = solutions.line_through([solution])
     axes.plot(x[0], solution.values(x)[:, 0] / (solution.mass or 1), **palette.line(label))

@@ -26,7 +26,10 @@ def _spans(starts: Ints, length: int) -> Ints:
 
 
 class BlockMatrix:
-    """`eliminates` says that elimination is a better way to solve with it than iteration is."""
+    """A square matrix of the given order, stored as stacks of dense blocks.
+
+    eliminates: elimination is a better way to solve with it than iteration is, as it is for many small blocks.
+    """
 
     def __init__(self, order: int, stacks: list[Stack], eliminates: bool = False) -> None:
         self.order, self.stacks, self.eliminates = order, stacks, eliminates
@@ -124,9 +127,14 @@ class Elimination:
         self._entries = sum(block.size for block in held + [p.inverse for p in self._pivots if p.inverse is not None])
 
     def _fill(self, start: int) -> int:
+        """Markowitz's count: how many blocks the elimination of this pivot would write to."""
         return len(self._rows.get(start, {}).keys() - {start}) * len(self._columns.get(start, set()) - {start})
 
     def _eliminate(self, start: int) -> _Pivot:
+        """Remove one block row and column, and add their Schur complement to the rest.
+
+        The blocks hold A = factor·K, not I - A, so the update is A[i, j] += A[i, p]·(I - A[p, p])⁻¹·A[p, j].
+        """
         row, inverse = self._rows.pop(start, {}), None
         if start in row:
             inverse = _inverse(row.pop(start))
@@ -138,13 +146,13 @@ class Elimination:
             for other, left in below.items():
                 self._rows[other][column] = flushed(left @ right + self._rows[other].get(column, 0))
                 self._work.flops(2 * left.size * right.shape[1])
-        if self._work.left < -self._work.limit / 4:
+        if self._work.is_overdrawn:
             raise TooLargeError
         below_it, beside_it = ([(self._spans[at], block) for at, block in side.items()] for side in (below, row))
         return _Pivot(self._spans[start], inverse, below_it, beside_it)
 
     def solve(self, right: Floats, transposed: bool = False) -> Floats:
-        """For (n,) or (n, q)."""
+        """Forward and then back substitution through the pivots, for a right-hand side (n,) or (n, q)."""
         x = right.astype(np.result_type(right, self._dtype))
         self._work.entries(self._entries * (1 + x.size / len(x) / 8))
         for span, inverse, below, beside in self._pivots:

@@ -27,18 +27,24 @@ from fe2kind_cli.quadrature.boxes import row_integrals
 from fe2kind_cli.quadrature.uniform import UniformGrid
 from fe2kind_cli.work import Work
 
-_STEP = {1: 2.0, 2: 1.5, 3: 1.3}  # by the dimension
+_STEP = {1: 2.0, 2: 1.5, 3: 1.3}  # by the dimension: how much finer each level is, for a little over twice the nodes
 _POINTS_PER_SPACING = {1: 4.0, 2: 1.6, 3: 1.2}  # of the fine rule, whose own aliasing of a kink must be the smaller
 _WINDOW, _WINDOW_REACH = 4.0, 9  # in spacings: wide enough for the rule to resolve it, and where it has faded
-_RAY_NODES = {1: 64, 2: 40, 3: 20}
+_RAY_NODES = {1: 64, 2: 40, 3: 20}  # by the dimension: for the one integral that corrects the diagonal
 _MOST_NUMBERS = 4e7  # nodes of the grid times vectors: 320 MB for each copy
-_MOST_NODES = 4e6
+_MOST_NODES = 4e6  # of the grid, whose padded transform has 2^d times as many
 _STENCIL_WORK = 20  # operations for each node that a value is interpolated from
 _FFT_WORK = 0.5  # operations for each point of the padded grid and each doubling of its size, there and back
 
 
 def _corrected_centre(profile: Kernel, spacing: Floats, order: float) -> Scalar:
-    """The value at 0 with which the trapezoid rule integrates the profile under a smooth window."""
+    """The value to use at t = 0, so that the trapezoid rule is accurate across a kink or a pole there.
+
+    The rule's error comes from the nodes nearest the singularity. So the profile is multiplied by a smooth window, and
+    is both integrated accurately along rays and summed on the grid. The difference goes to the centre.
+
+    spacing: (d,). order: that of the pole, or 0.
+    """
     d = len(spacing)
     centre = np.nan_to_num(profile(np.zeros((d, 1)))[0], nan=0, posinf=0, neginf=0)
     in_steps = substitute(
@@ -55,7 +61,10 @@ def _corrected_centre(profile: Kernel, spacing: Floats, order: float) -> Scalar:
 
 
 class Convolution:
-    """left_i Σ_j profile(x_i - x_j) right_j, between some nodes of a grid."""
+    """The matrix left_i · profile(x_i - x_j) · right_j between some nodes of a grid, applied by FFT.
+
+    nodes: (n,), their places in the flattened grid. left, right: (n,).
+    """
 
     def __init__(
         self, grid: UniformGrid, nodes: Ints, samples: Floats, left: Floats, right: Floats, work: Work
@@ -63,28 +72,29 @@ class Convolution:
         """`samples` are the profile's at every offset, wrapped around a grid that is at least twice as large."""
         from scipy import fft
 
-        self._parts, self._work = (grid, nodes, samples, left, right), work
+        self._grid, self._nodes, self._samples = grid, nodes, samples
+        self._left, self._right, self._work = left, right, work
         self.size, self.dtype = len(nodes), np.result_type(samples, left, right)
         self._spectra = [fft.rfftn(part) for part in (samples.real, samples.imag)[: 1 + np.iscomplexobj(samples)]]
 
     @property
     def T(self) -> "Convolution":
-        grid, nodes, samples, left, right = self._parts
-        return Convolution(grid, nodes, np.roll(np.flip(samples), 1, range(samples.ndim)), right, left, self._work)
+        mirrored = np.roll(np.flip(self._samples), 1, range(self._samples.ndim))
+        return Convolution(self._grid, self._nodes, mirrored, self._right, self._left, self._work)
 
     def __abs__(self) -> "Convolution":
-        grid, nodes, samples, left, right = self._parts
-        return Convolution(grid, nodes, np.abs(samples), np.abs(left), np.abs(right), self._work)
+        samples, left, right = np.abs(self._samples), np.abs(self._left), np.abs(self._right)
+        return Convolution(self._grid, self._nodes, samples, left, right, self._work)
 
     def min(self) -> float:
-        return min(float(part.min()) for part in self._parts[2:])
+        return min(float(part.min()) for part in (self._samples, self._left, self._right))
 
     def _on_grid(self, values: Floats) -> Floats:
         """The sums for one vector, at every node of the grid. Real and imaginary parts are convolved apart."""
-        weighted = self._parts[4] * values
+        weighted = self._right * values
         if not np.iscomplexobj(weighted) and len(self._spectra) == 1:
             return self._convolved(weighted, self._spectra[0])
-        sums = np.zeros(self._parts[0].size, complex)
+        sums = np.zeros(self._grid.size, complex)
         for unit, spectrum in zip((1, 1j), self._spectra, strict=False):
             sums += unit * (self._convolved(weighted.real, spectrum) + 1j * self._convolved(weighted.imag, spectrum))
         return sums
@@ -93,9 +103,9 @@ class Convolution:
         """Of one real vector. Each axis is padded only when its turn comes, and cut back as soon as it can be."""
         from scipy import fft
 
-        grid, nodes, samples, _, _ = self._parts
+        grid, samples = self._grid, self._samples
         full = np.zeros(grid.size)
-        full[nodes] = values
+        full[self._nodes] = values
         waves = fft.rfft(full.reshape(grid.counts), samples.shape[-1])
         for axis in reversed(range(samples.ndim - 1)):
             waves = fft.fft(waves, samples.shape[axis], axis, overwrite_x=True)
@@ -110,9 +120,10 @@ class Convolution:
         return np.transpose([self._on_grid(column) for column in np.ascontiguousarray(values.T)])
 
     def __matmul__(self, values: Floats) -> Floats:
-        _, nodes, _, left, _ = self._parts
         columns = np.ascontiguousarray(values.reshape(len(values), -1).T)
-        return np.transpose([left * self._on_grid(column)[nodes] for column in columns]).reshape(values.shape)
+        return np.transpose([self._left * self._on_grid(column)[self._nodes] for column in columns]).reshape(
+            values.shape
+        )
 
 
 class FourierOperator(LevelOperator):
@@ -136,6 +147,7 @@ class FourierOperator(LevelOperator):
         self._build()
 
     def _samples(self, profile: Kernel) -> Floats:
+        """The profile at every offset between two nodes, in the wrapped order of a padded FFT."""
         from scipy.fft import next_fast_len
 
         grid, shape = self._grid, self.equation.domain

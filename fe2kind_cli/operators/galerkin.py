@@ -24,7 +24,8 @@ from fe2kind_cli.operators.levels import LevelOperator, UnsuitedError
 from fe2kind_cli.operators.subspace import with_its_like
 from fe2kind_cli.work import Work
 
-_STEP = {2: 1.35, 3: 1.25}  # by the dimension
+# By the dimension: more polynomials along an axis in each level, for about twice the unknowns.
+_STEP = {2: 1.35, 3: 1.25}
 _FEWEST = 4  # polynomials along an axis
 _GRADING = 4.0  # of the panels towards t = 0
 # Of the side: where the grading ends for a kernel that is finite at 0, and by the dimension where it may for a pole.
@@ -32,17 +33,19 @@ _KINK_DEPTH, _POLE_DEPTHS = 1e-4, {2: (1e-9, 1e-20, 1e-60), 3: (1e-9,)}
 _NEGLIGIBLE = 1e-8  # of the kernel's integral: the aim for eigenvalues on a box
 _PANEL_NODES = 8  # beside those that the polynomials need
 _SETTLED = 3  # panels from 0, where the other axes' innermost panels no longer disturb the series
-_MOST_ENTRIES = 6e7
+_MOST_ENTRIES = 6e7  # of all blocks: 480 MB
 _MOST_DENSE = 1600  # rows of a block that a dense eigensolver takes
 
 
 def _orthonormal(unit: Floats, count: int) -> Floats:
-    """On [0, 1]: (..., count)."""
+    """Legendre's first `count` polynomials, orthonormal on [0, 1], at points of any shape: (..., count)."""
     return np.asarray(legendre.legvander(2 * unit - 1, count - 1) * np.sqrt(2 * np.arange(count) + 1))
 
 
 def _lags(count: int, deepest: float) -> Rule:
-    """On (0, 1), graded towards 0, and exact for correlations of this many polynomials."""
+    """A rule in the lag t on (0, 1), graded down to `deepest`, that resolves the correlations of `count`
+    polynomials.
+    """
     edges = np.append(0, _GRADING ** np.arange(math.floor(math.log(deepest, _GRADING)), 1.0))
     counts = _PANEL_NODES + np.ceil(count * np.sqrt(np.diff(edges))).astype(int)
     rules = [composite_gauss(edges[panel : panel + 2], nodes) for panel, nodes in enumerate(counts.tolist())]
@@ -50,7 +53,11 @@ def _lags(count: int, deepest: float) -> Rule:
 
 
 def _correlations(count: int, is_even: bool, deepest: float) -> tuple[Floats, Floats]:
-    """Lags t, and the rule's weight times ∫p_i(y + t) p_j(y) dy at each. An even kernel needs those above 0 only."""
+    """The lags t, (lags,), and the rule's weight times ∫p_i(y + t) p_j(y) dy at each, (lags, count, count).
+
+    Summed against the kernel's profile in t, these give the entry ∫∫p_i(x) k(x - y) p_j(y). An even kernel needs the
+    lags above 0 only.
+    """
     (lags, weights), (nodes, shares) = _lags(count, deepest), gauss(count)
     y = (1 - lags[:, None]) * (nodes + 1) / 2
     weighted = _orthonormal(y + lags[:, None], count) * ((weights * (1 - lags))[:, None] * shares / 2)[:, :, None]
@@ -61,7 +68,11 @@ def _correlations(count: int, is_even: bool, deepest: float) -> tuple[Floats, Fl
 
 
 def _missed_share(profile: Kernel, sides: Floats, deepest: float) -> float:
-    """What the rule misses of a pole's integral. Along each axis the panels' parts are a geometric series."""
+    """The share of a pole's integral that the graded rule misses in its innermost panels.
+
+    Along each axis the panels' parts form a geometric series towards the pole. Its sum is compared with what the
+    innermost panels gave.
+    """
     lags, weights = _lags(0, deepest)
     masses = np.abs(profile(np.broadcast_arrays(*np.ix_(*np.outer(sides, lags)))))
     masses *= math.prod(np.ix_(*[weights] * len(sides)))
@@ -85,6 +96,7 @@ def _depth(profile: Kernel, sides: Floats) -> tuple[float, float]:
 
 
 def _even_axes(profile: Kernel, sides: Floats) -> list[bool]:
+    """For each axis, whether the profile is unchanged by a reflection, judged at points that crowd towards t = 0."""
     t = sides[:, None] * (2 * halton(len(sides), 512) - 1) ** 3
     mirrors = 1 - 2 * np.eye(len(sides))[:, :, None]
     return [np.allclose(profile(t), profile(mirror * t), rtol=1e-13, atol=0) for mirror in mirrors]
@@ -99,7 +111,11 @@ def _along_axes(matrices: list[Floats], values: Floats) -> Floats:
 
 
 class _Matrix:
-    """left·(to nodes)·blocks·(to coefficients)·right. Each block has the indices of its polynomials."""
+    """K on values at the nodes, as diag(left)·B·G·Bᵀ·diag(right).
+
+    B evaluates the polynomials at the nodes, one axis at a time, and G holds Galerkin's entries. G is block diagonal by
+    parity: `blocks` has each one's polynomials, (m,), and its entries, (m, m).
+    """
 
     dtype = np.dtype(float)
 
@@ -114,7 +130,7 @@ class _Matrix:
         )
 
     def coefficients(self, values: Floats) -> Floats:
-        """Of the integral, for columns (n, k)."""
+        """The integral's coefficients in the polynomials, (n, k), from values at the nodes, (n, k)."""
         given = _along_axes([basis.T for basis in self.bases], self._right * values)
         found = np.empty_like(given)
         for rows, block in self.blocks:
@@ -127,7 +143,11 @@ class _Matrix:
 
 
 def _leading(block: Floats, count: int) -> tuple[Floats, Floats]:
-    """By magnitude. The positive ones alone are much quicker to find, and a Cholesky factor shows that they will do."""
+    """At least the `count` eigenpairs of largest magnitude of a symmetric block.
+
+    The largest positive ones alone are much quicker to find. A Cholesky factor of the shifted block then proves that no
+    negative one is larger.
+    """
     from scipy.linalg import eigh
 
     if count < len(block) / 3:
@@ -156,21 +176,20 @@ class GalerkinOperator(LevelOperator):
         self._build()
 
     def _blocks(self, profile: Kernel) -> list[tuple[Ints, Floats]]:
+        """Galerkin's entries, in a block for each combination of even and odd polynomials.
+
+        The profile is sampled once on the product of the lags, and contracted with each axis's correlations in turn.
+        """
         sides, d = self.equation.domain.high - self.equation.domain.low, len(self._counts)
         pole_order(self.equation)  # refuses one that is not integrable
         evens, (deepest, self.neglected) = _even_axes(profile, sides), _depth(profile, sides)
         if self.size**2 / 2 ** sum(evens) > _MOST_ENTRIES:
             raise TooLargeError
-        lags, tables = zip(
-            *(_correlations(n, even, deepest) for n, even in zip(self._counts, evens, strict=True)), strict=True
-        )
+        by_axis = [_correlations(n, even, deepest) for n, even in zip(self._counts, evens, strict=True)]
+        lags, tables = zip(*by_axis, strict=True)
         self.work.operations(math.prod(map(len, lags)) * profile.program.length)
-        samples = np.array(
-            [
-                profile(np.broadcast_arrays(t * sides[0], *np.ix_(*(lags[a] * sides[a] for a in range(1, d)))))
-                for t in lags[0]
-            ]
-        )
+        other_lags = np.ix_(*(lags[axis] * sides[axis] for axis in range(1, d)))
+        samples = np.array([profile(np.broadcast_arrays(lag * sides[0], *other_lags)) for lag in lags[0]])
         parities = [
             [np.arange(0, n, 2), np.arange(1, n, 2)] if even else [np.arange(n)]
             for n, even in zip(self._counts, evens, strict=True)

@@ -15,8 +15,8 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.probing.stationary import separated
 from fe2kind_cli.quadrature.uniform import UniformGrid
 
-_NUMBERS = 1 << 21  # that are held at a time
-_ON_THE_BOX = 1e-9  # of its sides
+_CHUNK = 1 << 21  # numbers that are held at a time
+_ON_THE_BOX = 1e-9  # of its sides: a point this far outside is the rounding of one on a wall
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +61,8 @@ class _Field(ABC):
 
 @dataclass(frozen=True)
 class GridField(_Field):
+    """The field at the nodes of a uniform grid, between which it is interpolated."""
+
     origin: Floats  # (d,)
     spacing: Floats
     counts: Ints
@@ -90,6 +92,8 @@ class GridField(_Field):
 
 @dataclass(frozen=True)
 class BoxSeries(_Field):
+    """The field as a product series of Legendre's polynomials."""
+
     series: Floats  # (degrees along each axis..., modes), of Legendre's polynomials on the domain
 
     def _unit(self, equation: Equation, x: Floats) -> Floats:
@@ -101,14 +105,13 @@ class BoxSeries(_Field):
 
     def _field_at(self, equation: Equation, x: Floats) -> Floats:
         *counts, modes = self.series.shape
-        found, step = np.empty((x.shape[1], modes), self.series.dtype), max(1, _NUMBERS * modes // self.series.size)
+        found, step = np.empty((x.shape[1], modes), self.series.dtype), max(1, _CHUNK * modes // self.series.size)
         for start in range(0, len(found), step):
             unit = self._unit(equation, x[:, start : start + step])
             products = np.ones((unit.shape[1], 1))
             for along, count in zip(unit, counts, strict=True):
-                products = (products[:, :, None] * legendre.legvander(along, count - 1)[:, None]).reshape(
-                    len(along), -1
-                )
+                polynomials = legendre.legvander(along, count - 1)
+                products = (products[:, :, None] * polynomials[:, None]).reshape(len(along), -1)
             found[start : start + step] = products @ self.series.reshape(-1, modes)
         return found
 

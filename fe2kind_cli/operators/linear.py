@@ -13,19 +13,25 @@ from fe2kind_cli.operators.dense import Factored, factored
 
 DIRECT_NODES = 2500  # past this an LU costs more than a few hundred products with the matrix
 _KRYLOV_VECTORS = 200  # before GMRES restarts; a chain with a correlation of 0.999 needs about that many
-_RESTARTS = 6
+_RESTARTS = 6  # of GMRES: a system that needs more is nearly singular, and its residual then enters the error
 _RESIDUAL = 1e-13  # GMRES stops here, a little above what rounding lets it reach
-_NEARLY = 1e-8  # an elimination whose factor is this near serves to refine a solution with
-_REFINEMENTS = 6
-_AMPLE = 0.02  # of the accuracy: after a solve that refinement changed less than this, the next needs none
-_SLOW = 0.5  # corrections that shrink by less have met rounding, or will never converge
+_SAME_FACTOR_GAP = 1e-8  # a block LU whose λ is relatively this near serves for iterative refinement
+_REFINEMENTS = 6  # steps of iterative refinement; a sound LU needs two
+_NEGLIGIBLE_CORRECTION = 0.02  # of the accuracy: after a solve that refinement changed less, the next needs none
+_STALLED_RATIO = 0.5  # corrections that shrink by less have met rounding, or will never converge
 _AT_ROUNDING = 1e-7  # of the solution: corrections that stall below this have met rounding
-_SMOOTHINGS = 3
+_SMOOTHINGS = 3  # products with |K| that fill in a vector's zeros; one is too few beside a wall
 _SMALLEST_SHARE = 1e-140  # of an envelope's top: the ratio of two envelopes must still be a float
 
 
 def envelope(magnitudes: Any, vector: Floats, factor: complex) -> Floats:
-    """A positive vector as large as `vector` nearby, also where that passes through zero."""
+    """A positive vector that is as large as `vector` is nearby, also where that passes through zero.
+
+    It is the scale against which the errors of a solution's small values are measured. Since u = λKu, the product with
+    |λK| is an upper bound on |u| in which nothing cancels.
+
+    magnitudes: |K|, (n, n). vector: (n,). factor: λ. The result is (n,), with a largest value of 1.
+    """
     sizes = np.abs(vector) / (np.abs(vector).max() or 1)
     for _ in range(_SMOOTHINGS):
         sizes = np.maximum(sizes, np.minimum(abs(factor) * (magnitudes @ sizes), 1))
@@ -50,7 +56,9 @@ class Resolvent:
         self._operator, self._factor, self._border = operator, factor, border
         self._scale = np.ones(operator.size) if scale is None else scale
         self.direct = operator.dense and (direct or operator.size <= DIRECT_NODES)
-        self._lifted: dict[bool, Floats] = {}  # the border after a solve in blocks, by whether that was transposed
+        self._solved_border: dict[
+            bool, Floats
+        ] = {}  # the border after a solve in blocks, by whether that was transposed
         self._first_change = np.inf  # that refinement last made to a solve in blocks
         self._growth = 1.0  # the largest |solution|/|right-hand side| that has been seen
 
@@ -100,6 +108,7 @@ class Resolvent:
         return self._factors.solve(right, transposed)
 
     def _product(self, transposed: bool) -> Callable[[Floats], Floats]:
+        """The function that multiplies by the scaled matrix S⁻¹MS, or by its transpose."""
         apply = self._operator.apply_transposed if transposed else self._operator.apply
         scale = 1 / self._scale if transposed else self._scale
 
@@ -114,35 +123,45 @@ class Resolvent:
         return product
 
     def _refine(self, matrix: BlockMatrix, right: Floats, transposed: bool, accuracy: float) -> Floats | None:
-        """Iterative refinement on a block LU, with Sherman and Morrison's formula for the border. None if it fails."""
+        """Solve by a block LU and iterative refinement. Gives None if that does not converge.
+
+        1. The LU pivots within blocks only, so its solution is taken as a rough one.
+        2. A border has rank one and would fill every block, so Sherman and Morrison's formula adds it afterwards.
+        3. The true residual is solved for again, until the correction is below `accuracy` or stalls at rounding.
+        """
         is_bordered = self._border is not None  # then I - factor·K is singular, so one beside it is eliminated
-        factor, work = self._factor / (1 + is_bordered * _NEARLY / 100), self._operator.work
-        solve = partial(matrix.eliminated(factor, work, is_bordered * _NEARLY).solve, transposed=transposed)
-        if self._border is not None and transposed not in self._lifted:
-            self._lifted[transposed] = solve(self._border[transposed])
+        factor, work = self._factor / (1 + is_bordered * _SAME_FACTOR_GAP / 100), self._operator.work
+        solve = partial(matrix.eliminated(factor, work, is_bordered * _SAME_FACTOR_GAP).solve, transposed=transposed)
+        if self._border is not None and transposed not in self._solved_border:
+            self._solved_border[transposed] = solve(self._border[transposed])
 
         def roughly(residual: Floats) -> Floats:
             found = solve(residual)
             if self._border is None:
                 return found
-            row, lifted = self._border[not transposed], self._lifted[transposed]
-            return np.asarray(found - np.multiply.outer(lifted, row @ found) / (1 + row @ lifted))
+            row, solved_border = self._border[not transposed], self._solved_border[transposed]
+            return np.asarray(found - np.multiply.outer(solved_border, row @ found) / (1 + row @ solved_border))
 
         product, solution, before = self._product(transposed), roughly(right), np.inf
-        if self._first_change < _AMPLE * accuracy:
+        if self._first_change < _NEGLIGIBLE_CORRECTION * accuracy:
             return solution
         for _ in range(_REFINEMENTS):
             step = roughly(right - product(solution))
             solution = solution + step
             change = float(np.max(np.abs(step).max(axis=0) / (np.abs(solution).max(axis=0) + TINY)))
             self._first_change = change if np.isinf(before) else self._first_change
-            if change < accuracy or _SLOW * before < change < _AT_ROUNDING:
+            if change < accuracy or _STALLED_RATIO * before < change < _AT_ROUNDING:
                 self._growth = max(self._growth, float(np.linalg.norm(solution) / (np.linalg.norm(right) or 1)))
                 return solution
             before = change
         return None
 
     def _iterate(self, right: Floats, transposed: bool, accuracy: float) -> Floats:
+        """Restarted GMRES for one right-hand side (n,).
+
+        It also stops once the residual is small beside the solution, since rounding allows no better near an
+        eigenvalue.
+        """
         from scipy.sparse.linalg import LinearOperator, gmres
 
         size, kind = self._operator.size, np.result_type(right, self._factor, self._operator.matrix.dtype)

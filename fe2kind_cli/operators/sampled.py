@@ -30,14 +30,18 @@ from fe2kind_cli.quadrature.grids import Grid
 from fe2kind_cli.work import Work
 
 MOST_DENSE_NODES = 12_000  # a matrix of 1.2 GB
-MOST_NODES = 300_000
+MOST_NODES = 300_000  # of a sparse grid, which has some hundreds of entries in each row
 _SPARSE = 0.9  # of all pairs: once whole tiles can be left out, most single entries can
 _DROPPED = 1e-5  # of the tolerance: smaller entries are left out, with room for a persistent chain to magnify them
 _ROWS_CHECKED, _MORE_ON_A_RAY = 23, 1.5  # a prime, so that they lie on no line of the grid
 
 
 class RuleOperator(Operator):
-    """With `subtract`, the diagonal makes each row exact for a constant u, which tames a kink or a pole at x = y."""
+    """The matrix k(x_i, x_j)·w_j on any rule.
+
+    subtract: write ∫k(x, y)u(y)dy as ∫k(x, y)(u(y) - u(x))dy + u(x)∫k(x, y)dy. The first integrand vanishes at y = x,
+        which tames a kink or a pole there. The second is integrated along rays, and lands on the diagonal.
+    """
 
     def __init__(self, equation: Equation, rule: Rule, work: Work, subtract: bool = False) -> None:
         self.equation, self.work, self.subtract = equation, work, subtract
@@ -126,7 +130,11 @@ class GridOperator(RuleOperator):
         return GridOperator(self.equation, layout, self.work, self._tolerance)
 
     def unresolved(self, values: Floats) -> float:
-        """From the share of the grid's highest frequency in the integral. A Gaussian's error is its fourth power."""
+        """An estimate of the rule's absolute error for a function with these values (n,).
+
+        The alternating sum along an axis is the function's content at half the frequency that the trapezoid rule
+        aliases. A Gaussian's content at twice a frequency is the fourth power of that at the frequency itself.
+        """
         content = np.abs(self.grid.along_axes("ripple") @ (self.weights * values)).max()
         return float(np.abs(values).max() * (content / (self.weights @ np.abs(values) + TINY)) ** 4)
 

@@ -53,7 +53,7 @@ class KernelMatrix:
         nodes, weights = self._rule
         self._work.operations(self.size * pair_cost(self._kernel))
         self._work.flops(2 * self.size * values.size / len(values))
-        if self._work.left < -self._work.limit / 4:
+        if self._work.is_overdrawn:
             raise TooLargeError
         found = self._kernel.apply(nodes, nodes, values if self._transposed else (values.T * weights).T)
         if not np.isfinite(found).all():
@@ -62,6 +62,8 @@ class KernelMatrix:
 
 
 class ScatteredOperator(LevelOperator):
+    """Its nodes are a subset of a fine rule, with weights that keep that rule's local moments."""
+
     name: ClassVar[str] = "scattered nodes"
 
     def __init__(self, equation: Equation, resolution: float, tolerance: float, work: Work, level: int = 0) -> None:
@@ -83,6 +85,7 @@ class ScatteredOperator(LevelOperator):
         self._build()
 
     def _fine_rule(self, shape: Shape, wanted: int) -> tuple[Rule, Floats]:
+        """A rule with `_OVERSAMPLING` points for each node that is wanted, and its spacing (d,)."""
         scales = units(self.equation)
         if isinstance(shape, Sites):
             return joined(shape.batches(scales)), scales / (_OVERSAMPLING * wanted) ** (1 / shape.dimension)

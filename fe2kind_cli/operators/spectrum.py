@@ -14,18 +14,18 @@ SPARE = 4  # eigenpairs past the last one wanted, so that a repeated eigenvalue 
 NOISE = 2e-15  # of the largest eigenvalue: smaller ones are rounding
 _REPEATED = 1e-9  # eigenvalues this close, relatively, are one eigenvalue
 _TIE = 1e-7  # magnitudes this close are equal, and the real parts decide the order
-_SMALL = {True: 400, False: 150}  # by symmetry: up to this many nodes a dense eigensolver is the faster
+_MOST_DENSE_NODES = {True: 400, False: 150}  # by symmetry: up to this many nodes a dense eigensolver is the faster
 _DENSE_FLOPS = {True: 8, False: 30}  # times n³, by symmetry, counted at the pace of an LU
-_KRYLOV_VECTORS = 40
+_KRYLOV_VECTORS = 40  # of Arnoldi's method, at least: fewer stall on the clustered spectrum of a persistent chain
 _RESTARTS = {True: 40, False: 300}  # by whether a dense eigensolver could take over
-_ACCURACY, _LEFT_ACCURACY = 1e-15, 1e-7
+_ACCURACY, _LEFT_ACCURACY = 1e-15, 1e-7  # the left vector only weighs errors, so half the digits do
 _SYMMETRIC = 1e-13  # a matrix this near to its transpose is symmetric but for rounding
 _SUBSPACE_STEPS = 2  # each damps what symmetrising added by the ratio of an unresolved eigenvalue to a wanted one
 _SHIFT = 1e-12  # keeps inverse iteration off an exactly singular matrix; each step gains about this factor
 _INVERSE_STEPS = 8  # enough for entries 1e-90 of the largest
 _CONSISTENT = 1e-10  # an eigenvalue this near to its two-sided Rayleigh quotient is not an artefact of rounding
-_REBALANCINGS = 5
-_UNCHANGED = 30.0  # a new balance within this factor of the old one everywhere would find the same pairs
+_REBALANCINGS = 5  # each at least halves the digits that non-normality costs
+_SAME_BALANCE_RATIO = 30.0  # a new balance within this factor of the old one would find the same pairs
 
 
 class Spectrum(NamedTuple):
@@ -35,7 +35,12 @@ class Spectrum(NamedTuple):
 
 
 def _order(values: Floats, perron: bool) -> Ints:
-    """`perron` puts the largest real part first: a positive kernel's first eigenvalue has it."""
+    """The indices that sort eigenvalues by falling magnitude, then by real part, then by imaginary part.
+
+    Magnitudes that differ by rounding alone count as equal, so that the order is the same on every grid.
+
+    perron: put the largest real part first, as Perron's theorem does for a positive kernel.
+    """
     order = np.argsort(-np.abs(values), kind="stable")
     sizes = np.abs(values[order])
     ties = np.concatenate([[0], np.cumsum(sizes[1:] < (1 - _TIE) * sizes[:-1])])
@@ -67,14 +72,18 @@ class _Balanced:
         return np.asarray(matrix * self.balance / self.balance[:, None])
 
     def arnoldi(self, count: int, symmetric: bool, rightmost: bool) -> tuple[Floats, Floats] | None:
-        """None if it does not converge, as in a tight cluster."""
+        """ARPACK's values (count,) and vectors (n, count), or None if it does not converge, as in a tight cluster.
+
+        rightmost: seek the largest real parts and not the largest magnitudes, which a periodic kernel shares among
+            many.
+        """
         from scipy.sparse import linalg
 
         operator, vectors = self.operator, min(max(_KRYLOV_VECTORS, 3 * count), self.operator.size)
 
         def product(vector: Floats) -> Floats:
             operator.work.entries(2 * vectors * operator.size)
-            if operator.work.left < -operator.work.limit / 4:
+            if operator.work.is_overdrawn:
                 raise TooLargeError
             return self @ vector
 
@@ -84,17 +93,17 @@ class _Balanced:
         if self._transposed:  # the left vector of a Markov kernel is the weights, and few of its digits are used
             start, accuracy = operator.weights / self.balance * (1 + 1e-9 * start), _LEFT_ACCURACY
         matrix = linalg.LinearOperator((operator.size,) * 2, product, dtype=operator.matrix.dtype)
-        method, which = (linalg.eigsh, "LA") if symmetric else (linalg.eigs, "LR")
+        method, by_real_part = (linalg.eigsh, "LA") if symmetric else (linalg.eigs, "LR")
+        which = by_real_part if rightmost else "LM"
         restarts = _RESTARTS[operator.dense and operator.size <= DIRECT_NODES]
         try:
-            values, found = method(
-                matrix, count, which=which if rightmost else "LM", v0=start, ncv=vectors, maxiter=restarts, tol=accuracy
-            )
+            values, found = method(matrix, count, which=which, v0=start, ncv=vectors, maxiter=restarts, tol=accuracy)
         except linalg.ArpackError:
             return None
         return values, found
 
     def charge_dense(self, symmetric: bool) -> None:
+        """Count the work of a dense eigensolver, and refuse it if the budget does not allow it."""
         operator = self.operator
         before = operator.work.left
         operator.work.flops(_DENSE_FLOPS[symmetric] * float(operator.size) ** 3)
@@ -102,8 +111,9 @@ class _Balanced:
             raise TooLargeError
 
     def leading(self, count: int, symmetric: bool, perron: bool) -> tuple[Floats, Floats]:
+        """The first `count` values and vectors: by Arnoldi's method if few of many are wanted, and else from LAPACK."""
         size, found = self.operator.size, None
-        if size > _SMALL[symmetric] and count < size / 8:
+        if size > _MOST_DENSE_NODES[symmetric] and count < size / 8:
             found = self.arnoldi(count, symmetric, rightmost=perron and count == 1)
         if found is not None and perron and found[0].real.max() < (1 - _TIE) * np.abs(found[0]).max():
             found = None  # a long cycle has more eigenvalues of the largest magnitude than were asked for
@@ -115,8 +125,16 @@ class _Balanced:
 
 
 def _nearly_symmetric(matrix: _Balanced, count: int, perron: bool) -> tuple[Floats, Floats]:
-    """Rows that are integrated one by one are symmetric on smooth functions only: project on those, then symmetrise."""
-    if count < matrix.operator.size / 30 or matrix.operator.size <= _SMALL[True] or not matrix.operator.dense:
+    """The eigenpairs of a symmetric kernel whose matrix is not quite symmetric.
+
+    Rows that are integrated one by one are symmetric on smooth functions only. Symmetrising the whole matrix would cost
+    their accuracy, so it is first projected on the leading modes, which are smooth (Rayleigh and Ritz).
+    """
+    if (
+        count < matrix.operator.size / 30
+        or matrix.operator.size <= _MOST_DENSE_NODES[True]
+        or not matrix.operator.dense
+    ):
         values, vectors = matrix.leading(count, False, perron)
         basis = np.linalg.qr(np.where(values.imag < 0, vectors.imag, vectors.real))[0]
     else:  # so many modes are found much sooner from the symmetric part
@@ -133,6 +151,7 @@ def _nearly_symmetric(matrix: _Balanced, count: int, perron: bool) -> tuple[Floa
 
 
 def _symmetric(operator: Operator, count: int, perron: bool) -> Spectrum:
+    """The spectrum of a symmetric kernel. Balanced by the roots of the weights, its matrix is symmetric too."""
     matrix = _Balanced(operator, operator.balance)
     probe = np.cos(np.arange(operator.size))
     image, mirrored = matrix @ probe, _Balanced(operator, matrix.balance, transposed=True) @ probe
@@ -160,7 +179,16 @@ def _real_if_it_is(value: complex, vector: Floats) -> tuple[complex, Floats]:
 
 
 def _general(operator: Operator, count: int, perron: bool, direct: bool) -> Spectrum:
-    """With B² = right/left the first eigenvalue is perfectly conditioned. B is sought until that shows."""
+    """The spectrum of any kernel, with the first eigenvalue accurate however far from normal K is.
+
+    A kernel with a drift has a right and a left eigenfunction that lie far apart, and rounding then moves its
+    eigenvalues a long way. Under the similarity B⁻¹KB with B² = right/left the two coincide, and the first eigenvalue
+    is perfectly conditioned. So:
+
+    1. Find the pairs under the present balance B.
+    2. Stop if the first value agrees with its two-sided Rayleigh quotient.
+    3. Otherwise take B from the vectors that were found, and try again.
+    """
     balance = operator.balance
     for _ in range(_REBALANCINGS):
         values, vectors = _Balanced(operator, balance).leading(count, False, perron)
@@ -180,7 +208,7 @@ def _general(operator: Operator, count: int, perron: bool, direct: bool) -> Spec
             break
         sizes = envelope(operator.magnitudes, right, 1 / value), envelope(operator.magnitudes.T, left, 1 / value)
         before, balance = balance, np.sqrt(sizes[0] / sizes[1])
-        if not np.ptp(np.log(balance / before)) > np.log(_UNCHANGED):
+        if not np.ptp(np.log(balance / before)) > np.log(_SAME_BALANCE_RATIO):
             break
     if clusters(values)[0].stop == 1 and np.isfinite(right).all():
         vectors[:, 0] = right
@@ -195,7 +223,11 @@ def _real_where_repeated(values: Floats, vectors: Floats) -> tuple[Floats, Float
 
 
 def eigenpairs(operator: Operator, count: int, symmetric: bool, positive: bool, direct: bool = False) -> Spectrum:
-    """`symmetric` and `positive` are facts about the kernel. `direct` allows an LU at any size."""
+    """The first `count` eigenpairs, by the method that suits the operator.
+
+    symmetric, positive: facts about the kernel.
+    direct: allow an LU at any size, which makes the smallest entries of the first vector accurate.
+    """
     count = min(operator.size, count)
     if positive and count == 1 and isinstance(operator.matrix, BlockMatrix) and operator.matrix.eliminates:
         value, right, left = perron_pair(operator)

@@ -57,7 +57,11 @@ class Subtraction:
         return len(self.rule[1]) + row_samples(self.box.dimension, self._along_a_ray)
 
     def rows(self, x: Floats) -> Floats:
-        """(n, nodes): what each node's value adds to the integral, for the term's x of shape (d + constants, n)."""
+        """(n, nodes): what each node's value adds to the integral, for the term's x of shape (d + constants, n).
+
+        The grid's own row misses the true ∫k(x, y)dy by some amount. That amount multiplies ũ(x), so it is shared among
+        the nodes around x.
+        """
         kernel, (nodes, weights) = self.term.kernel, self.rule
         tips, each = self.box.nearest(x[: self.box.dimension]), np.arange(x.shape[1])
         rows = kernel.matrix(x, nodes) * weights

@@ -21,6 +21,8 @@ _MOST_ENTRIES = 8e7  # about a gigabyte
 
 
 class Tiles:
+    """A grid's nodes in small cubes. `labels` (n,) has each node's tile, and `sizes` each tile's count of nodes."""
+
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         cells = grid.indices // _SIDE[len(grid.axes)]
@@ -43,7 +45,11 @@ class Tiles:
         ]
 
     def pairs(self, kernel: Kernel, dropped: float, work: Work) -> Mask:
-        """(tiles, tiles): those in which some term of the kernel may reach `dropped` times its top in the row."""
+        """(tiles, tiles): those in which some term of the kernel may reach `dropped` times its top in the row.
+
+        For each term, the distance in standard deviations is taken between the tiles' centres. Moving x or y to each
+        face shows how much nearer two nodes can be. A pair is left out if it is still far after all those moves.
+        """
         centre, *faces = self._stencil()
         count = centre.shape[1]
         kept = np.zeros((count, count), bool)

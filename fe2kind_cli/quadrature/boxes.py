@@ -24,7 +24,7 @@ def row_samples(dimension: int, along_a_ray: int | None = None) -> int:
 
 
 def _crowded(count: int) -> tuple[Floats, Floats]:
-    """Gauss's rule on [0, 1] in √t."""
+    """Gauss's rule on [0, 1] in the variable √t, whose nodes crowd towards 0."""
     nodes, weights = gauss(count)
     return ((nodes + 1) / 2) ** 2, weights * (nodes + 1) / 2
 
@@ -46,8 +46,11 @@ def row_integrals(
 ) -> Floats:
     """∫k(x_i, y) dy over a bounded box, for a kernel that kinks at y = x, or blows up there as |x - y|^-order.
 
-    The box is cut into pyramids with their tips at x. In Duffy's coordinates the integrand is smooth in each.
-    `tips` puts them elsewhere, for an x that lies outside the box or holds more than a place.
+    The box is cut into pyramids with their tips at x. In Duffy's coordinates, the distance from the tip and a point of
+    the base, the integrand is smooth in each.
+
+    x: (coordinates, n). The result is (n,).
+    tips: (d, n), where the tips are to be, for an x that lies outside the box or holds more than a place.
     """
     dimension, tips = domain.dimension, x if tips is None else tips
     count = along_a_ray or nodes_along_a_ray(dimension)

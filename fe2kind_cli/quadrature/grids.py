@@ -12,7 +12,8 @@ from fe2kind_cli.equation.domains.points import gauss
 
 _GAUSS_NODES = 1.5  # for each step: Gauss nodes are π/2 times sparser in the middle than evenly spaced ones
 _RIPPLE = 0.88 * math.pi  # at π itself a wave has one phase only, and misses whatever is symmetric
-_ALONG, _LEEWAY = 0.15, 1.05
+_LEAST_COMPONENT = 0.15  # of a point's distance: an axis that it is less far out along is not stretched for it
+_LEEWAY = 1.05  # on the stretch of the other axes, which makes up for that
 _FEWEST = 2  # Gauss nodes between two cuts
 
 
@@ -49,11 +50,13 @@ class Axis:
         return np.asarray(np.hypot(self.step, self.growth * (z - self.centre)))
 
     def outness(self, z: Floats) -> Floats:
+        """How far each point is towards an end that is cut off: -1 or 1 at the cut, and 0 towards a wall."""
         offset, (low, high) = z - self.centre, self.reaches
         return np.where(offset < 0, 0 if self.walls[0] else offset / low, 0 if self.walls[1] else offset / high)
 
     @property
     def reaches(self) -> Floats:
+        """(2,): the distance from the centre to each end."""
         return np.asarray(np.abs(np.array(self.ends) - self.centre))
 
     def stretched(self, factors: Floats) -> Floats:
@@ -80,14 +83,18 @@ class Axis:
 
     @cached_property
     def rule(self) -> AxisRule:
+        """The nodes and weights in z.
+
+        Between Gauss nodes the highest frequency is the last two Legendre polynomials, which the barycentric weights
+        give.
+        """
         parts = []
         for low, high, count in zip(self._cuts, self._cuts[1:], self.counts, strict=False):
             nodes, weights = gauss(count)
             barycentric = (-1.0) ** np.arange(count) * np.sqrt((1 - nodes**2) / weights)
             half = (high - low) / 2
-            parts.append(
-                (low + half * (nodes + 1), half * weights, (1 + 1j * nodes) * barycentric / np.abs(barycentric).max())
-            )
+            ripple = (1 + 1j * nodes) * barycentric / np.abs(barycentric).max()
+            parts.append((low + half * (nodes + 1), half * weights, ripple))
         if not parts:  # no node sits at the centre, where a narrow peak would be counted many times over
             whole = np.arange(math.ceil(self._cuts[0] - 0.5), math.floor(self._cuts[1] - 0.5) + 1)
             parts.append((whole + 0.5, np.ones(len(whole)), np.exp(1j * _RIPPLE * whole)))
@@ -98,7 +105,11 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """x = frame·z. Of the product of the axes' rules, only the nodes inside the unit ball of outness are kept."""
+    """The product of the axes' rules in the coordinates z, where x = frame·z.
+
+    A density is negligible in the corners of an unbounded grid long before it is on the axes. So only the nodes inside
+    the ellipsoid that touches the cut-off ends are kept.
+    """
 
     axes: tuple[Axis, ...]
     frame: Floats  # (d, d)
@@ -184,7 +195,7 @@ class Grid:
         outness = self.outness(coordinates)
         radii = np.linalg.norm(outness, axis=0)
         # An axis that a point is hardly out along need not grow for it, if the others grow a little more.
-        stretches = np.where(np.abs(outness) > _ALONG * radii, _LEEWAY * radii, 0) * (radii > 1)
+        stretches = np.where(np.abs(outness) > _LEAST_COMPONENT * radii, _LEEWAY * radii, 0) * (radii > 1)
         axes = []
         for axis, out, stretch in zip(self.axes, outness, stretches, strict=True):
             factors = np.array([stretch[out < 0].max(initial=1), stretch[out > 0].max(initial=1)])

@@ -14,6 +14,10 @@ from fe2kind_cli.quadrature.layout import first_panels, reaching_edges
 from fe2kind_cli.quadrature.panels import Panels, interpolate, tails
 from fe2kind_cli.quadrature.rows import integrate_rows
 
+_DIVERGENT_SHARE = 1e-3  # an integral that has this much in panels 1e11 spans away is taken to diverge
+_TABLE_ACCURACY = 1e-7  # of c(y): far below the Monte Carlo error of the solvers that read the table
+_MOST_ROUNDS, _MOST_PANELS = 12, 100  # of its refinement, which a singular c(y) would never end
+
 
 def integral_over_x(function: Kernel, y: Floats, equation: Equation, domain: Domain | None = None) -> Floats:
     """∫function(x, y) dx for each y, over the equation's domain or a wider one; infinite where it diverges."""
@@ -26,7 +30,8 @@ def integral_over_x(function: Kernel, y: Floats, equation: Equation, domain: Dom
             raise
         return np.full(len(y), np.inf)  # it overflows far out
     outermost = parts[:, [0, -1]][:, np.isinf([domain.low[0], domain.high[0]])]
-    return np.where(np.abs(outermost).sum(axis=1) > 1e-3 * np.abs(parts).sum(axis=1), np.inf, parts.sum(axis=1))
+    diverges = np.abs(outermost).sum(axis=1) > _DIVERGENT_SHARE * np.abs(parts).sum(axis=1)
+    return np.where(diverges, np.inf, parts.sum(axis=1))
 
 
 class MassTable:
@@ -41,19 +46,21 @@ class MassTable:
         return copy.copy(self)
 
     def _tabulate(self, panels: Panels) -> None:
-        for _ in range(12):
+        for _ in range(_MOST_ROUNDS):
             self._panels = panels
             values = integral_over_x(self._equation.kernel, panels.nodes.ravel(), self._equation)
             self.finite = bool(np.isfinite(values).all())
             self._series = panels.coefficients(np.nan_to_num(values, posinf=0))
-            rough = tails(self._series)[:, 0] > 1e-7 * np.abs(self._series[:, 0, 0]) + 1e-12 * np.median(np.abs(values))
-            if not rough.any() or panels.count > 100:
+            allowed = _TABLE_ACCURACY * np.abs(self._series[:, 0, 0]) + 1e-12 * np.median(np.abs(values))
+            rough = tails(self._series)[:, 0] > allowed
+            if not rough.any() or panels.count > _MOST_PANELS:
                 break
             panels = panels.refined(rough, self._series[:, :, 0])
         slopes = legendre.legder(self._series, axis=1) * (2 / self._panels.widths)[:, None, None]
         self._slopes = np.pad(slopes, ((0, 0), (0, 1), (0, 0)))
 
     def _cover(self, y: Floats) -> Floats:
+        """The edges, after adding panels of doubling widths until they hold all these points."""
         edges = self._panels.edges
         if y.min() < edges[0] or y.max() > edges[-1]:
             distances = (edges[-1] - edges[0]) * 2.0 ** np.arange(-2, 200)

@@ -86,7 +86,13 @@ class Panels:
         return weights.reshape(len(moments), self.count * ORDER)
 
     def refined(self, marked: Mask, coefficients: Floats) -> "Panels":
-        """Halve the marked panels, and three times over towards an end at which the series betrays a singularity."""
+        """Halve the marked panels, and grade them towards an end at which their series betrays a singularity.
+
+        Beside a singularity the coefficients fall slowly. They keep one sign if it is at the right end, and alternate
+        if it is at the left. That end then gets edges at a quarter and an eighth too.
+
+        marked: (panels,). coefficients: (panels, ORDER).
+        """
         marked = marked & self.divisible
         tail = coefficients[:, -6:]
         slow = marked & (np.abs(tail[:, -1]) > 0.05 * np.abs(tail[:, 0])) & (self.widths > 32000 * self._spacing)

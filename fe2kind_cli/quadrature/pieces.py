@@ -22,7 +22,7 @@ from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.quadrature.panels import panel_of
 from fe2kind_cli.work import Work
 
-POINTS = 32
+POINTS = 32  # twice a panel's nodes, so that a kernel times a polynomial is still integrated exactly
 PROBES = np.array([1e-13, 1e-8, 1e-5])  # nearer to an end than any node: they see what the nodes step over
 BLIND = 0.003  # the share of a piece before its first node
 _GRADING = np.array([0, 1e-15, 1e-5, 1 / 64, 1 / 4, 1])  # the parts of a piece that touches its anchor
@@ -52,6 +52,8 @@ def interpolated(samples: Floats, at: Floats) -> Floats:
 
 
 class Rows(NamedTuple):
+    """The points x whose rows are being integrated."""
+
     kernel: Kernel
     x: Floats  # (coordinates, rows)
     roots: dict[int, Floats]  # see linear_roots
@@ -155,6 +157,13 @@ class Sample(NamedTuple):
 
 
 def sample(block: Rows, pieces: Pieces, panel_widths: Floats) -> Sample:
+    """The kernel on each piece, with the evidence of whether the rule resolves it.
+
+    A piece that spans orders of magnitude from its anchor is sampled evenly in the logarithm, in which a power or a
+    logarithmic singularity is smooth.
+
+    panel_widths: (pieces,).
+    """
     kernel, x = block.kernel, block.x
     nodes, weights, to_tail, to_probes = rule()
     near, far, geometric = pieces.near[:, None], pieces.far[:, None], pieces.geometric
@@ -193,9 +202,12 @@ def _mended(kernel: Kernel, x: Floats, y: Floats, values: Floats, at_a_pole: Mas
 
 
 def _exact_switches(block: Rows, pieces: Pieces, offsets: Floats) -> list[tuple[Expr, Mask, Floats]]:
-    """Each switch as its value at the anchor plus slope × offset, which does not cancel as x - y does.
+    """Each switch as its value at the anchor plus slope × offset.
 
-    The mask says where that form holds.
+    Near a singularity x - y cancels, and keeps only the digits that y's rounding leaves. The offset from the anchor has
+    all its digits, so this form replaces the switch inside the formula.
+
+    Gives each switch, a mask of where that form holds, and its values, (pieces, samples).
     """
     x, anchor, found = block.x[:, pieces.row, None], pieces.anchor[:, None], []
     for index, switch in enumerate(switches_in_y(block.kernel)):

@@ -33,17 +33,17 @@ from fe2kind_cli.work import Work
 
 _RESOLVED = 1e-11  # of a piece's own size; the rule is exact to twice the degree that this tests
 _SUPERCONVERGENCE = 1e-4  # so a resolved piece's error is far below the coefficients that were tested
-_NEGLIGIBLE = 1e-16  # of the row's size
+_NEGLIGIBLE = 1e-16  # of the row's size: a piece with a smaller error changes no digit
 # In panels, from a ridge: a peak of any width that the samples could step over is within sight of one of these.
 _BESIDE_A_RIDGE = np.array([0, 3e-12, 3e-9, 3e-6, 3e-3])
-_FORETOLD = 1e-11  # of the panel's size
+_PREDICTED = 1e-11  # of the panel's size: a ridge whose values the samples predict this well hides nothing
 _NEAREST = 1e-130  # to a singularity: squares and cubes of a smaller distance would underflow
 _INDIVISIBLE = 1e-14  # a piece this short beside its distance from the anchor has no distinct nodes
-_STILL_HEAVY = 1e-3  # of the row: a singularity that holds this much within _NEAREST is not integrable
+_DIVERGENT_SHARE = 1e-3  # of the row: a singularity that holds this much within _NEAREST is not integrable
 _DIGITS_LOST = 1e-4  # noise above this share of a piece is no longer random: the formula has cancelled
-_CROWD, _HIDDEN_NOISE = 48, 1e-5  # so many pieces with errors this small have met noise inside a callable
+_CROWDED_PIECES, _HIDDEN_NOISE = 48, 1e-5  # so many pieces with errors this small have met noise inside a callable
 _SLIVER = 1e-3  # a piece that one float is more of lies between an end node and its edge, and moves with both
-_PIECES_PER_ROW = 1500
+_PIECES_PER_ROW = 1500  # on average: a kernel that needs more oscillates too fast to be integrated
 _BLOCK = 4000  # pairs of a row and a panel at a time, so that temporaries stay in cache
 _PANEL_COST, _PIECE_COST = 6, 40  # operations for each sample, beside the formula's own
 
@@ -63,9 +63,12 @@ def integrate_rows(
     sizes: Floats | None = None,
     work: Work | None = None,
 ) -> RowIntegrals:
-    """∫ k(x_i, y) P_m(y) dy over each panel or the chosen `panels`, for x of shape (rows,) or (coordinates, rows).
+    """∫k(x_i, y) P_m(y) dy over each panel, where P_m are the panel's Legendre polynomials.
 
-    `sizes` is what is known of each row's ∫|k| already. Pieces are not subdivided once the work is overspent.
+    x: (rows,) or (coordinates, rows).
+    panels: the numbers of the panels that are wanted, if not all.
+    sizes: (rows,), what is known of each row's ∫|k| already, against which an error may be negligible.
+    work: pieces are not subdivided once it is overspent.
     """
     panels = np.arange(len(edges) - 1) if panels is None else panels
     x = np.atleast_2d(x)
@@ -105,10 +108,13 @@ def updated_rows(
 
 
 def _stated(errors: Floats, sizes: Floats) -> Floats:
+    """The error to report. The last coefficients overstate that of a resolved piece by far."""
     return np.where(errors <= _RESOLVED * sizes, _SUPERCONVERGENCE * errors, errors)
 
 
 class _Block:
+    """Some rows on some panels, which are few enough to be sampled at once."""
+
     def __init__(self, kernel: Kernel, x: Floats, edges: Floats, panels: Ints, work: Work) -> None:
         self._kernel, self._x, self._work = kernel, x, work
         self._rows = Rows(kernel, x, linear_roots(kernel, x, edges))
@@ -116,6 +122,13 @@ class _Block:
         self._lefts, self._widths = edges[panels], np.diff(edges)[panels]
 
     def integrate(self, known_sizes: Floats) -> RowIntegrals:
+        """Integrate every row on every panel.
+
+        1. Sample each with one Gauss rule, and at a probe beside each end, where no node is.
+        2. Call it rough if its last Legendre coefficients are large, a probe is mispredicted, or a switch is zero in
+           it.
+        3. Cut the rough ones at the switches' zeros, and subdivide the pieces.
+        """
         kernel, x, widths = self._kernel, self._x, self._widths
         nodes, weights, to_tail, to_probes = rule()
         where = np.concatenate([nodes, [PROBES[1], 1 - PROBES[1]]])
@@ -152,7 +165,11 @@ class _Block:
         return np.concatenate([program.stacked([run[0], *run[1:, :1]], [y])[0] for run in np.split(x, starts, axis=1)])
 
     def _may_hide(self, zeros: Cuts, samples: Floats, resolved: Mask, sizes: Floats) -> Mask:
-        """The zeros to cut at: all but those of ridges beside which the kernel is what its samples foretell."""
+        """Which zeros to cut at: (zeros,).
+
+        A kink or a jump is always cut at. A ridge is only if the kernel beside it differs from what the samples
+        predict, as it does at a peak that is narrower than their spacing.
+        """
         kinds = np.array([self._kernel.switches[switch.node] for switch in switches_in_y(self._kernel)], int)
         hidden = (kinds[zeros.owner] > Kind.RIDGE) | ~resolved[zeros.row, zeros.panel]
         row, panel, _, place = (column[~hidden] for column in zeros)
@@ -164,10 +181,16 @@ class _Block:
         values = self._kernel.program.stacked(self._x[:, row, None], [place[:, None] + width * steps])[0]
         self._work.operations(values.size * (self._kernel.program.length + 2 * POINTS))
         missed = np.abs(values - interpolated(samples[row, panel], local + steps)) * width
-        hidden[~hidden] = ~(missed.max(axis=1) <= _FORETOLD * sizes[row, panel])
+        hidden[~hidden] = ~(missed.max(axis=1) <= _PREDICTED * sizes[row, panel])
         return np.asarray(hidden)
 
     def _subdivide(self, pieces: Pieces, row_sizes: Floats, into: RowIntegrals) -> None:
+        """Add the pieces' integrals to `into`, splitting each until one of these holds.
+
+        1. It is resolved.
+        2. Its error is explained by the formula's rounding, and is booked as noise.
+        3. It is too short to split, or the work is spent. It then counts as unknown.
+        """
         kernel, rows = self._kernel, self._x.shape[1]
         allowance, is_first = _PIECES_PER_ROW * rows, True
         while len(pieces.row):
@@ -180,14 +203,16 @@ class _Block:
                 is_first = False
             row_size = (row_sizes + np.bincount(pieces.row, sizes, rows))[pieces.row]
             resolved = found.errors <= _RESOLVED * sizes + _NEGLIGIBLE * row_size + TINY
+
             noise, noisy = self._noise(pieces, found, ~resolved)
             done = resolved | noisy | self._at_a_callables_limit(pieces, found.errors, sizes, row_size, ~resolved)
-            self._refuse_divergence(pieces, ~done & (sizes > _STILL_HEAVY * row_size))
+            self._refuse_divergence(pieces, ~done & (sizes > _DIVERGENT_SHARE * row_size))
             stuck = (pieces.far < _NEAREST) | (pieces.far - pieces.near < _INDIVISIBLE * pieces.far)
             overspent = allowance < 0 or self._work.left < 0
             errors = np.where(stuck, 10 * sizes, _stated(found.errors, sizes))
             errors = np.where(done, np.minimum(errors, 10 * sizes), errors)
             done |= stuck | overspent
+
             lost = noisy & (noise > _DIGITS_LOST * sizes)
             shares = np.where(noisy, 0, errors), np.where(noisy & ~lost, noise, 0), np.where(lost, 10 * noise, 0)
             last = pieces.take(done)
@@ -220,7 +245,7 @@ class _Block:
         self, pieces: Pieces, errors: Floats, sizes: Floats, row_size: Floats, unresolved: Mask
     ) -> Mask:
         """The running bound cannot see into a callable, whose noise shows only as pieces that keep multiplying."""
-        crowded = np.bincount(pieces.row[unresolved], minlength=self._x.shape[1])[pieces.row] > _CROWD
+        crowded = np.bincount(pieces.row[unresolved], minlength=self._x.shape[1])[pieces.row] > _CROWDED_PIECES
         done = crowded & (errors < _HIDDEN_NOISE * sizes + _NEGLIGIBLE * np.median(row_size))
         if self._kernel.opaque:  # it sees y itself, so its values are no better than y's rounding
             spacing = np.spacing(np.abs(pieces.anchor))
@@ -237,14 +262,13 @@ class _Block:
             )
 
     def _moments(self, pieces: Pieces, found: Sample, done: Mask) -> Floats:
+        """(done, ORDER): the finished pieces' integrals against their panels' Legendre polynomials."""
         distances = (pieces.anchor - self._lefts[pieces.panel])[:, None] + found.offsets[done, :POINTS]
         local = 2 * distances / self._widths[pieces.panel, None] - 1
         before, current = np.zeros(local.shape), found.weighted[done]
         moments = np.empty((ORDER, len(local)), current.dtype)
         for degree in range(ORDER):  # Bonnet's recurrence, on the weighted polynomials
             moments[degree] = current @ np.ones(POINTS)
-            before, current = (
-                current,
-                (2 * degree + 1) / (degree + 1) * local * current - degree / (degree + 1) * before,
-            )
+            following = (2 * degree + 1) / (degree + 1) * local * current - degree / (degree + 1) * before
+            before, current = current, following
         return moments.T

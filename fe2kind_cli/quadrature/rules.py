@@ -68,7 +68,11 @@ def _beta_rule(box: Box, mean: Floats, variance: Floats) -> Rule:
 def window_rule(
     equation: Equation, window: Floats, mean: list[float] | None, covariance: list[list[float]] | None
 ) -> Rule:
-    """Gauss rules in one and two dimensions. Above that, quasi-random points from a fit to the solution's square."""
+    """Nodes (d, n) and weights (n,) over a window (2, d).
+
+    Gauss's rules serve in one and two dimensions. Above that the points are quasi-random, from a density that is fitted
+    to the solution's square by its mean and covariance.
+    """
     d, box = equation.dimension, Box(*window)
     if isinstance(equation.domain, Shape):
         if equation.on_box is equation:

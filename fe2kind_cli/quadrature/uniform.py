@@ -51,9 +51,8 @@ class UniformGrid(NamedTuple):
         """The nodes around each point and their shares, each (order^d, n)."""
         steps = (points - self.origin[:, None]) / self.spacing[:, None]
         first = (np.floor(steps).astype(int) + 1 - self.order // 2).clip(0, self.counts[:, None] - self.order)
-        shares = reduce(
-            lambda a, b: (a[:, None] * b).reshape(-1, a.shape[1]), (_lagrange(row, self.order) for row in steps - first)
-        )
+        by_axis = [_lagrange(local, self.order) for local in steps - first]
+        shares = reduce(lambda a, b: (a[:, None] * b).reshape(-1, a.shape[1]), by_axis)
         offsets = np.ravel_multi_index(tuple(np.indices((self.order,) * len(steps))), self.counts).ravel()
         return np.ravel_multi_index(tuple(first), self.counts) + offsets[:, None], shares
 

@@ -8,15 +8,20 @@ import numpy as np
 from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.sampling.controls import corrections
 
-_SLOTS = 512  # when they are full, neighbours merge
+_SLOTS = 512  # time slots that are kept; when they are full, neighbours merge
 _POOL = 1 << 16  # points kept in all
 _POOL_COORDINATES = 20 * _POOL  # so fewer above 20 dimensions
 _CORRELATED = 1024  # points of one step, from which its correlations are taken
-_ROUNDING = 1e-11  # no standard error is reported below this share of its value
+_ROUNDING = 1e-11  # no standard error is reported below this share of its value, which rounding alone explains
 
 
 def standard_errors(series: Floats) -> tuple[Floats, Floats]:
-    """Each column's standard error of the mean, and its effective sample size, by Geyer's initial sequence."""
+    """Each column's standard error of the mean, and its effective sample size. series: (steps, columns).
+
+    The variance of a correlated series' mean is the sum of all its autocovariances, whose tail is pure noise. Geyer's
+    initial sequence adds them in pairs, which for a reversible chain are positive and falling, and stops where they
+    cease to be.
+    """
     count = len(series)
     if count < 4:
         return np.full(series.shape[1], np.inf), np.ones(series.shape[1])
@@ -95,6 +100,12 @@ def _population_bias(series: Floats, errors: Floats, steps: float) -> Floats:
 
 
 class Averager:
+    """Sums the moments of a cloud over time slots, so that errors can be estimated from the series of slots.
+
+    The *scalar* is the one number that each step gives beside the cloud: the eigenvalue, or the forcing's share of the
+    mass. A slot's sums are one row, whose layout `__init__` gives.
+    """
+
     def __init__(
         self,
         dimension: int,
@@ -133,6 +144,7 @@ class Averager:
         return np.concatenate(row)
 
     def add(self, points: Floats, scalar: float, marginals: Marginals | None = None) -> None:
+        """Add one step's points (d, n) to the last slot, or begin a new one."""
         row = self._row(points, scalar, marginals)
         if self._filled < self._stride:
             self._sums[-1] = self._sums[-1] + row
@@ -194,13 +206,18 @@ class Averager:
         return np.asarray(whole / whole[:, :1])
 
     def _series(self, sums: Floats) -> Floats:
-        """Of the scalar, the means and the variances, linearised."""
+        """(slots, 1 + 2d): each slot's scalar, means and variances.
+
+        A variance is linearised about the overall mean, so that the series' standard error is that of the overall
+        variance.
+        """
         slots, d = self._slots(sums), self._d
         offset = sums[:, 2 : 2 + d].sum(axis=0) / sums[:, 0].sum()
         squares = slots[:, 2 + d : self._controls_at : d + 1] - 2 * offset * slots[:, 2 : 2 + d]
         return np.hstack([slots[:, 1 : 2 + d], squares])
 
     def _covariance(self, sums: Floats, variance: Floats) -> Floats:
+        """(d, d): the plain correlations, scaled to the variances that the control variates have improved."""
         overall, d = sums.sum(axis=0) / sums[:, 0].sum(), self._d
         plain = overall[2 + d : self._controls_at].reshape(d, d) - np.outer(overall[2 : 2 + d], overall[2 : 2 + d])
         scale = np.sqrt(np.divide(variance, np.diag(plain), out=np.ones(d), where=np.diag(plain) > 0))
@@ -218,7 +235,12 @@ class Averager:
         return float(np.nan_to_num(np.abs(controls.mean(axis=0)) / (standard_errors(controls)[0] + TINY)).max())
 
     def average(self, burn_in: float) -> Average:
-        """The average after dropping the first share of the steps."""
+        """The average after dropping the first share of the steps, with what its history says of its errors.
+
+        1. The standard errors come from the series of slots, after the control variates are taken off.
+        2. The bias of a fixed population is added to them.
+        3. The two halves of the run are compared, since a run that still drifts has errors that no spread shows.
+        """
         sums = self._kept(burn_in)
         controlled, series = self._controlled(sums), self._series(sums)
         whole = self._stretch(controlled.sum(axis=0))
@@ -228,6 +250,7 @@ class Averager:
         if controlled is not sums:  # fitting the controls has spent a few of the samples
             errors = standard_errors(self._series(controlled))[0] * (1 + 4 / effective)
             floor[1 : 1 + self._d] += _ROUNDING * np.sqrt(whole.variance)
+
         # A quantity that has stopped moving, as a Markov kernel's mass does, says nothing about mixing.
         moving = series.std(axis=0) > 1e-6 * np.concatenate([np.abs(values[:1]), np.zeros(2 * self._d)])
         first, second = np.array_split(series, 2) if len(series) > 1 else (series, series)

@@ -5,7 +5,7 @@ import numpy as np
 from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.operators.functions import KernelSum
-from fe2kind_cli.sampling.exact import LESSONS, PUPILS, ExactOffspring, best_offspring, systematic
+from fe2kind_cli.sampling.exact import TRAINING_POINTS, TRAINING_STEPS, ExactOffspring, best_offspring, systematic
 from fe2kind_cli.sampling.renewal import Renewal
 
 _DRAWS = 1 << 14  # the residuals' own noise is then about 1%
@@ -16,20 +16,22 @@ class Image:
 
     def __init__(self, equation: Equation, function: KernelSum, rng: np.random.Generator) -> None:
         self._nodes, self._weights, self._rng = function.nodes, function.weights[:, 0].real.clip(0), rng
-        offspring = best_offspring(equation, self.parents(PUPILS))
+        offspring = best_offspring(equation, self.parents(TRAINING_POINTS))
         self._renewal = Renewal(equation, offspring)
         self._renewal.lam = self._weights.sum()
         self._renewal.share = 0 if self._renewal.source is None else self._renewal.source.mass
-        for _ in range(0 if isinstance(offspring, ExactOffspring) else LESSONS):
-            self._renewal.brood(self.parents(PUPILS), rng, learn=True)
+        for _ in range(0 if isinstance(offspring, ExactOffspring) else TRAINING_STEPS):
+            self._renewal.next_cloud(self.parents(TRAINING_POINTS), rng, learn=True)
 
     def parents(self, count: int) -> Floats:
         return self._nodes[:, systematic(self._weights, count, self._rng)]
 
     def draw(self, count: int, parents: Floats) -> tuple[Floats, float]:
         """The points, and the sum's integral."""
-        brood = self._renewal.brood(parents, self._rng)
-        return self._renewal.renew(brood, count, self._rng).points, self._renewal.share + self._renewal.lam * brood.mass
+        next_cloud = self._renewal.next_cloud(parents, self._rng)
+        return self._renewal.renew(
+            next_cloud, count, self._rng
+        ).points, self._renewal.share + self._renewal.lam * next_cloud.mass
 
 
 def weak_residual(equation: Equation, function: KernelSum, factor: float) -> float:

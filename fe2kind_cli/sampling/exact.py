@@ -10,15 +10,19 @@ from fe2kind_cli.formula.graph import ON_X, ONE, substitute, variable
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.sampling.laws import Law, law_of
 from fe2kind_cli.sampling.mover import Mover
-from fe2kind_cli.sampling.offspring import Brood, Offspring, kernel_offspring
+from fe2kind_cli.sampling.offspring import NextCloud, Offspring, kernel_offspring
 
-LESSONS, PUPILS = 12, 2000  # the steps and the points on which an importance sampler learns
+TRAINING_STEPS, TRAINING_POINTS = 12, 2000  # the steps and the points on which an importance sampler learns
 _TRIED = 2048  # draws, to see whether a law's weights are even enough
-_EVEN_ENOUGH = 0.1  # the share of the draws that count; with less, a proposal that learns does better
+_LEAST_EFFECTIVE_SHARE = 0.1  # of the draws: with a smaller effective sample, an adaptive proposal does better
 
 
 def systematic(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Indices in proportion to the weights, each within one of its expected number."""
+    """Systematic resampling: `count` sorted indices in proportion to the weights (n,).
+
+    One uniform number shifts an even comb over the cumulative weights, so each index is within one of its expected
+    number.
+    """
     cumulative = np.cumsum(weights)
     ends = (cumulative * (count / cumulative[-1]) + rng.random()).astype(np.int64)
     return np.cumsum(np.bincount(ends[:-1], minlength=count)[:count])
@@ -32,7 +36,7 @@ class ExactOffspring:
         self._latest: tuple[Floats, Floats] | None = None  # the points that were last given out, and their masses
 
     def mass(self, y: Floats) -> Floats:
-        """Before the weights. Where the formula is undefined it is read as 0."""
+        """(n,): the law's mass at points (d, n), before the weights. Where the formula is undefined it is read as 0."""
         is_known = self._latest is not None and self._latest[0] is y
         return np.asarray(np.fmax(self._latest[1] if self._latest and is_known else self._mass.stacked((), y)[0], 0))
 
@@ -48,10 +52,14 @@ class ExactOffspring:
         x, weights = self._moved(y.copy(), rng)
         return x, masses * weights
 
-    def brood(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> Brood:
+    def next_cloud(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> NextCloud:
+        """Choose parents in proportion to the kernel's mass at each, and move each by the law.
+
+        If the law has a weight, the moved points are resampled by it too.
+        """
         masses = self.mass(y)
         if not 0 < masses.mean() < np.inf:
-            return Brood(float(masses.mean()), lambda count: (y[:, :count], np.arange(count)))
+            return NextCloud(float(masses.mean()), lambda count: (y[:, :count], np.arange(count)))
 
         def children(count: int) -> tuple[Floats, Floats, Ints]:
             if count == len(masses) and not self.law.mass.depends:
@@ -60,7 +68,7 @@ class ExactOffspring:
             return *self._moved(np.ascontiguousarray(y.take(parents, axis=1)), rng), parents
 
         if self.law.weight is ONE:
-            return Brood(float(masses.mean()), lambda count: children(count)[::2])
+            return NextCloud(float(masses.mean()), lambda count: children(count)[::2])
         x, weights, parents = children(len(masses))
         next_masses = self.mass(x)
 
@@ -71,7 +79,7 @@ class ExactOffspring:
             self._latest = x.take(chosen, axis=1), next_masses[chosen]
             return self._latest[0], parents[chosen]
 
-        return Brood(float(masses.mean() * weights.mean()), take)
+        return NextCloud(float(masses.mean() * weights.mean()), take)
 
     def suits(self, y: Floats) -> bool:
         """Whether the law holds at these points, and its weights are even enough there."""
@@ -81,7 +89,7 @@ class ExactOffspring:
         if not (np.isfinite(masses) & (masses >= 0)).all() or not masses[-1].any():
             return False
         x, weights = self._moved(y[:, systematic(masses[-1], _TRIED, rng)].copy(), rng)
-        return bool(np.isfinite(x).all() and weights.sum() ** 2 > _EVEN_ENOUGH * _TRIED * (weights @ weights))
+        return bool(np.isfinite(x).all() and weights.sum() ** 2 > _LEAST_EFFECTIVE_SHARE * _TRIED * (weights @ weights))
 
 
 def best_offspring(equation: Equation, y: Floats, threads: int = 1) -> Offspring:

@@ -27,7 +27,10 @@ _MOST_ATTEMPTS = 2000  # at products, so that deeply nested mixtures cannot take
 
 
 class Law(NamedTuple):
-    """Expressions in y and the noises."""
+    """How to draw x from k(·, y), as expressions in y and in standard noises.
+
+    For every f, ∫f(x) k(x, y) dx = mass(y)·E[weight·f(x)], where x has the variates' values.
+    """
 
     variates: list[Variate]  # one for each axis
     mass: Expr  # in y alone
@@ -73,8 +76,11 @@ def _guarded(factors: list[Expr]) -> Expr:
     return product
 
 
-class _Reader:
-    """With `named_normals` off, normal densities are merged with any other Gaussian factor."""
+class _LawBuilder:
+    """Turns a product of factors into draws, one coordinate at a time.
+
+    With `named_normals` off, normal densities are merged with any other Gaussian factor.
+    """
 
     def __init__(self, kernel: Kernel, domain: Domain, named_normals: bool) -> None:
         self._numbers = {x: one for x, one in zip(kernel.x, ranges_of(domain), strict=True) if one is not None}
@@ -126,6 +132,7 @@ class _Reader:
         part.factors.append(1 / (density.coefficient * apply("abs", slope)))
 
     def _draw_mixture(self, node: Expr, part: _Part) -> None:
+        """Draw from a sum or a `where`: each term is drawn from, and one uniform number chooses a term by its mass."""
         if node.op == "add":
             terms = [self._factors(term) for term in _summands(node)]
         else:
@@ -151,7 +158,10 @@ class _Reader:
         self.branch_masses += masses
 
     def _draw_gaussian(self, factors: list[Expr], axes: list[Expr], part: _Part) -> None:
-        """All the axes that are left, from the factors that are exponentials of a quadratic in them."""
+        """Draw all the axes that are left, from the factors that are exponentials of a quadratic in them.
+
+        Completing the square gives the mean and the covariance, and the Gaussian's integral joins the mass.
+        """
         exponent = ZERO
         for factor in factors:
             terms = exponential_terms(factor)
@@ -165,9 +175,8 @@ class _Reader:
         volume = total(apply("log", entry) for entry in root.diagonal()) + len(axes) / 2 * math.log(2 * math.pi)
         part.factors.append(apply("exp", substitute(exponent, dict(zip(axes, mean, strict=True))) + volume))
         for x, centre, offset, row in zip(axes, mean, noise, root, strict=True):
-            part.drawn[x] = Variate(
-                centre + offset, (centre, total(entry * entry for entry in row if entry is not ZERO))
-            )
+            variance = total(entry * entry for entry in row if entry is not ZERO)
+            part.drawn[x] = Variate(centre + offset, (centre, variance))
 
     def _draw_label(self, x: Expr, own: list[Expr], part: _Part) -> None:
         """A whole number, in proportion to the factors that hold no other coordinate that is still to be drawn."""
@@ -195,6 +204,7 @@ class _Reader:
         return factors
 
     def _tried(self, factor: Expr, part: _Part) -> bool:
+        """Draw from one factor if that is possible by now, and say whether it was."""
         try:
             if factor in self._densities:
                 self._draw_density(self._densities[factor], part)
@@ -244,6 +254,7 @@ def _summands(node: Expr) -> list[Expr]:
 
 
 def _mixed(variates: list[Variate], shares: list[Expr]) -> tuple[Expr, Expr] | None:
+    """A mixture's mean and variance, by the law of total variance; None unless every term has them."""
     pairs = [(share, *variate.moments) for share, variate in zip(shares, variates, strict=True) if variate.moments]
     if len(pairs) < len(variates):
         return None
@@ -279,7 +290,7 @@ def law_of(equation: Equation) -> Law | None:
     kernel, found = equation.kernel, []
     for named_normals in () if kernel.is_complex else (True, False):
         try:
-            found.append(_Reader(kernel, equation.domain, named_normals).law(kernel, equation.domain))
+            found.append(_LawBuilder(kernel, equation.domain, named_normals).law(kernel, equation.domain))
         except NotDrawnError:
             continue
         if found[-1].weight is ONE:

@@ -24,13 +24,16 @@ _DRAWS = 4  # candidates per point
 _ENOUGH = 100_000  # candidates in all, past which one per point will do
 
 
-class Brood(NamedTuple):
+class NextCloud(NamedTuple):
+    """Kπ for a cloud π: its mass, and a way to draw from it once the caller knows how many draws it needs."""
+
     mass: float  # the mean of c over the cloud
     take: Callable[[int], tuple[Floats, Ints]]  # that many draws from Kπ/π[c], and their parents' indices
 
 
 class Offspring(Protocol):
-    def brood(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> Brood: ...
+    def next_cloud(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> NextCloud:
+        """Kπ for the cloud y, (d, n). With `learn`, a proposal is also fitted to the draws."""
 
     def draw(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """An x for each y, and a weight such that E[weight·f(x)] = ∫f(x) k(x, y) dx."""
@@ -45,14 +48,14 @@ class GaussianOffspring:
     def __init__(self, closed_form: GaussianKernel) -> None:
         self._form = closed_form
 
-    def brood(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> Brood:
+    def next_cloud(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> NextCloud:
         masses = self._form.mass(y)
 
         def take(count: int) -> tuple[Floats, Ints]:
             parents = resample(masses, count, rng)
             return self._form.draw(y[:, parents], rng), parents
 
-        return Brood(float(masses.mean()), take)
+        return NextCloud(float(masses.mean()), take)
 
     def draw(self, y: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         return self._form.draw(y, rng), self._form.mass(y)
@@ -64,6 +67,11 @@ class GaussianOffspring:
 
 
 class SampledOffspring:
+    """Sampling and importance resampling: candidates come from a proposal, and are chosen by k over its density.
+
+    table: c(y) by quadrature, which in one dimension takes the place of the weights' mean.
+    """
+
     def __init__(self, function: Kernel, equation: Equation, proposal: Mixture, table: MassTable | None = None) -> None:
         self._function, self._domain, self._proposal, self._table = function, equation.domain, proposal, table
 
@@ -77,7 +85,7 @@ class SampledOffspring:
         x, log_weights = self.weighted(y, rng)
         return x, np.exp(log_weights)
 
-    def brood(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> Brood:
+    def next_cloud(self, y: Floats, rng: np.random.Generator, learn: bool = False) -> NextCloud:
         def candidates() -> tuple[Floats, Floats]:
             parents = np.tile(y, _DRAWS if y.shape[1] < _ENOUGH else 1)
             x, log_weights = self.weighted(parents, rng)
@@ -97,9 +105,10 @@ class SampledOffspring:
             return x[:, chosen], chosen % y.shape[1]
 
         masses = self._table.mass(y) if self._table else np.exp((drawn or candidates())[1])
-        return Brood(float(masses.mean()), take)
+        return NextCloud(float(masses.mean()), take)
 
     def mass_slope(self, y: Floats, rng: np.random.Generator) -> Floats:
+        """(d, n): ∇c(y) = ∫k ∇_y log k dx, as the weighted mean of that score over draws."""
         if self._table:
             return self._table.slope(y)
         parents = np.tile(y, 2 * _DRAWS)
@@ -126,8 +135,8 @@ def kernel_reach(equation: Equation) -> Component:
     return Component(image.centre - start.centre, np.diag(image.width), 4.0, np.eye(equation.dimension))
 
 
-def guards(equation: Equation, freedom: float) -> list[Component]:
-    """Proposals that cover every landmark, and all of a bounded domain."""
+def defensive_components(equation: Equation, freedom: float) -> list[Component]:
+    """Proposals that cover every landmark and all of a bounded domain, so that no importance weight is unbounded."""
     found = [Component(mark.centre, np.diag(mark.width), freedom) for mark in equation.landmarks[:10]]
     return [*found, Component.over(equation.domain)] if equation.domain.bounded else found
 
@@ -136,12 +145,14 @@ def kernel_offspring(equation: Equation) -> SlopedOffspring:
     if (closed_form := gaussian_form(equation)) is not None:
         return GaussianOffspring(closed_form)
     walk, start = kernel_reach(equation), equation.landmarks[0].centre
-    learners = [
+    adaptive = [
         Component(start + walk.centre, walk.root, 8.0, 0 * walk.root),
         Component(start + walk.centre, walk.root, 2.0),
     ]
-    cover = guards(equation, 4.0)
-    if equation.dimension == 1 or len(equation.kernel.branches) == 1:  # the learners will find the landmarks themselves
+    cover = defensive_components(equation, 4.0)
+    if (
+        equation.dimension == 1 or len(equation.kernel.branches) == 1
+    ):  # the adaptive ones will find the landmarks themselves
         cover = cover[-1:] if equation.domain.bounded else cover[:2]
     table = mass_table(equation).copy() if equation.dimension == 1 else None
-    return SampledOffspring(equation.kernel, equation, Mixture([*learners, walk, *cover], len(learners)), table)
+    return SampledOffspring(equation.kernel, equation, Mixture([*adaptive, walk, *cover], len(adaptive)), table)

@@ -11,13 +11,13 @@ from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.sampling.averages import Average, Averager
 from fe2kind_cli.sampling.forcing import forcing_source
-from fe2kind_cli.sampling.offspring import Offspring, gaussian_form, guards, mass_table
+from fe2kind_cli.sampling.offspring import Offspring, defensive_components, gaussian_form, mass_table
 from fe2kind_cli.sampling.proposals import NORMAL, Component, Mixture
-from fe2kind_cli.sampling.renewal import Renewal
+from fe2kind_cli.sampling.renewal import STARVED_SHARE, Renewal
 
-POINTS = 2000
-_RUNAWAY = np.log(1e20)  # growth of the variance
-_FEWEST, _MOST = 48, 1536  # generations
+POINTS = 2000  # enough to place a cloud to 2% of its width, and few enough to cost little
+_RUNAWAY = np.log(1e20)  # of the log variance: a cloud that has grown this much will never settle
+_FEWEST, _MOST = 48, 1536  # generations, before the first look at whether the cloud has settled, and at the last
 
 
 class Pilot(NamedTuple):
@@ -54,7 +54,7 @@ def runaway() -> SolveError:
 
 def first_guess(equation: Equation, count: int, rng: np.random.Generator) -> Floats:
     """Points around every landmark, inside the domain."""
-    points = Mixture(guards(equation, NORMAL)).draw(np.zeros((equation.dimension, count)), rng)
+    points = Mixture(defensive_components(equation, NORMAL)).draw(np.zeros((equation.dimension, count)), rng)
     return equation.domain.reflect(points)[0]
 
 
@@ -71,29 +71,32 @@ def _settled(history: Floats) -> bool:
 def run_pilot(
     equation: Equation, rng: np.random.Generator, measure: int = 16, offspring: Offspring | None = None
 ) -> Pilot:
-    """Renew until the cloud has settled, then average `measure` more generations."""
+    """Renew a small cloud until it has settled, then average `measure` more generations.
+
+    Settling is checked after each doubling of the generations. Until then the proposals learn. The last few generations
+    also fit a point to its parent, which shapes later moves.
+    """
     renewal, d = Renewal(equation, offspring), equation.dimension
     points = first_guess(equation, POINTS, rng) if renewal.source is None else renewal.source.draw(POINTS, rng)
     ages, history, check_at = np.ones(POINTS), [], _FEWEST
     averager, step = Averager(d, measure), Component(np.zeros(d), np.zeros((d, d)), 8.0 + 2 * d, np.zeros((d, d)))
     end = None
     while end is None or len(history) < end:
-        brood = renewal.brood(points, rng, learn=end is None)
-        children, parents = renewal.renew(brood, POINTS, rng)
-        scalar = renewal.settle(brood.mass)
+        next_cloud = renewal.next_cloud(points, rng, learn=end is None)
+        children, parents = renewal.renew(next_cloud, POINTS, rng)
+        scalar = renewal.settle(next_cloud.mass)
         if end is not None:
             averager.add(points, scalar)
             if len(parents) > 4 * d + 4 and end - len(history) <= 8:
-                step = step.fitted(
-                    children[:, : len(parents)], points[:, parents], np.full(len(parents), 1 / len(parents))
-                )
+                equal_weights = np.full(len(parents), 1 / len(parents))
+                step = step.fitted(children[:, : len(parents)], points[:, parents], equal_weights)
         ages = np.concatenate([ages[parents] + 1, np.ones(POINTS - len(parents))])
         points, renewal.mean_age = children, float(ages.mean())
         history.append(np.concatenate([[np.log(scalar)], points.mean(axis=1), np.log(points.var(axis=1) + TINY)]))
         if len(history) > 4 and not (history[-1] - history[3])[1 + d :].max() < _RUNAWAY:
             raise runaway()
         if end is None and len(history) == check_at:
-            starving = 0 < renewal.share < 1e-9
+            starving = 0 < renewal.share < STARVED_SHARE
             if check_at >= _MOST or (_settled(np.array(history)) and not starving):
                 end = len(history) + measure
             check_at *= 2

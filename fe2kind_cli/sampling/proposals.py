@@ -81,7 +81,10 @@ def normalised(log_weights: Floats) -> Floats:
 
 
 def resample(weights: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Indices drawn independently in proportion to the weights, in increasing order."""
+    """Multinomial resampling: indices drawn independently in proportion to the weights, in increasing order.
+
+    Sums of exponential numbers give sorted uniform ones without a sort.
+    """
     if np.ptp(weights) < 1e-12 * weights[0]:
         return np.repeat(
             np.arange(len(weights)), np.bincount(rng.integers(len(weights), size=count), minlength=len(weights))
@@ -91,10 +94,10 @@ def resample(weights: Floats, count: int, rng: np.random.Generator) -> Floats:
 
 
 class Mixture:
-    """Components with shares. The first `learners` are refitted; the rest stand guard as they are."""
+    """Components with shares. The first `adaptive` of them are refitted, and the defensive rest stay as they are."""
 
-    def __init__(self, components: list[Component], learners: int = 0) -> None:
-        self.components, self._learners = components, learners
+    def __init__(self, components: list[Component], adaptive: int = 0) -> None:
+        self.components, self._adaptive = components, adaptive
         self.shares = np.full(len(components), 1 / len(components))
 
     def draw(self, y: Floats, rng: np.random.Generator) -> Floats:
@@ -115,7 +118,12 @@ class Mixture:
         return np.asarray(peak + np.log(np.exp(parts - peak).sum(axis=0)))
 
     def learn(self, x: Floats, y: Floats, log_weights: Floats) -> None:
-        """Move towards the weighted draws, flattening the weights until enough of them count."""
+        """Move the proposal towards weighted draws x of parents y, each (d, n).
+
+        1. Temper the weights until their effective sample is large enough to fit a covariance.
+        2. Give each component most of the share that it claims, but never none.
+        3. Refit the adaptive components.
+        """
         enough = min(40 + 20 * len(x), 0.5 * np.isfinite(log_weights).sum())
         if enough <= 2 * len(x) + 2:
             return
@@ -124,4 +132,4 @@ class Mixture:
             power /= 2
         claimed = np.exp(self._parts(x, y) - self.log_density(x, y)) @ weights
         self.shares = 0.8 * claimed + 0.2 / len(claimed)
-        self.components[: self._learners] = [part.fitted(x, y, weights) for part in self.components[: self._learners]]
+        self.components[: self._adaptive] = [part.fitted(x, y, weights) for part in self.components[: self._adaptive]]

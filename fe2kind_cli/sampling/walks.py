@@ -11,7 +11,7 @@ from fe2kind_cli.advice import use_nystrom
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.errors import SolveError
-from fe2kind_cli.sampling.exact import LESSONS, PUPILS, ExactOffspring, best_offspring
+from fe2kind_cli.sampling.exact import TRAINING_POINTS, TRAINING_STEPS, ExactOffspring, best_offspring
 
 _LIGHT, _HEAVY = 0.25, 2.0  # a lighter walker plays Russian roulette, and a heavier one splits
 _CROWD = 30  # times the walks that began: a crowd that has grown so much will never die out
@@ -29,15 +29,15 @@ class Walker:
         self._equation = equation
         self.offspring = best_offspring(backward(equation), starts, threads)
         self.steps = 0  # of all walkers so far
-        rng, points = np.random.default_rng(0), starts[:, np.arange(PUPILS) % starts.shape[1]]
+        rng, points = np.random.default_rng(0), starts[:, np.arange(TRAINING_POINTS) % starts.shape[1]]
         self._starts = points
-        for _ in range(0 if isinstance(self.offspring, ExactOffspring) else LESSONS):
-            brood = self.offspring.brood(points, rng, learn=True)
-            points = brood.take(PUPILS)[0] if 0 < brood.mass < np.inf else points
+        for _ in range(0 if isinstance(self.offspring, ExactOffspring) else TRAINING_STEPS):
+            next_cloud = self.offspring.next_cloud(points, rng, learn=True)
+            points = next_cloud.take(TRAINING_POINTS)[0] if 0 < next_cloud.mass < np.inf else points
 
     def first_mass(self) -> float:
         """∫k(x, y) dy at the starting points, on average."""
-        return self.offspring.brood(self._starts, np.random.default_rng(0)).mass
+        return self.offspring.next_cloud(self._starts, np.random.default_rng(0)).mass
 
     def _endless(self) -> SolveError:
         return SolveError(
@@ -46,7 +46,12 @@ class Walker:
         )
 
     def totals(self, start: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Each of `count` independent walks' estimate of u at one point (d,)."""
+        """Each of `count` independent walks' estimate of u at one point (d,).
+
+        A walker's weight is multiplied by λ times the kernel's mass at each step. Once it leaves the window between
+        `_LIGHT` and `_HEAVY`, the walker is replaced by a random number of unit copies with the same expectation. That
+        ends light walks without bias.
+        """
         points, weights, owners = np.repeat(start[:, None], count, axis=1), np.ones(count), np.arange(count)
         totals, carried = np.zeros(count), np.zeros(count)
         for _ in range(_LONGEST):

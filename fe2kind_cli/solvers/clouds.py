@@ -17,25 +17,24 @@ from fe2kind_cli.solvers.labels import by_label
 from fe2kind_cli.solvers.solution import Estimates, Solution, state_record
 from fe2kind_cli.solvers.verdict import Code, Finding
 
-BATCHES = 8
+BATCHES = 8  # of a run: few enough to be independent, and enough to give an error to 25%
 STUDENT = 1.18  # the standard deviation of Student's t for eight batches
 _FEWEST_SAMPLES, _ENOUGH_SAMPLES = 5, 12  # effective ones: for an error bar to mean anything, and to be believed
-_DRIFTING = 6.0  # standard errors between the two halves of a run
-_FAR_SHORT = 4.0  # times the precision aimed at
+_DRIFTING = 6.0  # standard errors between the two halves of a run: chance does not reach this among 2d + 1 quantities
+_FAR_SHORT = 4.0  # times the precision aimed at: a budget may cut a run a little short without a doubt
 
 Moments = tuple[list[float], list[list[float]]]  # the mean and the covariance
 
 
 def cloud_window(equation: Equation, points: Floats) -> Floats:
+    """(2, d): the part of the domain that holds û. It is the cloud's bulk, with room for the kernel and the forcing."""
     domain = equation.domain
     if domain.bounded:
         return np.array([domain.low, domain.high])
     least, lower, upper, most = np.quantile(points, [0.001, 0.1, 0.9, 0.999], axis=1)
     margin = np.maximum(4 * np.diag(kernel_reach(equation).root), 0.8 * (upper - lower))
-    low, high = (
-        np.maximum(least, lower - 5 * (upper - lower)) - margin,
-        np.minimum(most, upper + 5 * (upper - lower)) + margin,
-    )
+    low = np.maximum(least, lower - 5 * (upper - lower)) - margin
+    high = np.minimum(most, upper + 5 * (upper - lower)) + margin
     if equation.forcing is not None:
         centre, width = equation.landmarks[0]
         low, high = np.minimum(low, centre - 5 * width), np.maximum(high, centre + 5 * width)

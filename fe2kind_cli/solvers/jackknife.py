@@ -76,7 +76,10 @@ class _Evaluator(PlainEvaluator):
 
 
 class _Jackknife:
-    """`power` says how the mass or the eigenvalue goes with the run's scalar: -1, 0 or 1."""
+    """The solution as it would be without one stretch of the run.
+
+    power: how the mass or the eigenvalue goes with the run's scalar: -1, 0 or 1.
+    """
 
     def __init__(self, solution: Solution, watch: Watch, whole: Stretch, power: int) -> None:
         self._solution, self._watch, self._whole, self._power = solution, watch, whole, power
@@ -144,7 +147,13 @@ def answered(
     target: float | None,
     setting: str,
 ) -> Solution:
-    """The solution with its `report`. `bias` is relative, and `setting` is what a user raises for a longer run."""
+    """The solution with its `report`.
+
+    Each quantity is computed again with each stretch of the run left out. The spread of those values gives its standard
+    error, and their mean's distance from the whole's its bias, however nonlinear it is.
+
+    bias: relative, of a finite cloud. setting: what a user raises for a longer run.
+    """
     if watch.quantities is None or solution.stderr is None:
         return solution
     (whole, *stretches), average = averager.stretches(burn_in, BATCHES), averager.average(burn_in)

@@ -38,9 +38,9 @@ def volumes(sides: Floats) -> Floats:
     if len(sides) == 2:
         return np.asarray(np.abs(vectors[0, 0] * vectors[1, 1] - vectors[0, 1] * vectors[1, 0]))
     normals = np.cross(vectors[0], vectors[1], axis=0)
-    return np.asarray(
-        np.linalg.norm(normals, axis=0) if len(vectors) == 2 else np.abs((normals * vectors[2]).sum(axis=0))
-    )
+    if len(vectors) == 2:
+        return np.asarray(np.linalg.norm(normals, axis=0))
+    return np.asarray(np.abs((normals * vectors[2]).sum(axis=0)))
 
 
 class Cells(ABC):
@@ -124,9 +124,8 @@ class Simplices(Cells):
 
     def rule(self, chosen: Ints, counts: tuple[int, ...]) -> Rule:
         unit, weights = tensor_rule([_jacobi(count, len(counts) - 1 - axis) for axis, count in enumerate(counts)])
-        return self._placed(chosen, self.blend(unit)).reshape(len(self.points), -1), np.outer(
-            self.sizes[chosen], weights
-        ).ravel()
+        nodes = self._placed(chosen, self.blend(unit)).reshape(len(self.points), -1)
+        return nodes, np.outer(self.sizes[chosen], weights).ravel()
 
     def at(self, chosen: Ints, unit: Floats) -> Floats:
         return super().at(chosen, unit ** (1 / np.arange(len(unit), 0, -1))[:, None])
@@ -174,9 +173,8 @@ def _triangles(points: Floats, polygons: Ints) -> Ints:
     allowed = _NO_OVERLAP if len(points) == 3 else 1 + 1e-9
     if (np.min(areas, axis=0) > allowed * outline + 1e-12 * np.max(areas)).any() and (count > 4 or len(points) == 2):
         raise InputError("a cell of the mesh crosses itself, or is too deeply dented. Save the mesh as triangles.")
-    return np.take_along_axis(polygons, fans[np.argmin(areas, axis=0)].reshape(len(polygons), -1), axis=1).reshape(
-        -1, 3
-    )
+    best_fans = fans[np.argmin(areas, axis=0)].reshape(len(polygons), -1)
+    return np.take_along_axis(polygons, best_fans, axis=1).reshape(-1, 3)
 
 
 def cells_of(points: Floats, kind: str, corners: Ints) -> Cells:

@@ -33,6 +33,11 @@ class _Finder:
         self._tree = KDTree(centres.T, balanced_tree=False, compact_nodes=False)
 
     def holds(self, points: Floats) -> Mask:
+        """Whether each point (d, n) lies in one of the simplices.
+
+        A tree gives the nearby ones, and least squares the barycentric coordinates in each. A point may lie a little
+        off a surface, whose flat cells stand for a curved one.
+        """
         from scipy.spatial import KDTree
 
         pairs = KDTree(points.T).sparse_distance_matrix(

@@ -90,7 +90,10 @@ class Region(Shape):
         return [Switch(node, innermost=False) for node in found if node.depends & ON_Y]
 
     def _intervals(self, places: Floats, panels: int) -> _Pieces:
-        """Of the lines through points (d - 1, n)."""
+        """The parts inside the region of the lines along the last axis through points (d - 1, n).
+
+        Each line is cut at the zeros of the condition's switches, and a part is kept if its middle lies inside.
+        """
         count, search = places.shape[1], np.linspace(self.low[-1], self.high[-1], panels + 1)
         cuts = [(np.arange(count), np.full(count, end)) for end in search[[0, -1]]]
         cuts += [switch.roots(places if len(places) else np.zeros((1, count)), search) for switch in self._switches]
@@ -124,7 +127,13 @@ class Region(Shape):
         return [self._thin_parts(axis) for axis in range(self.dimension - 1)]
 
     def _slices(self, places: Floats, counts: Ints) -> _Pieces:
-        """Through points (k, n) of the first k axes. `counts` are the panels that each axis starts with."""
+        """A rule over the slices through points (k, n) of the first k axes, as weighted intervals along the last axis.
+
+        It recurses on the next axis. Each of that axis's panels has Lobatto's nodes, and is halved while the measures
+        of the slices through them are not a polynomial.
+
+        counts: (d,), the panels that each axis starts with.
+        """
         axis, count = places.shape
         if axis == self.dimension - 1:
             firsts = range(0, count, _LINES)
@@ -149,11 +158,8 @@ class Region(Shape):
             if not is_rough.any():
                 break
             starts, widths = starts[is_rough], widths[is_rough] / 2
-            owners, starts, widths = (
-                np.tile(owners[is_rough], 2),
-                np.append(starts, starts + widths),
-                np.tile(widths, 2),
-            )
+            owners = np.tile(owners[is_rough], 2)
+            starts, widths = np.append(starts, starts + widths), np.tile(widths, 2)
         return _together(done)
 
     def _sizes(self, pieces: _Pieces) -> Floats:

@@ -16,16 +16,21 @@ from fe2kind_cli.equation.kernel import Kernel
 LogFunction = Callable[[Floats], Floats]
 _FARTHEST = 1e20
 _DISTANCES = np.geomspace(1 / _FARTHEST, _FARTHEST, 641)
-_MOST_PEAKS = 6
+_MOST_PEAKS = 6  # on a line: further ones are left to refinement and to the audit
+_RIPPLE = 1e-9  # of the logarithm: smaller steps are the rounding of a plateau
+_DEEPEST = 30.0  # in the logarithm: a peak this far below the highest is beyond a solution's digits
 _NOTHING = -1e300  # the logarithm of zero
 
 
 class Landmark(NamedTuple):
+    """A place where the solution is likely to have a feature, and that feature's scale."""
+
     centre: Floats  # (d,)
     width: Floats  # the standard deviation, if the peak is Gaussian
 
 
 def _along(function: LogFunction, point: Floats, axis: int, values: Floats) -> Floats:
+    """A log-function on the line through a point (d,), at these values (n,) of one coordinate."""
     points = np.repeat(point[:, None], len(values), axis=1)
     points[axis] = values
     return np.nan_to_num(function(points), nan=_NOTHING, posinf=1e300, neginf=_NOTHING)
@@ -36,7 +41,11 @@ def _line_peaks(
 ) -> list[float]:
     """The highest local maxima on a line. A function that is flat or grows for ever has none.
 
-    A plateau is given by its first point, or if `centred` by its middle, since a line across its edge only grazes it.
+    1. Sample it at distances of every order of magnitude from the start and from the walls.
+    2. A peak is a real rise that is followed, after any plateau, by a real fall.
+    3. Zoom in on each until its top is level.
+
+    centred: give a plateau's middle and not its first point, since a line across its edge only grazes it.
     """
     origins = [value for value in {start, low, high} if np.isfinite(value)]
     grid = np.concatenate([origins] + [origin + side * _DISTANCES for origin in origins for side in (-1, 1)])
@@ -45,8 +54,7 @@ def _line_peaks(
     grid = np.unique(grid[(grid >= low) & (grid <= high)])
     heights = line(grid)
     steps = np.diff(heights)
-    # Rounding makes plateaus ripple: a peak is a real rise followed, after any plateau, by a real fall.
-    moves = np.flatnonzero(np.abs(steps) > 1e-9)
+    moves = np.flatnonzero(np.abs(steps) > _RIPPLE)
     if not len(moves):
         return []
     rising = np.concatenate([[np.isfinite(low)], steps[moves] > 0, [not np.isfinite(high)]])
@@ -65,7 +73,7 @@ def _line_peaks(
                 break
         peaks.append((float(values[best]), float(zoom[best])))
     peaks.sort(key=lambda peak: -peak[0])
-    return [place for height, place in peaks[:most] if height > peaks[0][0] - 30]
+    return [place for height, place in peaks[:most] if height > peaks[0][0] - _DEEPEST]
 
 
 def _line_width(line: LogFunction, centre: float, low: float, high: float) -> float:
@@ -148,7 +156,12 @@ def blind_guess(domain: Domain) -> Landmark:
 
 
 def find_landmarks(kernel: Kernel, forcing: Kernel | None, domain: Domain) -> list[Landmark]:
-    """Empty if nothing has a peak that the search can find."""
+    """Where the solution is likely to live, the best guess first. Empty if nothing has a peak.
+
+    1. The forcing's peaks, and where the kernel sends them.
+    2. The peaks of k(x, x), where a point is most likely to stay, and where the kernel sends those.
+    3. In several dimensions, the peak of each term of a mixture.
+    """
     origin = blind_guess(domain).centre
     marks = [] if forcing is None else find_peaks(forcing.log, domain, origin)
     diagonal = find_peaks(lambda x: kernel.log(x, x), domain, marks[0].centre if marks else origin)

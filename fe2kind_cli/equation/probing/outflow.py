@@ -40,9 +40,11 @@ def _sources(points: Floats, masses: Floats, emphasis: Floats) -> tuple[Floats, 
 def destinations(
     equation: Equation, points: Floats, masses: Floats, factor: float, emphasis: Floats, frame: Floats | None = None
 ) -> Destinations:
-    """The bumps of φ + factor·Ku, for a solution whose |u| has these masses at these points.
+    """The bumps of φ + factor·Ku: where each term of the formulas sends the solution's mass, and how much of it.
 
-    `emphasis` sends more sources to the points that matter more.
+    points, masses: (d, n) and (n,), a rule for |u|.
+    emphasis: (n,), which draws more sources from the points that matter more.
+    frame: (d, d), the directions along which widths are measured.
     """
     y, stands_for = _sources(points, masses, emphasis)
     terms = [(equation.kernel, peak, peak(y), y, abs(factor) * stands_for) for peak in equation.chain.maps]

@@ -108,6 +108,7 @@ class _Borders:
         return np.asarray(np.tensordot(self._keys, self._values.stacked(**pairs).real > 0, 1))
 
     def _seen(self, nodes: Pairs) -> Ints:
+        """The branches that hold a node, or for a moving border a pair of nodes."""
         if "x" in nodes and self._part.term is not None:
             nodes = nodes | {"x": self._part.term.everywhere(nodes["x"])}
         if len(nodes) == 1:
@@ -125,7 +126,13 @@ class _Borders:
         return _Rays(rays, is_own, is_inside & np.isin(branches, seen))
 
     def _share(self, pairs: Pairs, seen: Ints) -> float:
-        """Its thickness and its height are read along rays, and its length from the spread of their starts."""
+        """Roughly the share of the formula's integral that a patch accounts for.
+
+        Its thickness and its height are read along random rays from inside it, and its length from the spread of their
+        starts.
+
+        pairs: points in the patch. seen: the branches that hold nodes.
+        """
         each = np.arange(_RAYS)
         first = self._rays(_chosen(pairs, each % pairs["x"].shape[1]), seen)
         halfway = np.maximum(first.is_own.sum(axis=1) - 3, 0)  # these start at the border, so half of them miss it
@@ -143,7 +150,10 @@ class _Borders:
         return float(sizes[np.isfinite(sizes)].mean())
 
     def missed_by(self, nodes: Pairs) -> Iterator[Patch]:
-        """Past the last node on an infinite axis, the estimate of the cut is in charge."""
+        """The branches that were found beside a border, and that hold none of these nodes.
+
+        Past the last node on an infinite axis, the estimate of the cut is in charge.
+        """
         d, seen, own = self._dimension, self._seen(nodes), nodes[self._side]
         ends = (self._domain.low, self._domain.high) if self._domain.bounded else (own.min(axis=1), own.max(axis=1))
         is_missed = ~np.isin(self._branches_found, seen) & Box(*ends).contains(self._pairs[self._side][:d])

@@ -49,7 +49,13 @@ def _zeros_of_linear_switches(branch: Kernel) -> Callable[[Floats], Floats] | No
 
 
 class PeakMap:
-    """y → the peak in x of one branch. `samples` (d, n) are a few likely y, on which a formula for it is tried."""
+    """y → the place where one branch of the kernel peaks in x.
+
+    A Gaussian's peak is known exactly, and that of a product of densities from its linear switches. Any other is
+    searched for, one axis at a time.
+
+    samples: (d, n), a few likely y, on which a formula for the peak is tried.
+    """
 
     def __init__(self, branch: Kernel, domain: Domain, samples: Floats) -> None:
         self._branch, self._domain = branch, domain
@@ -83,7 +89,9 @@ class PeakMap:
         return np.where(inside, self.heights(points, y[:, :, None]), -np.inf)
 
     def _climb(self, x: Floats, y: Floats, direction: Floats) -> Floats:
-        """The highest point on a line through each x."""
+        """The highest point on a line through each x, (d, n): strides of every size bracket it, and zooms narrow the
+        bracket.
+        """
         rows, steps = np.arange(x.shape[1]), np.tile(_STRIDES, (x.shape[1], 1))
         for _ in range(_MOST_ZOOMS):
             heights = self._line(x, y, direction, steps)
@@ -118,7 +126,7 @@ class PeakMap:
 
 
 class Chain:
-    """The kernel as a mixture of its branches' bumps."""
+    """The kernel as a Markov chain of bumps: from y, each branch leads to its peak, with its width and its mass."""
 
     def __init__(self, kernel: Kernel, domain: Domain, guess: Landmark) -> None:
         noise = np.random.default_rng(0).standard_normal((domain.dimension, _SAMPLES))

@@ -55,6 +55,8 @@ def _own_marks(term: Term, unknown: Unknown) -> list[Landmark]:
 
 
 class _Search:
+    """A breadth-first search through the terms: each new landmark of a state is sent on to the states that it feeds."""
+
     def __init__(self, system: System) -> None:
         self._system = system
         self.marks: list[list[Landmark]] = [[] for _ in system.unknowns]

@@ -16,16 +16,16 @@ from fe2kind_cli.equation.probing.peaks import Chain
 
 _RADII = 10.0 ** np.arange(-9, 10.5, 0.5)
 _RANDOM_DIRECTIONS = 6  # at each radius, beside the two along the main diagonal
-_ESCAPED = 1e25
+_ESCAPED = 1e25  # a point that has gone this far is drifting off for ever
 _PERIOD = 12  # steps between comparisons, so that cycles of 1, 2, 3, 4 and 6 count as at rest
 _ROUNDS, _SEARCHING_ROUNDS = 16, 3  # of _PERIOD steps; a peak that must be searched for costs far more
 _AT_REST = 0.05  # in widths, over a period
 _APART = 4.0  # in widths: nearer places are one well
-_MOST_WELLS = 12
+_MOST_WELLS = 12  # more than this are a periodic kernel's, or a random walk's
 _WALKERS, _WALK = 24, 48  # for each well: enough to see a loss of a few percent a step
-_RIVAL = 0.03  # a well whose walkers grow more slowly than the best by this much a step holds no share of its own
-_STICKY = 0.4  # of the walkers: a well that keeps fewer trades mass fast enough for any solver to notice
-_DEAD = 1.5  # a lone well whose mass is below the first landmark's by this much, in the logarithm, is ignored
+_RIVAL_GAP = 0.03  # a well whose walkers grow more slowly than the best by this much a step holds no share
+_LEAST_STAYING = 0.4  # of the walkers: a well that keeps fewer trades mass fast enough for any solver to notice
+_NEGLIGIBLE_LOG_MASS = 1.5  # a lone well whose log mass is this far below the first landmark's is ignored
 
 
 class Well(NamedTuple):
@@ -40,6 +40,7 @@ def centres_and_widths(wells: list[Well]) -> tuple[Floats, Floats]:
 
 
 def _starts(domain: Domain, origin: Floats, rng: np.random.Generator) -> Floats:
+    """Points (d, n) in several directions at every order of magnitude from the origin, and all over the finite axes."""
     d = domain.dimension
     directions = np.ones((d, 2, len(_RADII))) * np.array([1, -1])[:, None]
     if d > 1:
@@ -51,7 +52,7 @@ def _starts(domain: Domain, origin: Floats, rng: np.random.Generator) -> Floats:
     return domain.reflect(starts)[0]
 
 
-def _leap(before: Floats, middle: Floats, after: Floats) -> Floats:
+def _aitken(before: Floats, middle: Floats, after: Floats) -> Floats:
     """Aitken's limit of three points that close in along a straight line; else the last of them."""
     first, second = middle - before, after - middle
     along = (first * second).sum(axis=0)
@@ -68,7 +69,10 @@ def _follow(chain: Chain, points: Floats, steps: int) -> Floats:
 
 
 def _settle(chain: Chain, points: Floats) -> tuple[Floats, Floats]:
-    """Where the points end, and how far they then move in a period."""
+    """Iterate the peak map from points (d, n), with Aitken's acceleration for a persistent chain.
+
+    Gives the points that have not escaped, and how far each then moves in a period.
+    """
     searching = any(peak.searches for peak in chain.maps)
     for _ in range(_SEARCHING_ROUNDS if searching else _ROUNDS):
         before = points
@@ -76,8 +80,8 @@ def _settle(chain: Chain, points: Floats) -> tuple[Floats, Floats]:
             first = chain.step(points)
             second = chain.step(first)
             third = chain.step(second)
-            leapt = _leap(first, second, third)
-            points = chain.step(np.where(chain.domain.contains(leapt), leapt, third))
+            limit = _aitken(first, second, third)
+            points = chain.step(np.where(chain.domain.contains(limit), limit, third))
         alive = np.abs(points).max(axis=0) < _ESCAPED
         still = np.allclose(points[:, alive], before[:, alive], rtol=1e-9, atol=1e-20)
         points = points[:, alive]
@@ -132,7 +136,12 @@ def _growth_rates(chain: Chain, wells: list[Well], rng: np.random.Generator) -> 
 
 
 def find_wells(kernel: Kernel, chain: Chain, guess: Landmark) -> list[Well]:
-    """The wells that may hold a share of the first eigenfunction, the likeliest first."""
+    """The wells that may hold a share of the first eigenfunction, the likeliest first.
+
+    1. Follow the kernel's peak from many starts to its attracting fixed points.
+    2. If there is none, take the peaks of k(x, x).
+    3. Of several, keep those that hold their walkers and whose own growth rates are near the best.
+    """
     rng, domain = np.random.default_rng(0), chain.domain
     wells = _resting_places(chain, *_settle(chain, _starts(domain, guess.centre, rng)))
     if not wells:  # a random walk rests anywhere, and is held only where its mass peaks
@@ -143,7 +152,9 @@ def find_wells(kernel: Kernel, chain: Chain, guess: Landmark) -> list[Well]:
     if len(wells) > 1:
         rates, staying = _growth_rates(chain, wells, rng)
         best, *others = np.argsort(-rates, kind="stable")
-        rivals = [index for index in others if rates[index] >= rates[best] - _RIVAL and staying[index] >= _STICKY]
+        rivals = [
+            index for index in others if rates[index] >= rates[best] - _RIVAL_GAP and staying[index] >= _LEAST_STAYING
+        ]
         return [wells[index]._replace(leak=1 - staying[index] ** (1 / _WALK)) for index in (best, *rivals)]
     masses = chain.bump(np.transpose([guess.centre, *(well.centre for well in wells)])).log_masses
-    return wells if masses[-1] > masses[0] - _DEAD else []
+    return wells if masses[-1] > masses[0] - _NEGLIGIBLE_LOG_MASS else []

@@ -34,6 +34,10 @@ def solve_for_share(
     roughly: Callable[[Equation, float], Solution],
     fully: Callable[[Equation], Solution],
 ) -> Solution:
+    """The solution with the fewest modes that hold the share of the variance that the equation asks for.
+
+    The modes are counted by rough solves, with three times as many each time, and the count is confirmed by a full one.
+    """
     share, most = equation.explained, limits.MODES
     assert share is not None
     if isinstance(equation.domain, Sites):

@@ -29,8 +29,9 @@ from fe2kind_cli.work import Work
 
 _USABLE = 0.02  # the tolerance when none is given: past it, the nodes are plainly too few
 _MATRICES = 5  # that are held at once
-_SINGULAR = 1e14  # the condition number
+_SINGULAR = 1e14  # a matrix with a larger condition number leaves two digits at most, so 1/λ is an eigenvalue
 _MARGIN = 1.25  # on a distance that is measured at some points only
+_COARSE_MARGIN = 5.0  # on the distance from two thirds of the nodes, which may be a poor guide to a slow convergence
 _FADED = 0.03  # of the mass, on the nodes nearest to an infinite end
 _SHOWN = 0.4  # of the solution's window, added at each infinite end
 _MARKOV = 1e-3  # a kernel whose masses are this near to 1 is taken for a Markov kernel
@@ -140,9 +141,8 @@ class _Gaps:
 
     def __init__(self, found: Discrete, ours: Solution, theirs: Solution) -> None:
         equation, nodes = ours.equation, found.operator.nodes
-        x = nodes[
-            :, sample_nodes(np.abs(found.values[:, 0]), Box(*theirs.window).contains(nodes) | (ours.mass is not None))
-        ]
+        is_allowed = Box(*theirs.window).contains(nodes) | (ours.mass is not None)
+        x = nodes[:, sample_nodes(np.abs(found.values[:, 0]), is_allowed)]
         x = np.hstack([x, Box(*theirs.window).scatter(x.shape[1] // 2 + 64)])  # between the nodes it can be far worse
         sampled = [Sampled(one.values(x), one.all_eigenvalues if one.eigenvalues else None) for one in (ours, theirs)]
         self.estimates, self.overall = Estimates(), distance(sampled[1], sampled[0], equation.modes)
@@ -159,6 +159,9 @@ class _Gaps:
 
 
 def _errors(ours: Solution, gaps: _Gaps, theirs: Solution, margin: float, overall: float) -> Estimates:
+    """The absolute error of each estimate: `margin` times its gap from the other solution's, with that one's own
+    error.
+    """
     errors = Estimates()
     for name in (*NAMES, "eigenvalues"):
         value, gap = getattr(ours, name), getattr(gaps.estimates, name)
@@ -192,12 +195,10 @@ def _measured(
     except Fe2kindError:
         return np.inf, Estimates()
     gaps = _Gaps(found, ours, coarse)
-    error = max(5 * gaps.overall, lower_bound) + 1e-14
-    if reference is not None and any(
-        code in (Code.UNSEEN_MASS, Code.SEPARATE_WELLS) for code in reference.warning_codes
-    ):
+    error = max(_COARSE_MARGIN * gaps.overall, lower_bound) + 1e-14
+    if reference is not None and {Code.UNSEEN_MASS, Code.SEPARATE_WELLS} & set(reference.warning_codes):
         error = max(error, reference.error or 0)
-    return error, _errors(ours, gaps, coarse, 5, min(error, LARGEST_ERROR))
+    return error, _errors(ours, gaps, coarse, _COARSE_MARGIN, min(error, LARGEST_ERROR))
 
 
 def _answers(solution: Solution, inquiry: Inquiry) -> dict[str, Answer]:

@@ -23,10 +23,10 @@ class Moments(NamedTuple):
     rules: list[Floats]
     errors: list[Floats]  # one for each rule: of the mass as a share of ∫|u|; of the means; of the variances
     diverges: bool = False  # the next integral is known to be infinite, rather than merely unknown
-    vague: float = 0.0  # a further error of each, relative to its scale
+    further_error: float = 0.0  # a further error of each, relative to its scale
 
     def widened(self, relative: float) -> "Moments":
-        return self._replace(vague=self.vague + relative)
+        return self._replace(further_error=self.further_error + relative)
 
 
 class Measured(NamedTuple):
@@ -65,14 +65,13 @@ def measure(
         shift = offsets @ (moments.rules[1] * u) / mass
         spread = np.abs(offsets) ** (len(moments.rules) - 1) @ np.abs(moments.rules[-1] * u) / size
         cancellation = size / abs(mass)
-        found.append(
-            (moments.centre + shift, moments.errors[1], cancellation**2 * spread ** (1 / (len(moments.rules) - 1)))
-        )
+        width = spread ** (1 / (len(moments.rules) - 1))
+        found.append((moments.centre + shift, moments.errors[1], cancellation**2 * width))
         if len(moments.rules) > 2:
             covariance = (offsets * (moments.rules[2] * u)) @ offsets.T / mass - np.outer(shift, shift)
             found.append((np.diag(covariance), moments.errors[2], cancellation**3 * spread))
     for name, (value, error, scale) in zip(NAMES, found, strict=False):
-        error = error + moments.vague * scale
+        error = error + moments.further_error * scale
         relative = float(np.max(error / np.where(scale > 0, scale, 1)))
         if converged and not (keeps_mass and name == "mass") and not relative < max(_UNKNOWN, 10 * tolerance):
             sentence = f"The {name} is left out: the solution's tail falls too slowly to find it to within 2%."
@@ -83,6 +82,6 @@ def measure(
             findings.append(Finding(Code.ROUGH_MOMENT, sentence))
         setattr(values, name, value.tolist())
         setattr(errors, name, np.nan_to_num(error, nan=1e300, posinf=1e300).tolist())
-    return Measured(
-        values, errors, covariance.tolist() if values.variance and covariance is not None else None, findings
-    )
+    if not values.variance or covariance is None:
+        return Measured(values, errors, None, findings)
+    return Measured(values, errors, covariance.tolist(), findings)

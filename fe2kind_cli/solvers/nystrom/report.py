@@ -17,18 +17,18 @@ from fe2kind_cli.solvers.nystrom.refinement import LARGEST_ERROR, Extras, Refine
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 
-_UNSEEN = 1e-5  # of the mass, at each end of the window
+_MASS_PAST_THE_WINDOW = 1e-5  # a share, at each end
 _TAIL_SHOWN = 2.5  # but a heavy tail is shown only this many times as far as the central 80% is wide
 _REAL = 1e-7  # of the largest eigenvalue: a larger imaginary part is never put down to error
 _LOST = 1e-12  # of the largest eigenvalue: the eigenfunction of a smaller one has fewer than four digits
-_NEGATIVE = 1e-4  # of the largest value
+_NEGATIVE = 1e-4  # of the largest value: a solution that dips further below 0 is negative, and not merely inexact
 
 
 def window_of(domain: Domain, core: Domain, nodes: Floats, masses: Floats, decays: bool) -> Floats:
     """(2, d): the domain, with each infinite end cut where the masses fade, or else at the core."""
     if domain.bounded or not decays:
         return np.array([core.low, core.high])
-    levels = [_UNSEEN, 0.1, 0.9, 1 - _UNSEEN]
+    levels = [_MASS_PAST_THE_WINDOW, 0.1, 0.9, 1 - _MASS_PAST_THE_WINDOW]
     low, lower, upper, high = np.quantile(nodes, levels, axis=1, weights=masses + TINY, method="inverted_cdf")
     reach = _TAIL_SHOWN * (upper - lower)
     reach = np.where(reach > 0, reach, np.ptp(nodes, axis=1))  # an unresolved solution may sit on one node
@@ -47,6 +47,7 @@ def _imaginary_parts(equation: Equation, eigenvalues: Floats, error: float) -> l
 
 
 def _explained(equation: Equation, nodes: Floats, weights: Floats, eigenvalues: Floats) -> list[float] | None:
+    """Each mode's share of the variance ∫k(x, x)dx; None unless the kernel is a covariance."""
     if not traits(equation).symmetric or eigenvalues.min() < -_LOST * eigenvalues[0]:
         return None
     if isinstance(equation.domain, Sites):  # the nodes may be a grid's, or only some of them
@@ -85,6 +86,12 @@ def _sign_findings(equation: Equation, seen: Floats) -> list[Finding]:
 
 
 def report(equation: Equation, refined: Refined[Any], extras: Extras, tolerance: float) -> Solution:
+    """The Solution of the best round.
+
+    1. Eigenfunctions get their signs, bases and scales.
+    2. The moments are measured on the scaled values.
+    3. Whatever was found on the way is judged, which gives the status and the warnings.
+    """
     best, findings, function = refined.best, list(refined.findings), extras.function
     discrete, moments = best.discrete, best.moments
     nodes, weights, values = discrete.operator.nodes, discrete.operator.weights, discrete.values

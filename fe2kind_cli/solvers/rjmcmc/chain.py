@@ -70,12 +70,14 @@ def advance(
     d, log_odds = path.shape[1], math.log(moves[1] / moves[0])
     new = path[len(path) - 1]  # the last row is scratch space
     for step in range(len(draws)):
-        kind = 0 if draws[step, 0] < moves[0] else 1 if draws[step, 0] < moves[0] + moves[1] else 2
+        kind = int(draws[step, 0] >= moves[0]) + int(draws[step, 0] >= moves[0] + moves[1])  # birth, death or update
         guided = kind < 2 and draws[step, 3] < moves[2]
         slots = n + 1 if kind == 0 else n
         place = slots - 1 if guided else int(draws[step, 1] * slots)
         above = place if kind == 0 else place + 1  # the point whose link changes too, if above < n
         ratio, own, joined = -math.inf, 0.0, 0.0
+
+        # The logarithm of Metropolis and Hastings's ratio, from the links that the move changes.
         if kind == 1:
             if n > 1:
                 ratio = log_proposal(path[place], path[max(place - 1, 0)], table, guided) - links[place] - log_odds
@@ -95,12 +97,15 @@ def advance(
                 inside = inside and walls[0, i] <= new[i] <= walls[1, i]
             if inside:
                 own = link(new, path, place, p)
-                ratio = (
-                    own - links[place] if kind == 2 else own + log_odds - log_proposal(new, path[n - 1], table, guided)
-                )
+                if kind == 2:
+                    ratio = own - links[place]
+                else:
+                    ratio = own + log_odds - log_proposal(new, path[n - 1], table, guided)
                 if above < n:
                     joined = log_kernel(path[above], new, p)
                     ratio += joined - links[above]
+
+        # If it is accepted, shift the path to open or close the place, and write the new point.
         counts[kind, 0] += 1
         if math.log(1 - draws[step, 2]) < ratio < math.inf:
             counts[kind, 1] += 1

@@ -9,7 +9,7 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domains.base import Box, Domain
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.sampling.offspring import guards
+from fe2kind_cli.sampling.offspring import defensive_components
 from fe2kind_cli.sampling.pilot import run_pilot
 from fe2kind_cli.sampling.proposals import NORMAL, Component, Mixture, square_root
 from fe2kind_cli.solvers.rjmcmc.settings import RjmcmcSettings
@@ -23,21 +23,13 @@ class Moves:
 
     @cached_property
     def table(self) -> Floats:
-        rows = []
-        for share, part in zip(
-            [1, *self.births.shares], [self.guide or self.births.components[0], *self.births.components], strict=True
-        ):
+        """A row for the guide and for each component of the births, as `chain.component_log_density` reads them."""
+        rows, guide = [], self.guide or self.births.components[0]
+        for share, part in zip([1, *self.births.shares], [guide, *self.births.components], strict=True):
             inverse = np.linalg.inv(part.root)
             slope = 0 * inverse if part.slope is None else inverse @ part.slope
-            rows.append(
-                [
-                    math.log(share) + part.log_constant,
-                    part.freedom,
-                    *(inverse @ part.centre),
-                    *slope.flat,
-                    *inverse.flat,
-                ]
-            )
+            log_height = math.log(share) + part.log_constant
+            rows.append([log_height, part.freedom, *(inverse @ part.centre), *slope.flat, *inverse.flat])
         return np.array(rows)
 
     def walls(self, domain: Domain) -> Floats:
@@ -63,11 +55,10 @@ def choose_moves(equation: Equation, settings: RjmcmcSettings, rng: np.random.Ge
         cloud = Component(pilot.average.values[1 : 1 + d], square_root(pilot.average.covariance), 4.0 + 2 * d)
         step = pilot.step if pilot.step.root.any() else replace(cloud, slope=np.zeros((d, d)))
         if not births:
-            others = guards(equation, 4.0 + 2 * d)
-            births, guide = (
-                [cloud, *(others if d == 1 else others[-1:] if equation.domain.bounded else others[:1])],
-                step,
-            )
+            others = defensive_components(equation, 4.0 + 2 * d)
+            if d > 1:  # each one takes a share of the births, and in many dimensions few of those are accepted
+                others = others[-1:] if equation.domain.bounded else others[:1]
+            births, guide = [cloud, *others], step
         if settings.update_sd is None:
             roots = [2 / math.sqrt(d) * part.root for part in (step, cloud)]
     return Moves(Mixture(births), guide, Mixture([Component(np.zeros(d), root, NORMAL) for root in roots]))

@@ -52,6 +52,10 @@ class _Walker:
 
 
 def solve(equation: Equation, settings: RjmcmcSettings, context: Context) -> Solution:
+    """Sample paths with the weights of Neumann's series, whose heads then have the density u/∫u.
+
+    Paths of length 1 have the weight φ, so their share is ∫φ/∫u, which gives the mass.
+    """
     assert settings.burn_in is not None
     walker, paths, d = _Walker(equation, settings, context), settings.paths, equation.dimension
     block = _BLOCK if walker.chain.compiled else _BLOCK // 16

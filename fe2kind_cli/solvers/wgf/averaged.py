@@ -26,7 +26,7 @@ from fe2kind_cli.summation.choice import build, choose
 _ENOUGH_SAMPLES = 25  # effective ones, before a standard error is believed
 _FLUCTUATION = 0.003  # of the mass in one step, as a relative variance: about the bias that it causes
 _LARGE_FEEDBACK = 0.04  # past this the bias is no longer of first order, and its estimate fails
-_LARGE_BIAS = 0.05
+_LARGE_BIAS = 0.05  # a result that is further than this from the pilot's is not `ok`
 _BUDGET = 8e9  # in compiled one-dimensional pairs, of which a core sums about 7e8 a second
 
 
@@ -54,7 +54,7 @@ def _enough_particles(equation: Equation, settings: WgfSettings, pilot: Pilot, c
 
 def start_of(equation: Equation, settings: WgfSettings, pilot: Pilot, count: int, rng: np.random.Generator) -> Floats:
     if settings.init is None:
-        return pilot.renewal.renew(pilot.renewal.brood(pilot.points, rng), count, rng).points
+        return pilot.renewal.renew(pilot.renewal.next_cloud(pilot.points, rng), count, rng).points
     return equation.domain.reflect(settings.init.draw(equation.dimension, count, rng))[0]
 
 
@@ -91,6 +91,12 @@ def conclude(equation: Equation, run: Finished, source: Source | None, findings:
 
 
 def solve(equation: Equation, settings: WgfSettings, context: Context) -> Solution:
+    """Run the flow with sums over all pairs, and average the cloud over time.
+
+    1. A pilot run places the cloud and sets its size.
+    2. Steps go on until the objective has levelled and the standard errors meet the precision, or the budget ends.
+    3. A flow without renewal is biased by its step, so it is checked against the pilot.
+    """
     rng, d = context.rng, equation.dimension
     context.progress("finding the solution's place", None)
     pilot = run_pilot(equation, rng, measure=16 if settings.renew else 96)
@@ -142,10 +148,8 @@ def solve(equation: Equation, settings: WgfSettings, context: Context) -> Soluti
 
 def _against_pilot(settings: WgfSettings, average: Average, pilot: Pilot) -> list[Finding]:
     """The plain flow has biases that its error bars cannot see. The pilot has none of them, so it can."""
-    gap, noise = (
-        np.abs(average.values - pilot.average.values),
-        np.hypot(np.nan_to_num(average.errors, posinf=0), pilot.average.errors),
-    )
+    gap = np.abs(average.values - pilot.average.values)
+    noise = np.hypot(np.nan_to_num(average.errors, posinf=0), pilot.average.errors)
     bias = float(np.max((gap > 4 * noise) * gap / pilot.average.scales))
     if bias < 2 / POINTS:
         return []

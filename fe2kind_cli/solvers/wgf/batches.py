@@ -32,10 +32,8 @@ class BatchMove:
         logs = logs + math.log(max(lam, TINY) / BATCH)
         if self._equation.forcing is not None:
             log_forcing, score = self._equation.forcing.log_and_score(x)
-            logs, scores = (
-                np.vstack([logs, log_forcing + math.log(s)]),
-                np.concatenate([scores, score[:, None]], axis=1),
-            )
+            logs = np.vstack([logs, log_forcing + math.log(s)])
+            scores = np.concatenate([scores, score[:, None]], axis=1)
         peak = np.clip(logs.max(axis=0), -1e300, 1e300)
         parts = np.exp(logs - peak)
         whole = parts.sum(axis=0)

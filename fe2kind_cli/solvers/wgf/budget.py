@@ -6,11 +6,11 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.averages import Average
 
 USUAL_PRECISION = 0.005
-_USUAL_SECONDS, _MOST_SECONDS = 30.0, 3600.0
+_USUAL_SECONDS, _MOST_SECONDS = 30.0, 3600.0  # of counted work: at the usual precision, and at any
 _ENOUGH_SAMPLES = 25  # effective ones, before a standard error is believed
 _SETTLED = 4.5  # standard errors between the two halves of a run
 _GROWTH = (1.34, 6.0)  # from one check to the next: enough to forget the last, and not far on a rough forecast
-_MARGIN = 1.1
+_MARGIN = 1.1  # on a forecast of the steps, so that the next check is likely to be the last
 _HOPELESS = 20.0  # times the budget: a run that is forecast to need more stops at a quarter of it
 
 
@@ -26,7 +26,12 @@ def worth_running(equation: Equation, steps: int) -> bool:
 
 
 def next_check(done: int, most: int, average: Average, target: float, is_mixed: bool = True) -> int:
-    """When to look again, by the measured errors and correlation time. It is `done` itself if the run is to stop."""
+    """The step at which to look again; `done` itself if the run is to stop.
+
+    A standard error falls as the root of the steps, so the square of its shortfall forecasts how much longer to run.
+
+    most: the steps that the budget allows. is_mixed: the particles have forgotten where they were.
+    """
     shortfall = max(average.precision, average.watched_precision) / target
     growth = max(min(shortfall, 1e6) ** 2, _ENOUGH_SAMPLES / average.effective)
     if not is_mixed or average.drift > _SETTLED:

@@ -22,14 +22,14 @@ from fe2kind_cli.solvers.wgf.budget import affordable, next_check, worth_running
 from fe2kind_cli.solvers.wgf.settings import WgfSettings
 from fe2kind_cli.solvers.wgf.trace import Trace
 
-PARTICLES = 2048
+PARTICLES = 2048  # whole blocks of the compiled code, and enough to see whether the chains have mixed
 _STRIDE, _WATCHED_STRIDE = 32, 8  # steps in one call; quantities are read between calls, and so want more of them
 _FEWEST_CALLS = 128
 _LEVEL = 1e-12  # a kernel's mass that varies by less on average is constant
 _RUNAWAY = 1e20  # growth of the variance
 _BURN_INS = (0.25, 0.05)  # the second is taken by a run that is worth many samples
-_MANY_SAMPLES = 200
-_REMEMBERED = 5.0  # standard errors of a correlation
+_MANY_SAMPLES = 200  # effective ones: a run with more may try the shorter burn-in
+_REMEMBERED = 5.0  # standard errors of a rank correlation: a larger one is memory, and not chance
 
 
 def _mover(law: Law) -> Mover:
@@ -95,7 +95,10 @@ class _Chains:
 def solve(
     equation: Equation, settings: WgfSettings, offspring: ExactOffspring, points: Floats, context: Context
 ) -> Solution | None:
-    """None if the kernel is not a constant times a Markov kernel."""
+    """Run each particle as an independent Markov chain, many steps to a call, and average.
+
+    Gives None if the kernel turns out not to be a constant times a Markov kernel.
+    """
     masses = offspring.draw(points[:, :PARTICLES], np.random.default_rng(0))[1]
     level, count = float(np.median(masses)), points.shape[1]
     if not np.ptp(masses) < 100 * _LEVEL * level:

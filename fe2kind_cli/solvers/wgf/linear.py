@@ -55,7 +55,7 @@ def _as_chains(equation: Equation, settings: WgfSettings, offspring: Offspring, 
         return None
     count, rng = settings.particles or chains.PARTICLES, context.rng
     if settings.init is None:  # a first step leaves behind any guess at which the kernel has no mass
-        points = offspring.brood(first_guess(equation, max(count, POINTS), rng), rng).take(count)[0]
+        points = offspring.next_cloud(first_guess(equation, max(count, POINTS), rng), rng).take(count)[0]
     else:
         points = equation.domain.reflect(settings.init.draw(equation.dimension, count, rng))[0]
     context.chosen["particles"] = count
@@ -88,13 +88,13 @@ class _Population:
 
     def _step(self) -> None:
         renewal, rng, is_tuning = self._renewal, self._context.rng, self.steps < _TUNING_STEPS
-        brood = renewal.brood(self.points, rng, learn=is_tuning and self._settings.init is not None)
-        new = renewal.renew(brood, self.count, rng)
+        next_cloud = renewal.next_cloud(self.points, rng, learn=is_tuning and self._settings.init is not None)
+        new = renewal.renew(next_cloud, self.count, rng)
         s, lam = (1.0, 1.0) if renewal.source is None else (renewal.share / renewal.source.mass, renewal.lam.real)
-        self.points = (
-            self._spread_copies(new, self.points, s, lam, is_tuning, rng) if self._spread_copies else new.points
-        )
-        self._scalars.append(renewal.settle(brood.mass))
+        old, self.points = self.points, new.points
+        if self._spread_copies:  # resampling has made copies, which a Langevin step separates
+            self.points = self._spread_copies(new, old, s, lam, is_tuning, rng)
+        self._scalars.append(renewal.settle(next_cloud.mass))
         self.steps += 1
         seen = self._equation.domain.rounded(self.points)  # a weighted draw lands anywhere near its whole number
         marginals = _marginals(seen, self._origin)
@@ -127,7 +127,11 @@ class _Population:
 
 
 def _run_to_precision(population: _Population, equation: Equation, settings: WgfSettings, offspring: Offspring) -> None:
-    """Longer for the noise, and with more particles for the bias."""
+    """Run longer for the noise, and with more particles for the bias.
+
+    The bias of a finite cloud does not average out. If it takes too much of the precision, the cloud is enlarged and
+    the averages begin again.
+    """
 
     def most_steps(count: int) -> int:
         steps = affordable(settings.precision, _step_cost(equation, offspring, count))

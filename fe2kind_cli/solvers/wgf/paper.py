@@ -42,8 +42,8 @@ def solve(equation: Equation, settings: WgfSettings, context: Context) -> Soluti
 
     renewal = Renewal(equation)
     for _ in range(0 if equation.dimension == 1 else 10):
-        renewal.brood(points, rng, learn=True)
-    kernel_mass = renewal.brood(points, rng).mass
+        renewal.next_cloud(points, rng, learn=True)
+    kernel_mass = renewal.next_cloud(points, rng).mass
     solution = smooth(equation, points, np.full(count, 1 / count), kernel_mass if renewal.source is None else 1.0)
     sentence = "The paper's scheme has no error bars, and is biased unless the kernel is a Markov kernel."
     findings, mass = [Finding(Code.NO_ERROR_BARS, sentence)], solution.mass

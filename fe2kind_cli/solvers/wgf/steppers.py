@@ -15,8 +15,8 @@ from fe2kind_cli.sampling.proposals import square_root
 from fe2kind_cli.solvers.wgf.drift import Drift, Field
 from fe2kind_cli.solvers.wgf.settings import WgfSettings
 
-_TUNING_STEPS = 32
-_ACCEPTANCE = 0.7
+_TUNING_STEPS = 32  # after which the step size is fixed, so that the density stays invariant
+_ACCEPTANCE = 0.7  # aimed at: a little above the 0.574 that is best for Langevin steps in many dimensions
 _STIFFNESS = 0.08  # step size × the drift's curvature, for the plain flow
 
 
@@ -42,6 +42,12 @@ class Langevin:
         return np.asarray(np.clip(self.gamma * self._root.T @ drift, -limit, limit))
 
     def step(self, start: Floats, field: Callable[[Floats], Field], tune: bool, rng: np.random.Generator) -> Floats:
+        """One Metropolis-adjusted Langevin step from points (d, n).
+
+        The drift's push is clipped, since a steep tail would otherwise throw every proposal past the bulk.
+
+        field: gives the log-density and its gradient. tune: adapt the step size to the acceptance rate.
+        """
         here = field(start)
         reach = math.sqrt(2 * self.gamma)
         noise = rng.standard_normal(start.shape)
@@ -94,11 +100,11 @@ class Renewing(Stepper):
 
     def step(self, points: Floats, index: int, rng: np.random.Generator) -> Floats:
         tuning = index < _TUNING_STEPS
-        brood = self.renewal.brood(points, rng, learn=tuning and self.settings.init is not None)
-        start = self.renewal.renew(brood, points.shape[1], rng).points
+        next_cloud = self.renewal.next_cloud(points, rng, learn=tuning and self.settings.init is not None)
+        start = self.renewal.renew(next_cloud, points.shape[1], rng).points
         moved = self._langevin.step(start, lambda x: self.drift(x, points, *self.weights()), tuning, rng)
         self.gamma, self.acceptance = self._langevin.gamma, self._langevin.acceptance
-        self.scalar = self.eigenvalue = self.renewal.settle(brood.mass)
+        self.scalar = self.eigenvalue = self.renewal.settle(next_cloud.mass)
         return moved
 
 
@@ -110,7 +116,7 @@ class Flowing(Stepper):
     def step(self, points: Floats, index: int, rng: np.random.Generator) -> Floats:
         settings = self.settings
         pace = min(1.0, self.gamma / (1.0 if settings.step_size is None else float(points.var(axis=1).max())))
-        self.scalar = self.renewal.settle(self.renewal.brood(points, rng).mass, pace)
+        self.scalar = self.renewal.settle(self.renewal.next_cloud(points, rng).mass, pace)
         self.eigenvalue += 0.02 * (self.scalar - self.eigenvalue)
         s, lam = self.weights()
         drift = self.drift(points, points, s, lam, np.arange(points.shape[1])).drift

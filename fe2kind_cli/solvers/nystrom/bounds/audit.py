@@ -132,11 +132,8 @@ def far_size(elements: Elements, discrete: Discrete, state: int, x: Floats) -> F
     for term in operator.system.into[state] if len(x) else ():
         y, own, overflow = np.zeros((1, 1)), np.ones((len(term.rows), 1)), 1e300
         if term.source != FORCING:
-            y, own, overflow = (
-                operator.spaces[term.source].nodes,
-                operator.by_label(term.source, masses)[term.columns],
-                0,
-            )
+            y, overflow = operator.spaces[term.source].nodes, 0
+            own = operator.by_label(term.source, masses)[term.columns]
         kernel = term.kernel.program.stacked(term.everywhere(x[None])[:, :, None], y[:, None, :])[0]
         kernel = np.nan_to_num(kernel, posinf=overflow, neginf=-overflow).reshape(len(own), len(x), -1)
         operator.work.operations(kernel.size * (term.kernel.program.cost + 5))

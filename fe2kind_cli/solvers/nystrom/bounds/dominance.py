@@ -60,9 +60,8 @@ class Dominance(NamedTuple):
 def _solved(equation: Equation, members: Mask, tolerance: float, seconds: float, context: Context) -> _Class:
     system = equation.system.restricted(members)
     try:
-        best = refine(
-            BoundedScheme(equation, tolerance, Work(seconds), Asking(), system), solve_on, context, False
-        ).best
+        scheme = BoundedScheme(equation, tolerance, Work(seconds), Asking(), system)
+        best = refine(scheme, solve_on, context, improve=False).best
     except SolveError:  # it only ever moves one way
         return _Class(members, 0.0, 0.0, {})
     assert best.discrete.eigenvalues is not None and best.eigenvalue_errors is not None
@@ -106,6 +105,11 @@ def _tie_findings(system: System, tied: list[_Class], last: list[_Class], tolera
 
 
 def dominance(equation: Equation, tolerance: float, seconds: float, context: Context) -> Dominance:
+    """Find the communicating class with the first eigenvalue, and say what is unusual about it.
+
+    1. Solve each class roughly, and those that may be the first again to the tolerance.
+    2. If several tie, choose one that feeds no other of them, since only its eigenfunction is not negative.
+    """
     system = equation.system
     if equation.forcing is not None or not equation.is_system:
         return Dominance(system, [])

@@ -1,6 +1,4 @@
-"""What can be refined. An *element* is a panel of a state, in all its labels at once, or the whole of any
-other state.
-"""
+"""What can be refined. An *element* is one panel of a state in all its labels, or the whole of any other state."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -99,9 +97,7 @@ class Elements:
         return self.at_nodes(distances, 0.0) <= 1
 
     def through_panels(self, pick: Callable[[RowIntegrals], Floats], sizes: Floats) -> Floats:
-        """(n, k): a property of the row integrals, (rows, panels), times the largest of `sizes` (n, k) in
-        each panel.
-        """
+        """(n, k): a property of the row integrals, (rows, panels), times each panel's largest of `sizes`, (n, k)."""
         found = np.zeros(sizes.shape)
         for term, blocks, integrals in self.operator.couplings:
             if integrals is not None:

@@ -19,9 +19,7 @@ _TRUSTED = 0.05  # G must be known this well, or the bound that it gives means n
 
 
 def _trial_functions(elements: Elements, core: Mask, tops: Floats) -> Floats:
-    """(n, trials): a bump in each well, or else a slope that no symmetry of states, labels or sides leaves
-    unchanged.
-    """
+    """(n, trials): a bump in each well, or else one slope that has no symmetry between states, labels or sides."""
     operator, wells = elements.operator, elements.operator.equation.wells
     if len(wells) > 1:
         return np.transpose([np.exp(-0.5 * ((operator.nodes[0] - well.centre) / well.width) ** 2) for well in wells])

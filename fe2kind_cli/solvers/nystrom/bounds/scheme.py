@@ -121,9 +121,8 @@ class BoundedScheme:
 
         # Each panel is split as the series of its worst mode suggests, in the label in which that is roughest.
         values, each = elements.on_panels(state, assessment.discrete.values).real, np.arange(panels.count)
-        series = (panels.transforms[:, None] @ values[:, each, :, own.modes][..., None])[
-            ..., 0
-        ]  # (panels, labels, ORDER)
+        worst = values[:, each, :, own.modes]  # (panels, labels, ORDER)
+        series = (panels.transforms[:, None] @ worst[..., None])[..., 0]
         roughest = np.abs(series[:, :, -2:]).sum(axis=2).argmax(axis=1)
         finer = panels.refined(marked, series[each, roughest])
 
@@ -133,11 +132,8 @@ class BoundedScheme:
         return lines.around_bumps(self.equation, finer, bumps[marked[panel_of(panels.edges, bumps)]])
 
     def _finer_grid(self, assessment: BoundedAssessment, indicators: Indicators, state: int) -> Grid:
-        grid, needs, box = (
-            assessment.elements.grids[state],
-            assessment.grid_needs[state],
-            self._system.unknowns[state].box,
-        )
+        grid, needs = assessment.elements.grids[state], assessment.grid_needs[state]
+        box = self._system.unknowns[state].box
         allowed = _GRID_SHARE * self.tolerance / len(assessment.grid_needs)
         own = float(indicators.by_element[assessment.elements.span(state)][0])
         is_coarse = own > min(allowed, indicators.by_element.max() / 2)

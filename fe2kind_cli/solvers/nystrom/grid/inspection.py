@@ -32,7 +32,9 @@ _RIVAL_WEIGHT = 0.7  # of each further well's mode, in the function that the nex
 
 
 class GridInspection(Inspection):
-    """asked: (d, m), points at which u must be right too.
+    """One grid's solution, and what the grid leaves out.
+
+    asked: (d, m), points at which u must be right too.
     is_strong_step: the grid is a full step finer than the last.
     """
 
@@ -76,9 +78,7 @@ class GridInspection(Inspection):
         return float(ROUNDING * condition + leftover + _NODE_ROUNDING * (np.abs(self._own.centre) / steps).max())
 
     def _caution(self, is_strong_step: bool) -> Caution:
-        """A jump that lies across the nodes makes the error fall by fits and starts, so the larger of two
-        gaps counts.
-        """
+        """A jump across the nodes makes the error fall by fits and starts, so then the larger of two gaps counts."""
         equation, is_rough = self._equation, traits(self._equation).rough
         caution = _STRONG_CAUTION if is_strong_step else _GENTLE_CAUTION
         if has_unfollowed_curves(equation) or (is_rough and jumps(equation.kernel, equation, moving_only=True)):

@@ -62,9 +62,8 @@ class GridScheme(SuccessiveScheme[GridInspection]):
         return GridInspection(discrete, self.tolerance, self._asking.points, self._is_strong_step)
 
     def optional_error(self, discrete: Discrete, error: float, floor: float, of_eigenvalues: float) -> float:
-        return (
-            _BONUS * error * (discrete.operator.size < _CHEAP_NODES and error > 10 * floor) if error < np.inf else 0.0
-        )
+        is_cheap = discrete.operator.size < _CHEAP_NODES and 10 * floor < error < np.inf
+        return _BONUS * error if is_cheap else 0.0
 
     def assess(self, discrete: Discrete) -> GridAssessment:
         found = super().assess(discrete)

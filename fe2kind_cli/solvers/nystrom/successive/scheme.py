@@ -164,6 +164,12 @@ class SuccessiveScheme(ABC, Generic[Seen]):
         return answers, _finite_or_inf(np.max(held))
 
     def assess(self, discrete: Discrete) -> SuccessiveAssessment[Seen]:
+        """Estimate one solution's error, and remember it for the next.
+
+        1. The gap from the solution before gives the discretisation's error.
+        2. To that is added what every solution misses alike: cuts, unseen mass, patches and rounding.
+        3. The eigenvalues, slowly converging moments and the report's quantities each have a gap of their own.
+        """
         operator, before, seen = discrete.operator, self._before, self.inspect(discrete)
         gap = eigenvalue_gap = from_gaps = 0.0 if seen.is_exact else np.inf
         of_moments = np.full(3, gap)
