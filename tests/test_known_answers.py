@@ -17,11 +17,13 @@ CASES = [
 TRUTH = 1e-11  # how well an expected value is known, unless its case says otherwise
 
 
-def stated_error(solution, key, scale):
-    """nystrom's own error, or five standard errors. Particles state none for u itself."""
-    if key == "u":
-        return np.inf if solution.error is None else solution.error * max(scale, top_of(solution))
-    return np.array(getattr(solution.errors or solution.stderr, key)) * (5 if solution.stderr else 1)
+def stated_error(solution, key, scale, points):
+    """nystrom's own error, or five standard errors."""
+    if key != "u":
+        return np.array(getattr(solution.errors or solution.stderr, key)) * (5 if solution.stderr else 1)
+    if solution.stderr:
+        return 5 * solution.with_errors(points)[1]
+    return solution.error * max(scale, top_of(solution))
 
 
 def top_of(solution):
@@ -39,14 +41,16 @@ def test_known_answer(case, solver, monkeypatch):
         if want is None:
             assert getattr(solution, key) is None
             continue
+        points = None
         if key == "u":
-            got, want = solution([point for point, _ in want]), [value for _, value in want]
-        else:
-            got = getattr(solution, key)
+            points, want = map(list, zip(*want, strict=True))
+        got = solution(points) if key == "u" else getattr(solution, key)
         scale = np.sqrt(max(solution.variance)) if key == "mean" else np.abs(want).max()
         assert np.abs(np.subtract(got, want)).max() <= case["solvers"][solver] * scale, key
         off = np.abs(np.subtract(got, want))
-        assert (off <= stated_error(solution, key, scale) + case.get("truth", TRUTH) * scale).all(), key
+        stated = stated_error(solution, key, scale, points)
+        assert np.isfinite(stated).all(), key
+        assert (off <= stated + case.get("truth", TRUTH) * scale).all(), key
 
 
 @pytest.mark.parametrize("solver", [{"name": "wgf", "particles": 500}, {"name": "rjmcmc", "paths": 1_000_000}])

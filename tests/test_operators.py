@@ -7,7 +7,8 @@ from fe2kind_cli import FormulaProblem
 from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.domains.mesh import Mesh
 from fe2kind_cli.equation.domains.shapes import Sites
-from fe2kind_cli.operators.collocation import PanelOperator
+from fe2kind_cli.formula.graph import variable
+from fe2kind_cli.operators.coupled import SystemOperator
 from fe2kind_cli.operators.dense import factored
 from fe2kind_cli.operators.discrete import solve_on
 from fe2kind_cli.operators.fourier import FourierOperator
@@ -15,6 +16,7 @@ from fe2kind_cli.operators.galerkin import GalerkinOperator
 from fe2kind_cli.operators.linear import Resolvent
 from fe2kind_cli.operators.sampled import GridOperator, RuleOperator
 from fe2kind_cli.operators.scattered import ScatteredOperator
+from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.quadrature.grids import Axis, Grid
 from fe2kind_cli.quadrature.panels import Panels
 from fe2kind_cli.work import Work
@@ -43,7 +45,7 @@ def test_a_domain_integrates_contains_and_scatters(domain, volume):
 
 
 def panels(count):
-    return Panels(np.linspace(-24, 24, count + 1))
+    return [Space.of(Panels(np.linspace(-24, 24, count + 1)))]
 
 
 def grid(step, frame=((1, 0), (0, 1))):
@@ -52,7 +54,7 @@ def grid(step, frame=((1, 0), (0, 1))):
 
 # Each kind: its dimension, how it is made, and a finer layout.
 KINDS = {
-    "panels": (1, lambda equation: PanelOperator(equation.kernel, panels(12), Work()), panels(24)),
+    "panels": (1, lambda equation: SystemOperator(equation, panels(12), Work()), panels(24)),
     "rule": (1, lambda equation: RuleOperator(equation, equation.domain.rule(110), Work()), None),
     "sparse grid": (2, lambda equation: GridOperator(equation, grid(0.75), Work(), 1e-9), grid(0.7)),
     "sheared grid": (2, lambda equation: GridOperator(equation, grid(0.7, [[1, 0], [0.3, 1]]), Work(), 1e-9), None),
@@ -89,9 +91,9 @@ def test_solves_and_eigenpairs_hold_on_every_operator_and_between_its_nodes(kind
     dimension, make, _ = KINDS[kind]
     x = np.random.default_rng(0).normal(0, 2, (dimension, 9))
     forced = chain(dimension, forcing=f"0.2*prod(normal_pdf(x, 0, sqrt({VARIANCE})))", lambda_=0.8)
-    np.testing.assert_allclose(solve_on(forced, make(forced)).function.values(forced, x)[:, 0], density(x), rtol=1e-7)
+    np.testing.assert_allclose(solve_on(make(forced)).function.values(forced, x)[:, 0], density(x), rtol=1e-7)
     free = chain(dimension, modes=2)
-    found = solve_on(free, make(free))
+    found = solve_on(make(free))
     np.testing.assert_allclose(found.eigenvalues[:2], [1, 0.9], rtol=1e-8)
     assert np.ptp(np.log(np.abs(found.function.values(free, x)[:, 0]) / density(x))) < 1e-6
 
@@ -106,7 +108,7 @@ def test_operators_that_are_refined_by_levels_keep_the_same_contract(kind, resol
     equation = FormulaProblem(kernel="cos(x[0] - y[0])", domain=domain, modes=2).equation()
     first, x = kind(equation, resolution, 1e-9, Work()), np.random.default_rng(0).random((2, 9))
     for one in (first, first.refined(1.5 * resolution)):
-        u, v, found = np.sin(one.nodes[0]), np.cos(np.arange(one.size)), solve_on(equation, one)
+        u, v, found = np.sin(one.nodes[0]), np.cos(np.arange(one.size)), solve_on(one)
         assert one.weights.sum() == pytest.approx(1)
         assert v @ one.apply(u) == pytest.approx(one.apply_transposed(v) @ u)
         np.testing.assert_allclose(found.eigenvalues[:2], (1 + np.sin([1, -1])) / 2, rtol=1e-7)
@@ -114,19 +116,44 @@ def test_operators_that_are_refined_by_levels_keep_the_same_contract(kind, resol
 
 
 def test_refined_panels_reuse_what_a_fresh_operator_would_compute():
-    kernel = FormulaProblem(kernel="log(abs(x - y))*(y < 3)", domain=[-24, 24]).equation().kernel
-    layout = panels(4).with_edges(np.array([3.0, 7.0, 30.0]))
-    reused = PanelOperator(kernel, panels(4), Work()).refined(layout)
-    np.testing.assert_allclose(reused.matrix, PanelOperator(kernel, layout, Work()).matrix, atol=1e-12)
+    equation = FormulaProblem(kernel="log(abs(x - y))*(y < 3)", domain=[-24, 24]).equation()
+    layout = [Space.of(panels(4)[0].panels.with_edges(np.array([3.0, 7.0, 30.0])))]
+    reused = SystemOperator(equation, panels(4), Work()).refined(layout)
+    np.testing.assert_allclose(reused.matrix, SystemOperator(equation, layout, Work()).matrix, atol=1e-12)
+
+
+REGION = {"box": [[0, 1], [0, 1]], "where": "x[0] < 2"}
+UNIT_GRID = Grid.over(np.zeros(2), np.ones(2), np.full(2, 0.15))
+NONLINEAR = {
+    "panels": ([0, 1], lambda one: SystemOperator(one, [Space.of(Panels(np.linspace(0, 1, 3)))], Work())),
+    "rule": ([0, 1], lambda one: RuleOperator(one, one.domain.rule(12), Work())),
+    "grid": ([[0, 1], [0, 1]], lambda one: GridOperator(one, UNIT_GRID, Work(), 1e-9)),
+    "FFT": (REGION, lambda one: FourierOperator(one, 30, 1e-9, Work())),
+    "scattered": (REGION, lambda one: ScatteredOperator(one, 15, 1e-9, Work())),
+    "Galerkin": ([[0, 1], [0, 1]], lambda one: GalerkinOperator(one, 8, 1e-9, Work())),
+}
+
+
+@pytest.mark.parametrize(("domain", "make"), NONLINEAR.values(), ids=NONLINEAR)
+def test_newtons_method_needs_only_the_seam(domain, make):
+    """u = 1 + t solves u = φ + ∫(1 + x - y) u(y)²/10 dy, where t is the first coordinate."""
+    x, y = ("x", "y") if domain == [0, 1] else ("x[0]", "y[0]")
+    forcing = f"1 + {x} - ((1 + {x})*7/3 - 17/12)/10"
+    equation = FormulaProblem(kernel=f"(1 + {x} - {y})/10", forcing=forcing, domain=domain).equation()
+    operator, unknown = make(equation), variable("y", equation.dimension)
+    u = np.ones(operator.size)
+    for _ in range(6):
+        integrals, slope = operator.linearised(equation.kernel.source * unknown * unknown, unknown, u)
+        u = u + Resolvent(slope, 1.0).solve(equation.right_hand_side(operator.nodes, 1.0, integrals) - u)
+    np.testing.assert_allclose(u, 1 + operator.nodes[0], rtol=1e-9)
 
 
 @pytest.mark.parametrize("size", [6, 140])
-def test_a_dense_matrix_of_any_size_solves_inverts_and_has_a_condition_number(size):
+def test_a_dense_matrix_of_any_size_solves_and_has_a_condition_number(size):
     rng = np.random.default_rng(0)
     matrix, right = 3 * np.eye(size) + rng.random((size, size)), rng.random(size)
     ready = factored(matrix.copy())
     assert np.allclose(matrix @ ready.solve(right, False), right)
     assert np.allclose(matrix.T @ ready.solve(right, True), right)
-    assert np.allclose(ready.inverse() @ matrix, np.eye(size))
     assert 0.3 < ready.condition() / np.linalg.cond(matrix, np.inf) < 1.001
     assert factored(np.ones((size, size))).condition() > 1e15

@@ -138,8 +138,9 @@ class Operator(ABC):
         return np.asarray(values[self.nearest(points)])
 
     def linearised(self, integrand: Expr, unknown: Expr, values: Floats) -> tuple[Floats, "Operator"]:
-        """∫g(x, y, u(y)) dy at the nodes, and its derivative by u, whose kernel is ∂g/∂u. Newton's method needs no
-        more.
+        """∫g(x, y, u(y)) dy at the nodes, (n,), and its derivative by u: the operator whose kernel is ∂g/∂u.
+
+        Newton's method needs no more than these.
 
         integrand: g, in which the variable `unknown` stands for u(y). values: (n,), u at the nodes.
         """

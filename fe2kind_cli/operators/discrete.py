@@ -98,9 +98,8 @@ def _forced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
         if sizes.min() < _WIDE_RANGE:
             resolvent = Resolvent(operator, lam, sizes, direct=direct)
             values = resolvent.solve(forcing)
-        values = values + resolvent.solve(
-            equation.right_hand_side(operator.nodes, lam, operator.apply(values)) - values
-        )
+        residual = equation.right_hand_side(operator.nodes, lam, operator.apply(values)) - values
+        values = values + resolvent.solve(residual)
     return Discrete(operator, values[:, None], np.array([lam]), resolvent=resolvent)
 
 

@@ -74,9 +74,7 @@ class LevelInspection(Inspection):
         self.values = np.nan_to_num(self.function.values(self.operator.equation, points), posinf=0, neginf=0)
         self.caution, self.eigenvalue_caution = cautions
         self.floor, self._unconverged = self._rounding(), 0.0
-        if (
-            discrete.resolvent is None and not self.is_exact
-        ):  # the eigensolver's residual, which a next level may reduce
+        if discrete.resolvent is None and not self.is_exact:  # a next level may reduce the eigensolver's residual
             self.floor, self._unconverged = 0.0, self.floor
 
     def _rounding(self) -> float:
@@ -101,9 +99,8 @@ class LevelInspection(Inspection):
             offsets = np.abs(operator.nodes - centre[:, None])
             is_near = (offsets < operator.spacing[:, None]).all(axis=0).any()
             # Nodes that follow curves crowd into a small patch, and then they do see it.
-            is_seen = curves_of(equation)[0] is not None and (offsets < 2 * width[:, None]).all(axis=0).sum() > len(
-                centre
-            )
+            nodes_within = (offsets < 2 * width[:, None]).all(axis=0).sum()
+            is_seen = curves_of(equation)[0] is not None and nodes_within > len(centre)
             if is_near and not is_seen and (width < HALF_STEP * operator.spacing).any():
                 sentence = (
                     f"The formulas have a peak near x = {place_text(centre)} that is narrower than the nodes' spacing."
