@@ -67,7 +67,10 @@ NO_CUT = truncation.Cut(0.0, 0.0, np.zeros((2, 2)), 0.1, np.ones((2, 2)))
 
 GUARDS = {
     "the audit between the nodes": Guard(
-        "bounds.scheme.BoundedScheme._audits", gives({}), LATE_BUMP, {"mass": 1 / 0.7 / (1 - 2e-4 / 0.7) + 0 * 1}
+        "bounds.audit._peaks",
+        gives((np.empty(0, int), np.empty(0))),
+        LATE_BUMP,
+        {"mass": 1 / (1 - 0.3 - 2e-4 * 0.3) * (1 + 2e-4)},
     ),
     "mass that lands past the panels": Guard(
         "bounds.tail_sums.TailSummer.add_far_mass",

@@ -102,7 +102,7 @@ class ScatteredOperator(LevelOperator):
         domain = self.equation.domain
         chart = chart_of(domain, spacing)
         order = affordable_order(chart, _FOLLOWING_POINTS)
-        fine, branches, self.neglected = curves.rule(chart, order, order)
+        fine, branches, self.neglected, _ = curves.rule(chart, order, order)
         inside = as_fields([domain.inside])[0](fine.points) > 0
         return (fine.points[:, inside], fine.weights[inside]), np.unique(branches[inside], return_inverse=True)[1]
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.curves import variables_of
 from fe2kind_cli.equation.probing.places import evenly
 from fe2kind_cli.equation.roots import Switch, switches_in_y
@@ -44,19 +45,29 @@ def with_constants(term: Term, points: Floats) -> Floats:
     return np.vstack([np.tile(points, constants.shape[1]), np.repeat(constants, points.shape[1], axis=1)])
 
 
-def switches_of_state(system: System, state: int) -> Iterator[tuple[Term, Expr, Kind, int]]:
-    """The switches that depend on one state's coordinates, and on no other state's.
+def sides_of_state(system: System, state: int) -> list[tuple[Term, Kernel, int]]:
+    """The terms that lead into a state or out of it, each with a kernel in which the state's coordinates are y.
 
-    Each comes with its term, its kind, and the number of the other side's coordinates. In each, the state's
-    coordinates are y, and x holds the other side's and then the term's constants. A ridge in a source's
-    coordinates is left out, since it shapes the integrand and not the solution.
+    Its x holds the other side's coordinates, whose number is given too, and then the term's constants.
     """
-    sides = [(term, term.turned, term.widths[1], Kind.RIDGE) for term in system.into[state]]
-    sides += [(term, term.kernel, term.widths[0], Kind.BREAK) for term in system.out_of[state]]
-    for term, kernel, other_width, least in sides:
+    sides = [(term, term.turned, term.widths[1]) for term in system.into[state]]
+    return sides + [(term, term.kernel, term.widths[0]) for term in system.out_of[state]]
+
+
+def is_own(node: Expr, other_width: int) -> bool:
+    """Whether a part of such a kernel depends on the state's coordinates, and on none of the other side's."""
+    return bool(variables_of(node, "y")) and min(variables_of(node, "x"), default=other_width) >= other_width
+
+
+def switches_of_state(system: System, state: int) -> Iterator[tuple[Term, Expr, Kind, int]]:
+    """The switches of those kernels that are the state's own, each with its term, its kind and the other width.
+
+    A ridge in a source's coordinates is left out, since it shapes the integrand and not the solution.
+    """
+    for term, kernel, other_width in sides_of_state(system, state):
+        least = Kind.BREAK if kernel is term.kernel else Kind.RIDGE
         for node, kind in kernel.switches.items():
-            is_own = variables_of(node, "y") and min(variables_of(node, "x"), default=other_width) >= other_width
-            if is_own and kind >= least:
+            if kind >= least and is_own(node, other_width):
                 yield term, node, kind, other_width
 
 

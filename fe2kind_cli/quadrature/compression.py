@@ -28,6 +28,13 @@ def count_moments(dimension: int, degree: int) -> int:
     return math.comb(dimension + degree, degree)
 
 
+def _halves(points: Floats, members: Ints) -> list[Ints]:
+    """Some of the points, split across the middle of their longest axis."""
+    along = points[np.ptp(points[:, members], axis=1).argmax(), members]
+    is_low = along < (along.min() + along.max()) / 2
+    return [members[is_low], members[~is_low]]
+
+
 def _clusters(points: Floats, weights: Floats, members: Ints, count: int) -> Iterator[Ints]:
     """Of equal weight, by cutting across the longest side."""
     spans = np.ptp(points, axis=1)
@@ -57,10 +64,8 @@ def _compacted(points: Floats, weights: Floats, clusters: list[Ints], degree: in
         if -worst_first[0][0] <= usual_weight:
             break
         members = heapq.heappop(worst_first)[2]
-        along = points[np.ptp(points[:, members], axis=1).argmax(), members]
-        is_low = along < (along.min() + along.max()) / 2
-        heapq.heappush(worst_first, entry(members[is_low]))
-        heapq.heappush(worst_first, entry(members[~is_low]))
+        for half in _halves(points, members):
+            heapq.heappush(worst_first, entry(half))
     return [members for _, _, members in worst_first]
 
 
@@ -75,7 +80,11 @@ def _polynomials(unit: Floats, degree: int) -> Floats:
 
 
 def _kept(points: Floats, weights: Floats, degree: int) -> tuple[Ints, Floats]:
-    """Which of a cluster's points stay, and their weights."""
+    """Which of a cluster's points stay, and their positive weights.
+
+    By Carathéodory's theorem, as many points as there are moments can match them all. Non-negative least squares finds
+    such points among a few candidates, and more are tried while some moment is missed.
+    """
     from scipy.optimize import nnls
 
     count, total = count_moments(len(points), degree), weights.sum()
@@ -107,19 +116,27 @@ def _kept(points: Floats, weights: Floats, degree: int) -> tuple[Ints, Floats]:
     return pool[chosen[shares > 0]], total * shares[shares > 0] / shares.sum()
 
 
-def thinned(rule: Rule, groups: Ints, degree: int) -> tuple[Ints, Floats]:
+def thinned(
+    rule: Rule, groups: Ints, degree: int, probe: Floats | None = None, allowed: float = np.inf
+) -> tuple[Ints, Floats]:
     """Which of a rule's nodes to keep, and their weights, so that each group's polynomial moments stay as they are.
 
     groups: (n,), a number for each node.
+    probe: (n,), a function. A group is halved while thinning it would change that integral by more than `allowed`.
     """
     points, weights = rule
     order = np.argsort(groups, kind="stable")
+    waiting = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
     chosen, found = [], []
-    for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+    while waiting:
+        members = waiting.pop()
         kept, own = _kept(points[:, members], weights[members], degree)
+        if probe is not None and abs(own @ probe[members[kept]] - weights[members] @ probe[members]) > allowed:
+            waiting += _halves(points, members)
+            continue
         chosen.append(members[kept])
         found.append(own)
-    return np.concatenate(chosen), np.concatenate(found)
+    return np.concatenate(chosen[::-1]), np.concatenate(found[::-1])
 
 
 def compressed(rule: Rule, nodes: int, degree: int, units: Floats, branches: Ints | None = None) -> Rule:

@@ -15,14 +15,22 @@ from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.probing.curves import changes_sign, distinct, ridges_of, variables_of
 from fe2kind_cli.equation.probing.landmarks import Landmark
 from fe2kind_cli.equation.probing.places import region_around
-from fe2kind_cli.equation.system import System
-from fe2kind_cli.formula.graph import Expr, apply, constant, substitute, variable
+from fe2kind_cli.equation.system import System, Term
+from fe2kind_cli.formula.graph import Expr, apply, constant, ordered, substitute, variable
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind, find_switches
-from fe2kind_cli.quadrature.breaks import along, fixed_breaks, graded, switches_of_state, with_constants
+from fe2kind_cli.quadrature.breaks import (
+    along,
+    fixed_breaks,
+    graded,
+    is_own,
+    sides_of_state,
+    switches_of_state,
+    with_constants,
+)
 from fe2kind_cli.quadrature.compression import thinned
 from fe2kind_cli.quadrature.cubature.adaptive import Cubature
-from fe2kind_cli.quadrature.cubature.branches import BranchRule, branch_rule
+from fe2kind_cli.quadrature.cubature.branches import PROFILE_MARGIN, BranchRule, branch_rule
 from fe2kind_cli.quadrature.cubature.charts import Chart, GridChart, MeshChart
 from fe2kind_cli.quadrature.cubature.zeros import Field
 from fe2kind_cli.quadrature.grids import Grid
@@ -103,22 +111,43 @@ class Curves(NamedTuple):
 
     breaks: list[Expr]
     switches: list[Expr]  # those, and all the others that show where their patches are
+    formulas: list[Expr]  # the largest parts of the state's formulas that depend on its own coordinates alone
 
     def rule(self, chart: Chart, spacings: float, order: int) -> BranchRule:
         """A fine rule that follows them, from boxes that are so many spacings wide."""
         cubature = Cubature(chart, as_fields(self.switches), order)
-        return branch_rule(cubature, chart.boxes(spacings), as_fields(self.breaks), _MEASURE_ACCURACY[chart.dimension])
+        breaks, formulas = as_fields(self.breaks), as_fields(self.formulas)
+        return branch_rule(cubature, chart.boxes(spacings), breaks, formulas, _MEASURE_ACCURACY[chart.dimension])
+
+
+def _in_x(term: Term, node: Expr, other_width: int) -> list[Expr]:
+    """An expression in y and a term's constants as one in x, for each set of those constants."""
+    as_x = {variable("y", axis): variable("x", axis) for axis in variables_of(node, "y")}
+    return [
+        substitute(node, as_x | {variable("x", row): constant(value) for row, value in enumerate(constants)})
+        for constants in with_constants(term, np.zeros((other_width, 1))).T
+    ]
 
 
 def _breaks_in_x(system: System, state: int) -> list[Expr]:
     """The kinks and jumps in a state's own coordinates, whichever side of a kernel they are on, as switches in x."""
-    found = {}
+    found = []
     for term, node, kind, other_width in switches_of_state(system, state):
-        for x in with_constants(term, np.zeros((other_width, 1))).T if kind >= Kind.BREAK else ():
-            renaming = {variable("x", row): constant(value) for row, value in enumerate(x)}
-            renaming |= {variable("y", axis): variable("x", axis) for axis in variables_of(node, "y")}
-            found[substitute(node, renaming)] = True
-    return list(found)
+        found += _in_x(term, node, other_width) if kind >= Kind.BREAK else []
+    return list(dict.fromkeys(found))
+
+
+def _own_formulas(system: System, state: int) -> list[Expr]:
+    """The forcing, and each largest part of a kernel that depends on the state's coordinates alone, in x."""
+    found = []
+    for term, kernel, other_width in sides_of_state(system, state):
+        waiting = {kernel.expression: True}
+        for node in reversed(ordered([kernel.expression])):
+            if node in waiting and is_own(node, other_width):
+                found += _in_x(term, node, other_width)
+            elif node in waiting:
+                waiting |= dict.fromkeys(node.args, True)
+    return list(dict.fromkeys(found))
 
 
 @per_equation
@@ -154,7 +183,8 @@ def curves_of(equation: Equation) -> list[Curves | None]:
         breaks += [node for node, kind in find_switches(equation.domain.inside).items() if kind >= Kind.BREAK]
         axes = [variable("x", axis) for axis in range(len(starts))]
         switches = [*breaks, *(ridge for node in breaks for ridge in ridges_of(apply("sign", node), axes))]
-        found.append(Curves(*(distinct(some, Program(some).stacked(starts)) for some in (breaks, switches))))
+        breaks, switches = (distinct(some, Program(some).stacked(starts)) for some in (breaks, switches))
+        found.append(Curves(breaks, switches, _own_formulas(equation.system, state)))
     return found
 
 
@@ -213,9 +243,10 @@ class CutGrid(Grid):
     @cached_property
     def _rule(self) -> tuple[Floats, Floats, float]:
         order = self._order
-        fine, branch, error = self.curves.rule(GridChart(self), order / _NODES_PER_STEP, order)
-        kept, weights = thinned((fine.unit, fine.weights), fine.origin * (branch.max() + 1) + branch, 2 * order - 1)
-        return fine.points[:, kept], weights, error
+        fine, branch, error, profile = self.curves.rule(GridChart(self), order / _NODES_PER_STEP, order)
+        groups, allowed = fine.origin * (branch.max() + 1) + branch, PROFILE_MARGIN * _MEASURE_ACCURACY[len(self.axes)]
+        kept, weights = thinned((fine.unit, fine.weights), groups, 2 * order - 1, profile, allowed)
+        return fine.points[:, kept], weights, error + abs(weights @ profile[kept] - fine.weights @ profile)
 
     @cached_property
     def nodes(self) -> Floats:

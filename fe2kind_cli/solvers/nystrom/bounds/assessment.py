@@ -254,7 +254,7 @@ class Assessor:
         grid_needs = self._grid_needs(evaluator)
         outside = sum(relevance[state] * (one.cut.lost + one.unseen.error) for state, one in grid_needs.items())
         of_patches, findings = patch_error(discrete, self._tolerance)
-        lost = outside + of_patches
+        lost = outside + of_patches + sum(grid.neglected for grid in elements.grids.values())
         if lost:
             answers = {name: one._replace(error=one.error + lost * one.size) for name, one in answers.items()}
             moments = moments.widened(lost)

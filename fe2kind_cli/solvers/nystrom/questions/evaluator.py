@@ -166,7 +166,9 @@ class Evaluator:
         size = float(moments.rules[0] @ np.abs(u))
         if power == 0:
             is_fixed = self.equation.forcing is None and self.equation.normalize == "mass"
-            return Evaluation(sums[0], 0.0 if is_fixed else (float(moments.errors[0]) + moments.vague) * size, size)
+            return Evaluation(
+                sums[0], 0.0 if is_fixed else (float(moments.errors[0]) + moments.further_error) * size, size
+            )
         if not abs(sums[0]) > ZERO_MASS * size:
             return self._without_value(index, f"the solution's mass is zero, so it has no {NAMES[power]}.")
         shift, error = sums[1] / sums[0], float(moments.errors[power][axis])
