@@ -182,9 +182,7 @@ class StateSeries:
         return found
 
     def masses(self, equation: Equation, factor: Scalar, other: object = None) -> Rule:
-        """Panels are also cut at the edges of an `other` solution, so that the product of the two is
-        integrated well.
-        """
+        """Panels are also cut at the edges of an `other` solution, so that the two's product is integrated well."""
         system, points, masses = equation.system, [], []
         cut_at = other.by_state if isinstance(other, StateSeries | PanelSeries) else self
         for state, (piece, its) in enumerate(zip(self.pieces(system), cut_at.pieces(system), strict=True)):

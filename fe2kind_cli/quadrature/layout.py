@@ -12,7 +12,16 @@ from fe2kind_cli.equation.system import FORCING, System
 from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind, singular_switches
-from fe2kind_cli.quadrature.breaks import fixed_breaks, graded, line_breaks, merged, with_constants
+from fe2kind_cli.quadrature.breaks import (
+    MOST_BREAKS,
+    along,
+    fixed_breaks,
+    graded,
+    is_own,
+    line_breaks,
+    merged,
+    with_constants,
+)
 from fe2kind_cli.quadrature.panels import Panels
 
 _CORE_WIDTHS = 12  # around the landmarks: the part of an infinite line that the first panels cover
@@ -20,7 +29,8 @@ _SEARCHED, _WIDENING = 1e6, 1e3  # times that part: how far out breaks are sough
 _MOST_PANELS = 70  # features past these are left to refinement: a formula that is all noise has peaks everywhere
 _BESIDE = 1e-4  # of the span: a switch that is this much smaller at an edge than this far from it is zero there
 _SOURCE_SHARES = np.array([0.137, 0.419, 0.773])  # of a source's extent: places that no symmetry singles out
-_NARROW_STEP, _NARROW_BEND = 1e-3, 1e-6  # a fourth difference over steps of this share of the span, beside the values
+_NARROW_STEPS = 1e-3 * np.arange(-2, 3)  # across a ridge, as shares of the span
+_NARROW_BEND = 1e-6  # of the values there: a larger fourth difference means a feature narrower than 4% of the span
 
 
 def _incoming_sizes(equation: Equation, system: System, state: int, x: Floats) -> Floats:
@@ -56,17 +66,38 @@ def _poles(equation: Equation, system: System, state: int, edges: Floats) -> tup
     return tuple(edges[is_growing.any(axis=0) | _is_ill_conditioned(in_x, edges)])
 
 
+def _bends(values: Floats) -> Mask:
+    """(ridges,): whether five values across each ridge, (..., ridges, 5), are far from any cubic."""
+    is_bent = np.abs(np.diff(values, 4))[..., 0] > _NARROW_BEND * np.abs(values).max(axis=-1)
+    return np.asarray(is_bent.reshape(-1, values.shape[-2]).any(axis=0))
+
+
 def _narrow_ridges(system: System, state: int, search: Floats) -> Floats:
     """The ridges in x around which the formulas change on a scale that wide panels would step over."""
     ridges, box = fixed_breaks(system, state, 0, search, Kind.RIDGE), system.unknowns[state].box
-    x = np.clip(ridges[:, None] + np.ptp(search) * _NARROW_STEP * np.arange(-2, 3), box.low, box.high)
+    x = np.clip(ridges[:, None] + np.ptp(search) * _NARROW_STEPS, box.low, box.high)
     is_narrow = np.zeros(len(ridges), bool)
     for term in system.into[state] if len(ridges) else ():
         if term.source in (state, FORCING):
             at = with_constants(term, x.reshape(1, -1))
-            values = term.kernel(at, np.resize(np.repeat(ridges, 5), (1, at.shape[1]))).reshape(-1, *x.shape)
-            is_narrow |= (np.abs(np.diff(values, 4))[..., 0] > _NARROW_BEND * np.abs(values).max(axis=2)).any(axis=0)
+            values = term.kernel(at, np.resize(np.repeat(ridges, 5), (1, at.shape[1])))
+            is_narrow |= _bends(values.reshape(-1, *x.shape))
     return ridges[is_narrow]
+
+
+def _narrow_habitats(system: System, state: int, search: Floats) -> Floats:
+    """The ridges in y at which k(y, y) has a narrow peak. A mode may live there alone, with no node to show it."""
+    found, box = [np.empty(0)], system.unknowns[state].box
+    for term in system.out_of[state]:
+        if term.target != state or len(term.constants):
+            continue
+        for node, kind in term.kernel.switches.items():
+            if kind == Kind.RIDGE and is_own(node, 1):
+                ridges = along(node, "y", 0).roots(np.zeros(1), search)[1][:MOST_BREAKS]
+                y = np.clip(ridges[:, None] + np.ptp(search) * _NARROW_STEPS, box.low, box.high)
+                values = term.kernel(y[None], y[None])
+                found += [ridges[_bends(values) & (values.argmax(axis=1) == 2)]] if len(ridges) else []
+    return np.concatenate(found)
 
 
 def _features(marks: list[Landmark]) -> list[tuple[float, float]]:
@@ -121,7 +152,10 @@ def panels_by_state(equation: Equation, system: System) -> dict[int, Panels]:
         searches[state] = np.unique(np.concatenate([np.linspace(low, high, 17), *near_features]))
     found = {}
     for state, breaks in line_breaks(system, searches).items():
-        edges = merged(breaks, _narrow_ridges(system, state, searches[state]), 1e-9 * np.ptp(breaks))
+        narrow = np.append(
+            _narrow_ridges(system, state, searches[state]), _narrow_habitats(system, state, searches[state])
+        )
+        edges = merged(breaks, narrow, 1e-9 * np.ptp(breaks))
         found[state] = Panels(_around_landmarks(edges, marks[state]), _poles(equation, system, state, breaks))
     return found
 

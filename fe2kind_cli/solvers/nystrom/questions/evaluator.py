@@ -23,6 +23,7 @@ _CUBATURE_SHARE = 0.1  # of the tolerance, that an integral's own rule may take
 _UNKNOWN = 0.02  # a quantity with a larger relative error is not `ok`, whatever the reason
 _OVERSHOOT = 1e-6  # of its largest value: a positive u may dip this far below zero between coarse nodes
 _INSIDE = 1e-11  # of its panel: where the formulas have no value at a point, u is evaluated this far from it
+_EARLY_SECONDS, _LAST_SECONDS = 0.5, 8.0  # for refining one cubature: little while u is still to be refined
 _ROUNDING = 4e-16  # of a value, from adding the forcing to the integral
 
 
@@ -51,8 +52,10 @@ class Evaluator:
             choices = Choices()
         else:
             is_positive, choices = like.integrator.is_positive, like.integrator.choices
+        accuracy = _CUBATURE_SHARE * max(tolerance, error)
+        seconds = _LAST_SECONDS if error <= tolerance else _EARLY_SECONDS
         self.integrator: Integrator = Integrator(
-            mode, mode.operator, self.left_at, is_positive, _CUBATURE_SHARE * max(tolerance, error), choices
+            mode, mode.operator, self.left_at, is_positive, accuracy, seconds, choices
         )
         self.eigenvalue_error = 0.0
         self.terms: dict[Key, Floats] = {}  # the size of each integral over a grid, node by node

@@ -30,7 +30,6 @@ from fe2kind_cli.work import Work
 _FIRST_NODES = 4e4  # of a cubature: a mesh with more cells than that allows gets a lower order
 _MOST_ACROSS = {1: 64, 2: 8}  # first boxes across the domain, by the dimension; two in any more
 _HOPELESS = 0.01  # an accuracy that is asked only of a solution with hardly one digit
-_SECONDS = 8.0  # of counted work, that refining one integral may take
 _NODE_WORK = 300  # operations for each node of a cubature, beside those of evaluating u
 _EVALUATIONS = 2.5  # for each node of Gauss's rule: itself, Lobatto's, and the search for zeros
 
@@ -79,6 +78,7 @@ class Integrator:
 
     layout: the operator on whose charts a cubature's boxes lie. It is the solution's own, or a finer one's.
     accuracy: what a cubature aims at, relative to the integral of the absolute value.
+    seconds: the counted work that refining one integral may take.
     shift: added to u, to measure how an integral that jumps at a level of u depends on it.
     """
 
@@ -87,6 +87,7 @@ class Integrator:
     left_at: Callable[[Floats], Floats]
     is_positive: bool  # whether a negative value of u is an error of the solve
     accuracy: float
+    seconds: float
     choices: Choices
     shift: float = 0.0
 
@@ -126,7 +127,9 @@ class Integrator:
         points = operator.system.joined(state, np.rint(labels).astype(int).ravel(), x.reshape(1, -1))
         if is_left:
             return self.left_at(points).reshape(x.shape)
-        values = operator.interpolate(self.mode.u, points) * operator.spaces[state].holds(x.reshape(1, -1))
+        # u is 0 past a cut, but not past a wall, across which the search for its level sets takes differences.
+        is_held = operator.spaces[state].holds(operator.system.unknowns[state].box.clip(x.reshape(1, -1)))
+        values = operator.interpolate(self.mode.u, points) * is_held
         return self._admissible(integrand, values).reshape(x.shape)
 
     def _moments(self, key: Key, expression: Expr, integrand: StateIntegrand, edges: Floats) -> RowIntegrals:
@@ -242,7 +245,7 @@ class Integrator:
             if known:
                 found.append(cubature.on(values, known[label][0])._replace(error=known[label][1]))
             else:
-                most_nodes = _SECONDS / one_node.spent / count
+                most_nodes = self.seconds / one_node.spent / count
                 found.append(cubature.integrate(values, self._first_boxes(cubature), self.accuracy, most_nodes))
         self.choices.boxes[key] = [(one.boxes, one.error) for one in found]
         return found
