@@ -31,8 +31,8 @@ def private_compile_cache(tmp_path_factory):
 @pytest.fixture
 def small_budget(monkeypatch):
     """For an equation that nystrom cannot finish, and would work at for half a minute."""
-    monkeypatch.setattr("fe2kind_cli.solvers.nystrom.adaptive._LINE_SECONDS", 2.0)
-    monkeypatch.setattr("fe2kind_cli.solvers.nystrom.adaptive._GRID_SECONDS", 2.0)
+    for scheme in ("LINE", "GRID", "LEVEL"):
+        monkeypatch.setattr(f"fe2kind_cli.solvers.nystrom.adaptive._{scheme}_SECONDS", 2.0)
 
 
 class Result(NamedTuple):

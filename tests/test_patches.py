@@ -1,5 +1,7 @@
 """Formulas in several dimensions that differ on a patch so small that every node may miss it."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -19,29 +21,23 @@ STRIP = "where(abs(x[0] - x[1] - 0.13) < 1e-7, 1/2e-7/0.87, 0)"
 DIAMOND = "where(abs(x[0] + x[1] - 0.74) < 1e-4, 1, 0)*where(abs(x[0] - x[1] - 0.13) < 1e-4, 1/2e-8, 0)"
 
 
-@pytest.fixture(autouse=True)
-def little_work(monkeypatch):
-    for name in ("_GRID_SECONDS", "_LEVEL_SECONDS"):
-        monkeypatch.setattr(f"fe2kind_cli.solvers.nystrom.adaptive.{name}", 0.3)
+@pytest.mark.parametrize(
+    ("way", "patch"),
+    [*product(WAYS, [DISC, STRIP]), ("region", DIAMOND), ("system", DIAMOND), ("system", CONE)],
+)
+def test_nodes_follow_a_patch_that_stays_in_one_place(way, patch):
+    solution = WAYS[way](HALF, f"1 + {patch}")
+    assert solution.converged
+    assert abs(solution.mass - 4) < solution.errors.mass < 1e-5
 
 
 @pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize(
-    ("kernel", "forcing", "said"),
-    [
-        (HALF, f"1 + {DISC}", "forcing differs on a small patch near x = (0.3"),
-        (HALF, f"1 + {CONE}", "forcing differs on a small patch near x = (0.3"),
-        (HALF, f"1 + {STRIP}", "forcing differs on a small patch"),
-        (HALF, f"1 + {DIAMOND}", "forcing differs on a small patch"),
-        ("0.25 + where(norm(y - 0.37) < 1e-4, 1e7, 0)", "1", "kernel differs on a small patch near y = (0.3"),
-        ("0.25 + where(norm(x - y - 0.0123) < 1e-5, 1e9, 0)", "1", "kernel differs on a small patch"),
-    ],
-    ids=["disc", "cone", "strip", "diamond", "in y", "moving with x"],
-)
-def test_a_patch_without_a_node_is_named_and_is_not_ok(way, kernel, forcing, said):
-    solution = WAYS[way](kernel, forcing)
+def test_a_patch_that_moves_with_x_is_named_and_is_not_ok(way, monkeypatch):
+    for name in ("_GRID_SECONDS", "_LEVEL_SECONDS"):
+        monkeypatch.setattr(f"fe2kind_cli.solvers.nystrom.adaptive.{name}", 0.3)
+    solution = WAYS[way]("0.25 + where(norm(x - y - 0.0123) < 1e-5, 1e9, 0)", "1")
     assert not solution.converged
-    assert any(said in warning for warning in solution.warnings)
+    assert any("kernel differs on a small patch" in warning for warning in solution.warnings)
     assert "unseen-mass" in solution.warning_codes
 
 
@@ -78,11 +74,12 @@ def test_a_patch_on_a_surface_is_found(tmp_path):
     (tmp_path / "roof.obj").write_text("v 0 0 0\nv 1 0 0\nv 1 .6 .8\nv 0 .6 .8\nf 1 2 3 4\n")
     roof = {"mesh": tmp_path / "roof.obj"}
     assert solve(HALF, roof, forcing="where(x[2] >= 0, 1, 9)").converged
-    assert not solve(HALF, roof, forcing="1 + where(norm(x - [0.37, 0.3, 0.4]) < 0.004, 2e4, 0)").converged
+    solution = solve(HALF, roof, forcing="1 + where(norm(x - [0.37, 0.3, 0.4]) < 0.004, 2e4, 0)")
+    assert solution.converged
+    assert abs(solution.mass - 2 * (1 + 2e4 * np.pi * 0.004**2)) < solution.errors.mass < 1e-5
 
 
-def test_cells_between_kinks_that_merely_cross_are_no_patches(monkeypatch):
-    monkeypatch.undo()
+def test_cells_between_kinks_that_merely_cross_are_no_patches():
     turns = np.arange(15)
     lines = zip(np.cos(turns), np.sin(turns), 0.2 * np.sin(7 * turns), strict=True)
     forcing = " + ".join(f"abs({a}*(x[0] - 0.5) + {b}*(x[1] - 0.5) - {c})" for a, b, c in lines)

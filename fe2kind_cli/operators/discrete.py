@@ -74,15 +74,18 @@ def _held_row(discrete: Discrete, u: Floats, core: Mask | None = None) -> Floats
 
 
 def bordered(
-    discrete: Discrete, mode: int, core: Mask | None = None, direct: bool = False
+    discrete: Discrete, mode: int, core: Mask | None = None, direct: bool = False, scaled: bool = True
 ) -> tuple[Resolvent, Floats, Floats]:
-    """M = I - K/μ + u·cᵀ, with u and c. If Mp = ρ, a residual ρ changes μ by the share c·p, and u by p - u(c·p)."""
+    """M = I - K/μ + u·cᵀ, with u and c. If Mp = ρ, a residual ρ changes μ by the share c·p, and u by p - u(c·p).
+
+    scaled: work in units of u's own size, which suits a residual that is small where u is, and no other.
+    """
     operator = discrete.operator
     u, factor = as_real_as_it_is(discrete.values[:, mode]), as_real_as_it_is(discrete.factors[[mode]])[0]
     u = u.astype(np.result_type(u, factor, operator.matrix.dtype))
     factor = factor + 0j if np.iscomplexobj(u) else factor
     row, is_direct = _held_row(discrete, u, core), operator.dense and (direct or operator.size <= DIRECT_NODES)
-    scale = envelope(operator.magnitudes, u, factor) if is_direct else None
+    scale = envelope(operator.magnitudes, u, factor) if is_direct and scaled else None
     return Resolvent(operator, factor, scale, (u, row), direct), u, row
 
 

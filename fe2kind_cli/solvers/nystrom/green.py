@@ -33,13 +33,13 @@ class Green(Protocol):
 
 
 class _BySolving:
-    def __init__(self, discrete: Discrete, mode: int, core: Mask) -> None:
+    def __init__(self, discrete: Discrete, mode: int, core: Mask, scaled: bool = True) -> None:
         self.to_eigenvalue: Floats | None = None
         if discrete.resolvent is not None:
             self._resolvent = discrete.resolvent
             self._u = self._scale_row = np.zeros(discrete.operator.size)
             return
-        self._resolvent, self._u, self._scale_row = bordered(discrete, mode, core, discrete.operator.wants_lu)
+        self._resolvent, self._u, self._scale_row = bordered(discrete, mode, core, discrete.operator.wants_lu, scaled)
         self.to_eigenvalue = self._resolvent.solve_transposed(self._scale_row, _ACCURACY)
 
     def forward(self, residuals: Floats) -> Floats:
@@ -99,3 +99,8 @@ def needs_solving(discrete: Discrete, mode: int) -> bool:
 def green_of(discrete: Discrete, mode: int, core: Mask) -> Green:
     """An eigenfunction is held at its scale over the `core` nodes."""
     return _BySolving(discrete, mode, core) if needs_solving(discrete, mode) else _ByGap(discrete, mode)
+
+
+def green_for_any_source(discrete: Discrete, usual: Green, core: Mask) -> Green:
+    """The first mode's, for a source that may be large where u is tiny. A dense LU of the `usual` one is not."""
+    return _BySolving(discrete, 0, core, scaled=False) if discrete.operator.dense else usual

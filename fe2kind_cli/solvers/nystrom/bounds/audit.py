@@ -159,7 +159,7 @@ def _far_values(elements: Elements, discrete: Discrete, state: int, labels: Ints
 def _guess_past_the_end(elements: Elements, state: int, side: int, sizes: Floats) -> tuple[Floats, Floats]:
     """Edges of wide panels past one end, and |u| on them (labels, panels): the forcing, and any level that u keeps."""
     operator, far, panels = elements.operator, elements.fars[state], elements.lines[state]
-    edges = np.sort(far.place(side, np.arange(far.count(panels, side) + 1.0, _ESCAPE_DOUBLINGS, 2)))
+    edges = np.sort(far.place(side, np.arange(float(far.count(panels, side)), _ESCAPE_DOUBLINGS, 2)))
     peaks = elements.on_panels(state, sizes).max(axis=2)
     last = peaks[:, elements.outermost[2 * state + side]].max(axis=1, keepdims=True)
     forcing = operator.equation.forcing_at(operator.system.joined(state, *operator.points(state, edges[None])))

@@ -14,6 +14,7 @@ from fe2kind_cli.solvers.nystrom.bounds.elements import Elements
 from fe2kind_cli.solvers.nystrom.bounds.parts import ErrorParts
 from fe2kind_cli.solvers.nystrom.bounds.pointwise import Mode
 from fe2kind_cli.solvers.nystrom.bounds.residual import residuals_of
+from fe2kind_cli.solvers.nystrom.green import green_for_any_source
 
 _TRUSTED = 0.05  # G must be known this well, or the bound that it gives means nothing
 
@@ -40,15 +41,17 @@ def hidden_mode_errors(discrete: Discrete, first: Mode, core: Mask, tops: Floats
     equation = operator.equation
     if equation.forcing is not None or equation.modes > 1 or not traits(equation).positive_kernel:
         return []
-    trials = _trial_functions(elements, core, tops)
-    responses = first.green.forward(trials).real
+    if not (equation.is_system or equation.domain.bounded or len(equation.wells) > 1):
+        return []  # the search for wells has been all along the line, and has found no second one
+    trials, green = _trial_functions(elements, core, tops), green_for_any_source(discrete, first.green, core)
+    responses = green.forward(trials).real
     all_defects = operator.polynomial_errors(responses - trials) * core[:, None]
     residuals = residuals_of(elements, responses, np.full(trials.shape[1], discrete.factors[0]))
     found = []
     for response, defects, residual in zip(responses.T, all_defects.T, residuals, strict=True):
         sources = np.column_stack([abs(discrete.factors[0]) * (operator.magnitudes @ defects), residual.noise.size])
         # With the response's signs they meet the hidden mode, which G removes from a source that has u's own shape.
-        errors = np.abs(first.green.forward(np.hstack([sources, np.sign(response)[:, None] * sources])))
+        errors = np.abs(green.forward(np.hstack([sources, np.sign(response)[:, None] * sources])))
         errors = (errors.T / first.scale)[:, core].max(axis=1) / (np.abs(response / first.scale)[core].max() + TINY)
         of_panels, floor = errors.reshape(2, 2).max(axis=0)
         if not of_panels + floor < _TRUSTED:

@@ -9,15 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import TINY, Floats, Ints
+from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.operators.discrete import as_real_as_it_is
-from fe2kind_cli.quadrature.rows import RowIntegrals
 from fe2kind_cli.solvers.nystrom.bounds.parts import ErrorParts
 from fe2kind_cli.solvers.nystrom.bounds.residual import SIGMAS, Residual
 from fe2kind_cli.solvers.nystrom.green import Green
 
 _SEARCHES = 2  # rounds of Hager's method, which seldom gains from a third
-_TOP_DEGREES = 4  # K acts on a defect about as it does on the highest polynomials that are kept
 
 
 class Mode(NamedTuple):
@@ -33,7 +31,6 @@ class AfterOneStep(NamedTuple):
 
     defects: Floats
     cuts: Floats
-    rough: Floats  # the defects again, where the kernel is as rough as they are and so G misses them
 
 
 class Pointwise(NamedTuple):
@@ -45,16 +42,12 @@ class Pointwise(NamedTuple):
     at_worst: ErrorParts
 
 
-def _on_unit_defects(rows: RowIntegrals) -> Floats:
-    return np.asarray(_TOP_DEGREES * np.abs(rows.moments[:, :, -_TOP_DEGREES:]).max(axis=2))
-
-
 def after_one_step(residuals: list[Residual], factors: Floats) -> list[AfterOneStep]:
     """For all the modes in one pass over the matrix."""
     elements, weights = residuals[0].elements, np.abs(factors)
     defects, cuts = np.transpose([one.defects for one in residuals]), np.transpose([one.cuts for one in residuals])
     both = np.hsplit(elements.operator.magnitudes @ np.hstack([defects, cuts]), 2)
-    parts = [weights * part for part in (*both, elements.through_panels(_on_unit_defects, defects))]
+    parts = [weights * part for part in both]
     return [AfterOneStep(*(part[:, mode] for part in parts)) for mode in range(len(residuals))]
 
 
@@ -63,15 +56,13 @@ def phases(values: Floats) -> Floats:
     return np.asarray(np.exp(-1j * np.angle(values)) if np.iscomplexobj(values) else np.sign(values))
 
 
-def _bounded_at(nodes: Ints, mode: Mode, rough: Floats) -> tuple[ErrorParts, Floats]:
+def _bounded_at(nodes: Ints, mode: Mode) -> tuple[ErrorParts, Floats]:
     """The bound at some nodes, and the rows of G there."""
     residual = mode.residual
-    rows = 1.0 * (nodes[:, None] == np.arange(len(rough)))
+    rows = 1.0 * (nodes[:, None] == np.arange(len(mode.scale)))
     adjoints = mode.green.adjoint(rows)
     parts = residual.effect(adjoints, mode.green.through_kernel(rows, adjoints))
-    shares = residual.elements.reduce(residual.defects / mode.scale)
-    by_element = parts.by_element + np.outer(rough[nodes], shares / (shares.sum() + TINY))
-    return parts._replace(by_element=by_element).scaled(mode.weights[nodes]), adjoints
+    return parts.scaled(mode.weights[nodes]), adjoints
 
 
 def pointwise(mode: Mode, stepped: AfterOneStep) -> Pointwise:
@@ -82,16 +73,16 @@ def pointwise(mode: Mode, stepped: AfterOneStep) -> Pointwise:
     responses = np.abs(mode.green.forward(np.column_stack([outside, inside, signs * inside, *rounding])))
     errors, floor = responses[:, 1:3].max(axis=1), responses[:, 3:].sum(axis=1) + noise.size
 
-    candidates, bounds, tried = np.column_stack([responses, stepped.rough]), [], np.empty(0, int)
+    candidates, bounds, tried = responses, [], np.empty(0, int)
     for search in range(_SEARCHES):
         nodes = np.setdiff1d(np.nan_to_num(mode.weights[:, None] * candidates).argmax(axis=0), tried)
         if not len(nodes):
             break
-        parts, adjoints = _bounded_at(nodes, mode, stepped.rough)
+        parts, adjoints = _bounded_at(nodes, mode)
         bounds.append(parts)
         tried = np.append(tried, nodes)
         if search + 1 < _SEARCHES:
             candidates = np.abs(mode.green.forward((phases(adjoints) * (inside + noise.steady)).T))
             errors = np.maximum(errors, candidates.max(axis=1))
-    uncut = errors + stepped.rough + floor
+    uncut = errors + floor
     return Pointwise(uncut + responses[:, 0], uncut, floor, ErrorParts.stacked(bounds))

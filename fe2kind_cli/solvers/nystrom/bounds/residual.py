@@ -12,7 +12,6 @@ from fe2kind_cli.solvers.nystrom.bounds.parts import ErrorParts
 
 _STEADY_ROUNDING = 2e-15  # of Ku: what the rules' weights and the transforms, each rounded once, do to every row alike
 _RANDOM_ROUNDING = 5e-16  # of |K||u|: the rounding of one row's sum
-_NODE_ROUNDING = 2e-16  # of |x|: how far a node is from where it should be
 SIGMAS = 3.0  # random errors add in squares, and are counted at this many standard deviations
 _NOISE_IN_DEFECTS = 16.0  # noise at the nodes shows in a polynomial's estimated error about this many times over
 
@@ -22,7 +21,7 @@ class Noise(NamedTuple):
 
     steady: Floats  # may have one sign throughout
     random: Floats
-    formula: Floats  # the part of their sum that is the rounding of the formulas and of the nodes' places
+    formula: Floats  # the part of their sum that is the rounding of the formulas and of the jumps' places
 
     @property
     def size(self) -> Floats:
@@ -79,17 +78,12 @@ def _forcing_rounding(elements: Elements) -> Floats:
     return found
 
 
-def _misplaced_nodes(panels: Panels, values: Floats) -> Floats:
-    """A node lies where it should only to the nearest float, which changes u by its slope.
-
-    values, and the result: (labels, panels, ORDER, k).
-    """
-    slopes = 2 * np.abs(values - values.mean(axis=2, keepdims=True)).max(axis=2) / panels.widths[:, None]
-    return np.asarray(_NODE_ROUNDING * np.abs(panels.nodes)[:, :, None] * slopes[:, :, None])
-
-
 def _misplaced_jumps(panels: Panels, values: Floats) -> Floats:
-    """So does a jump of u at an edge. The sliver between the two is spread over the panel on its higher side."""
+    """A jump of u lies where it should only to the nearest float. That sliver is spread over the panel on its higher
+    side.
+
+    values: (labels, panels, ORDER, k). The result broadcasts to that.
+    """
     before, after, edges = values[:, :-1, -1], values[:, 1:, 0], panels.edges[1:-1, None]
     slivers = np.abs(after - before) * np.spacing(np.abs(edges)) * ~np.isin(edges, panels.poles)
     rises, found = np.abs(after) > np.abs(before), np.zeros(values[:, :, 0].shape)
@@ -110,9 +104,7 @@ def residuals_of(elements: Elements, values: Floats, factors: Floats) -> list[Re
     cancelled = weights * elements.through_panels(lambda rows: rows.cancelled, sizes)
     unresolved = weights * elements.through_panels(lambda rows: rows.errors, sizes)
     for state, panels in elements.lines.items():
-        own = elements.on_panels(state, values)
-        elements.on_panels(state, in_formulas)[:] += _misplaced_nodes(panels, own)
-        elements.on_panels(state, cancelled)[:] += _misplaced_jumps(panels, own)
+        elements.on_panels(state, cancelled)[:] += _misplaced_jumps(panels, elements.on_panels(state, values))
     steady = unresolved + cancelled + _STEADY_ROUNDING * (weights * np.abs(integrals) + np.abs(forcing))
     random = in_formulas + _RANDOM_ROUNDING * weights * (operator.magnitudes @ sizes)
     operator.work.entries(2 * operator.matrix.size)

@@ -69,8 +69,15 @@ def _fit(signed: Floats, last: int) -> tuple[float, Floats] | None:
     return float(weights @ signed), weights
 
 
+def _rises(parts: Floats) -> Floats:
+    """The parts that outweigh the one before, and 0 for the others.
+    Each is a feature, and no continuation of a tail.
+    """
+    return np.where(np.diff(parts.clip(0), prepend=np.inf) > 0, parts, 0)
+
+
 def _best_fit(parts: TailParts, count: int) -> tuple[float, Floats] | None:
-    """The error and the weights of the fit that its neighbours agree with best."""
+    """The error and the weights of the fit that its neighbours agree with best, and that leaves out no feature."""
     fits = {last: _fit(parts.signed, last) for last in range(_FIRST_FIT - 2, count + 1)}
     found = []
     for last in range(_FIRST_FIT, count):
@@ -79,16 +86,17 @@ def _best_fit(parts: TailParts, count: int) -> tuple[float, Floats] | None:
         has_one_sign = abs(parts.signed[last]) > 0.99 * parts.sizes[last]
         if len(around) == 2 * reach + 1 and has_one_sign:
             value, weights = around[reach]
-            found.append((_FIT_SAFETY * max(abs(other - value) for other, _ in around), weights))
+            spread = max(abs(other - value) for other, _ in around)
+            found.append((_FIT_SAFETY * spread + _rises(parts.sizes[last:] - parts.errors[last:]).sum(), weights))
     return min(found, key=lambda fit: fit[0], default=None)
 
 
 def _surge(beyond: Floats) -> tuple[float, int]:
     """Mass past the cut that is no continuation of the tail, and how many more doublings would take it in.
 
-    beyond: the parts past the last panel. One that outweighs the part before it is a feature of its own.
+    beyond: the parts past the last panel.
     """
-    rises = np.where(np.diff(beyond, prepend=np.inf) > 0, beyond, 0)
+    rises = _rises(beyond)
     return float(rises.sum()), int(rises.argmax()) + 3
 
 
