@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint wheel-check bench
+.PHONY: run test test-slow lint wheel-check bench
 
 run: .venv/.installed
 	$(BIN)/fe2kind run configs/examples/invariant-density.yaml
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow"
+
+test-slow: .venv/.installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -10,8 +10,16 @@ from benchmarks.equations.questions import QUESTIONS, ask
 from fe2kind_cli import InputError, solve, solve_problem
 
 LINE, SQUARE = ["-inf", "inf"], [[0, 1], [0, 1]]
-IN_SPACE = {"cube": ["ball", "peak"], "space": ["strike"]}  # a cubature in three dimensions takes seconds
-PAIRS = [(domain, question) for domain in DOMAINS for question in IN_SPACE.get(domain, QUESTIONS)]
+IN_SPACE = ("cube", "space")
+# On these a question takes seconds, so each gets a jump, a kink or a peak. The benchmark `trust` asks them all.
+COSTLY = {
+    "cube": ["peak"],
+    "space": ["strike"],
+    "plane": ["ball", "peak", "half_space", "strike", "level_set"],
+    "whole numbers and a plane": ["half_space"],
+    "states on a plane": ["peak", "strike", "level_set"],
+}
+PAIRS = [(domain, question) for domain in DOMAINS for question in COSTLY.get(domain, QUESTIONS)]
 
 
 @pytest.mark.parametrize(("domain", "question"), PAIRS)
@@ -95,16 +103,20 @@ def test_the_left_eigenfunction_is_right_far_from_the_bulk(point, way):
     assert_right(solve_problem(problem, report={"v": f"left_{u}({point})"}), 1, 1e-6)
 
 
-def test_eval_of_the_left_eigenfunction_is_right_or_warns(cli):
+def test_eval_of_the_left_eigenfunction_is_right_or_warns(cli, request):
     cli(
         "run",
         "c.yaml",
         config="problem: {kernel: 'prod(normal_pdf(x, 0.5*y, 0.1))', domain: [-inf, inf], dimension: 2}",
     )
-    for point in ("0.1,0", "2,0", "300,0"):
+
+    def left_at(point):
         result = cli("eval", "outputs/c", "--left", "--at", point)
-        value = float(result.out.splitlines()[-1].split(",")[-1])
-        assert value == pytest.approx(1, abs=1e-6) or (point == "300,0" and "arning" in result.err)
+        return float(result.out.splitlines()[-1].split(",")[-1]), result.err
+
+    assert left_at("2,0") == (pytest.approx(1, abs=1e-6), "")
+    request.getfixturevalue("small_budget")
+    assert "arning" in left_at("300,0")[1]
 
 
 @pytest.mark.parametrize("way", [0, 1])

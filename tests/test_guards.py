@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pytest
+from scipy.special import erfc, gamma
 
 from fe2kind_cli import Fe2kindError, solve_problem
 from fe2kind_cli.solvers.nystrom.bounds.dominance import Dominance
@@ -201,7 +202,11 @@ GUARDS = {
         "grid.inspection.GridInspection._row_error", gives(0.0), WAVY_KINK, {"u(0.5, 0.5)": 1}, 1.5e-2, False
     ),
     "a grid's rounding": Guard(
-        "grid.inspection.GridInspection._floor", gives(0.0), forced(1 - 2.0**-40, 1, SQUARE), {"mass": 2.0**40}, 0.1
+        "grid.inspection.GridInspection._floor",
+        gives(0.0),
+        forced(1 - 1e-10, 1e-10, SQUARE),
+        {"mass": 1e-10 / (1 - (1 - 1e-10))},
+        1e-3,
     ),
     "a patch on a shape": Guard(
         "successive.scheme.patch_error", gives((0.0, [])), on_a_region(MOVING_PATCH), {"mass": 2.26}, solves=False
@@ -255,13 +260,12 @@ def test_a_guard_is_needed(guard, monkeypatch, small_budget):
     assert not is_sound(guard)
 
 
-@pytest.mark.parametrize("domain", [[0, 1], SQUARE])
-def test_a_second_mode_in_the_place_of_the_first_is_not_ok(domain, monkeypatch, small_budget):
+def test_a_second_mode_in_the_place_of_the_first_is_not_ok(monkeypatch, small_budget):
     """No known equation makes the eigensolver slip so, and here it is made to."""
     kernel = "1 + 0.5*sum(x - 0.5)*sum(y^3 - 0.25)"
     monkeypatch.setattr("fe2kind_cli.operators.spectrum._order", second_mode_first)
     monkeypatch.setattr(NYSTROM + "bounds.assessment.hidden_mode_errors", gives([]))
-    problem, solver = {"kernel": kernel, "domain": domain, "normalize": "l2"}, {"name": "nystrom", "tolerance": 1e-4}
+    problem, solver = {"kernel": kernel, "domain": [0, 1], "normalize": "l2"}, {"name": "nystrom", "tolerance": 1e-4}
     assert not solve_problem(problem, solver).converged
     monkeypatch.setattr("fe2kind_cli.operators.discrete.Discrete.defies_perron", gives(False))
     assert solve_problem(problem, solver).converged

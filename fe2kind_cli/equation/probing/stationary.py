@@ -15,7 +15,9 @@ from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, ONE, ZERO, Expr, ordere
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind
 
-_SUM_DEPTH = 4  # of the sums that complex arithmetic makes of a product, in which shared factors are sought
+_SUM_DEPTH = (
+    4  # of the sums that complex arithmetic or a derivative makes of a product, in which shared factors are sought
+)
 _FALLEN = 0.3  # of the kernel's value nearby: the distance at which it has changed by this much is its width
 _DISTANCES = np.geomspace(1e-5, 1e3, 65)  # in extents of the domain
 _MOST_UNEVEN = 30.0  # the most that the nodes across one axis may outnumber those across another
@@ -49,7 +51,7 @@ def _factors(root: Expr) -> list[Expr]:
 
 
 def _without_one_sided(root: Expr, depth: int) -> tuple[Counter[Expr], Expr]:
-    """The factors in x alone or in y alone, and the rest. Those that both parts of a complex value share count too."""
+    """The factors in x alone or in y alone, and the rest. Those that both terms of a sum share count too."""
     if root.op in ("complex", "add", "sub") and root.depends == MIXED and depth:
         (first, first_rest), (second, second_rest) = (_without_one_sided(arg, depth - 1) for arg in root.args)
         if first == second or root.args[0] is ZERO:
@@ -83,7 +85,7 @@ def separated(equation: Equation) -> Separated | None:
     kernel, d = equation.kernel, equation.dimension
     if kernel.opaque:
         return None
-    one_sided, profile = _without_one_sided(kernel.source, _SUM_DEPTH * kernel.is_complex)
+    one_sided, profile = _without_one_sided(kernel.source, _SUM_DEPTH)
     factors = list(one_sided.elements())
     before, after = (math.prod((one for one in factors if one.depends == side), start=ONE) for side in (ON_X, ON_Y))
     if not _is_shift_invariant(profile, kernel):
