@@ -81,12 +81,13 @@ def trial(number: int, seed: int = 0) -> Trial:
 
 
 def question_faults(asked: Asked, solution: Solution) -> dict[str, str]:
+    assert solution.report is not None and solution.sensitivity is not None
     found, (value, stated) = {}, (solution.report["q"][key] for key in ("value", "error"))
     if not abs(value - asked.value) <= stated + _TRUTH_BY_QUADRATURE * abs(asked.value) + TINY:
         found["q"] = f"{value} ± {stated:.1e} for {asked.value}"
     for name, truth in asked.derivatives.items():
         derivative, unit = solution.sensitivity["q"][name], abs(asked.value / asked.problem["parameters"][name])
-        if not abs(derivative - truth) <= _DERIVATIVE * max(unit, abs(truth)) + TINY:
+        if derivative is None or not abs(derivative - truth) <= _DERIVATIVE * max(unit, abs(truth)) + TINY:
             found[f"dq/d{name}"] = f"{derivative} for {truth}"
     return found
 

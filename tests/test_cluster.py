@@ -14,6 +14,8 @@ from tests import meshes
 from tests.conftest import contents
 from tests.test_experiments import EXPERIMENT, LONG, numbers, started
 
+pytestmark = pytest.mark.slow
+
 OLD = "import fe2kind_cli.version as v; v.__version__ = '0.0.1'"
 ABSENT = "import sys; sys.modules['fe2kind_cli'] = None"
 

@@ -13,6 +13,8 @@ import yaml
 from fe2kind_cli.registry import PROBLEMS, SOLVERS
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

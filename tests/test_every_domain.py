@@ -19,7 +19,11 @@ COSTLY = {
     "whole numbers and a plane": ["half_space"],
     "states on a plane": ["peak", "strike", "level_set"],
 }
-PAIRS = [(domain, question) for domain in DOMAINS for question in COSTLY.get(domain, QUESTIONS)]
+PAIRS = [
+    pytest.param(domain, question, marks=[pytest.mark.slow] * (domain in COSTLY))
+    for domain in DOMAINS
+    for question in COSTLY.get(domain, QUESTIONS)
+]
 
 
 @pytest.mark.parametrize(("domain", "question"), PAIRS)
@@ -103,6 +107,7 @@ def test_the_left_eigenfunction_is_right_far_from_the_bulk(point, way):
     assert_right(solve_problem(problem, report={"v": f"left_{u}({point})"}), 1, 1e-6)
 
 
+@pytest.mark.slow
 def test_eval_of_the_left_eigenfunction_is_right_or_warns(cli, request):
     cli(
         "run",

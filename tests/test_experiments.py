@@ -11,6 +11,8 @@ from fe2kind_cli import load_runs
 from fe2kind_cli.experiment import worker
 from tests.conftest import COMMAND, LOVE, ROOT, contents
 
+pytestmark = pytest.mark.slow
+
 EXPERIMENT = """\
 problem: gaussian-toy
 solvers:

@@ -16,6 +16,8 @@ from fe2kind_cli import InputError, StoreError, host, load, solve
 from fe2kind_cli.results.folder import Folder
 from tests.conftest import LOVE, contents, shell
 
+pytestmark = pytest.mark.slow
+
 # Every process that starts with this on its path, workers too, lacks what Windows lacks. psutil stands in for its
 # Windows build, so it is loaded first.
 WINDOWS = """

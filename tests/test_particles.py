@@ -18,6 +18,8 @@ from fe2kind_cli.sampling.renewal import Generation
 from fe2kind_cli.solvers.wgf.batches import BatchMove
 from tests.conftest import DATA
 
+pytestmark = pytest.mark.slow
+
 LINE = ["-inf", "inf"]
 CHART = {"kernel": "normal_pdf(y, 0.9*x, 0.1)", "domain": ["-h", "h"], "parameters": {"h": "2.814*sqrt(0.1/1.9)"}}
 

@@ -14,6 +14,8 @@ from fe2kind_cli.formula.program import Program
 from fe2kind_cli.summation.compiled import PairLoop
 from tests.test_formula import kernel
 
+pytestmark = pytest.mark.slow
+
 
 def matern(r, nu):
     z = np.sqrt(2 * nu) * r

@@ -13,6 +13,8 @@ from fe2kind_cli.solvers.wgf.drift import Drift
 from fe2kind_cli.solvers.wgf.steppers import Flowing
 from fe2kind_cli.summation.choice import build
 
+pytestmark = pytest.mark.slow
+
 # A kernel that is not Markov, so that the three drifts differ: its mass is c(y) = exp(-y²/4).
 BLOCK = {
     "kernel": "normal_pdf(x, y/2, 0.8) * exp(-y^2/4)",

@@ -1,6 +1,6 @@
 """A function of x and y with everything that derives from its one definition. A forcing is one that ignores y."""
 
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,12 @@ from fe2kind_cli.formula.rounding import rounding_errors
 from fe2kind_cli.formula.switches import Kind, find_switches
 
 BLOCK = 1 << 15  # pairs per NumPy call, so that temporaries stay in cache
+
+
+@lru_cache(maxsize=16)
+def _rewritten(source: Expr) -> list[Term]:
+    """An equation and its system each have a Kernel of the same formula, which is rewritten once."""
+    return exponential_terms(without_cancellation(source))
 
 
 class Kernel:
@@ -41,7 +47,7 @@ class Kernel:
     @cached_property
     def terms(self) -> list[Term]:
         """The formula as a sum of amplitude × exp(exponent), whose logarithm can be taken without underflow."""
-        return exponential_terms(without_cancellation(self.source))
+        return _rewritten(self.source)
 
     @cached_property
     def expression(self) -> Expr:

@@ -18,19 +18,20 @@ from fe2kind_cli.operators.base import Operator, TooLargeError, pair_cost
 from fe2kind_cli.operators.blocks import BlockMatrix, Stack
 from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.operators.linear import DIRECT_NODES
-from fe2kind_cli.operators.perturbation import moved_grid
+from fe2kind_cli.operators.perturbation import layout_facts, moved_grid
 from fe2kind_cli.operators.series import PanelSeries, Piece, StateSeries, blocks_at
 from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.operators.subtraction import subtraction_for
 from fe2kind_cli.quadrature.breaks import line_breaks
 from fe2kind_cli.quadrature.panels import ORDER, tails
-from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows, updated_rows
+from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows, plain_rows, updated_rows
 from fe2kind_cli.work import Work
 
 _INTERPOLATION_SAFETY = 2.0  # a polynomial through nodes misses by up to twice the part of the series that it lacks
 _LARGEST_FACTOR = (
     1e5  # times the first mode's: the equation multiplies rounding by 1/μ, so later modes keep their series
 )
+_SAME_ROWS = 1e-12  # of a row: two ways to integrate it that agree this well differ by rounding
 _MOST_ENTRIES = 1e8  # with its copies, about 3 GB
 _BYTES = 40  # for each entry: itself, its row integral, its size, its LU, and the operator before
 _ALWAYS_DENSE, _NEVER_DENSE = 400, 4400  # nodes
@@ -54,25 +55,22 @@ def _key(term: Term) -> tuple[int, int, Expr]:
     return term.target, term.source, term.kernel.source
 
 
+def _form(term: Term) -> tuple[int, int, tuple[Kind, ...]]:
+    """What a slight change of a parameter leaves of a term."""
+    return term.target, term.source, tuple(term.kernel.switches.values())
+
+
 def _needs_one_mode(equation: Equation) -> bool:
     """Whether nothing will need a dense eigensolver."""
     return equation.forcing is not None or (equation.modes == 1 and traits(equation).positive_kernel)
 
 
-def _layout_facts(system: System) -> list[object]:
-    """All that decides where a line's walls and breaks are."""
-    walls = [(*unknown.box.low, *unknown.box.high) for unknown in system.unknowns]
-    terms = system.terms + system.supplies
-    breaks = [[node for node, kind in term.kernel.switches.items() if kind >= Kind.BREAK] for term in terms]
-    return [walls, breaks, [term.constants.tobytes() for term, own in zip(terms, breaks, strict=True) if own]]
-
-
 class SystemOperator(Operator):
-    """On a line each row is integrated against the panels' polynomials, to rounding accuracy. Over a grid it is
-    sampled.
+    """K in blocks. Over a line each row is integrated against the panels' polynomials, and over a grid it is sampled.
 
     before: an operator whose blocks are reused, where it has the same terms on the same nodes.
     system: a part of the equation's system, to stand in its place.
+    is_assessed: its solution will get an error estimate, so its entries' own errors must be known.
     """
 
     def __init__(
@@ -82,7 +80,9 @@ class SystemOperator(Operator):
         work: Work,
         before: "SystemOperator | None" = None,
         system: System | None = None,
+        is_assessed: bool = True,
     ) -> None:
+        self._is_assessed = is_assessed
         self.equation, self.spaces, self.work, self._system = equation, spaces, work, system or equation.system
         self._few_modes: bool = _needs_one_mode(equation) if before is None else before._few_modes
         entries = entries_of(self.system, [space.size for space in spaces])
@@ -126,6 +126,22 @@ class SystemOperator(Operator):
             return subtraction.rows(x)
         return np.asarray(term.kernel.matrix(x, source.nodes) * source.weights)
 
+    @cached_property
+    def _is_smooth(self) -> dict[object, bool]:
+        """By their form, whether terms' rows come out the same by one plain rule on each panel.
+
+        That rule is many times cheaper, and then serves for a slightly changed term too.
+        """
+        found: dict[object, bool] = {}
+        for term, _, known in self.couplings:
+            panels, kernel = self.spaces[term.source].panels, term.kernel
+            if known is not None and panels is not None and set(kernel.switches.values()) <= {Kind.RIDGE}:
+                x = term.everywhere(self.spaces[term.target].nodes)
+                gaps = np.abs(plain_rows(kernel, x, panels.edges) - known.moments).max(axis=(1, 2))
+                is_same = bool((gaps <= _SAME_ROWS * np.abs(known.moments).max(axis=(1, 2))).all())
+                found[_form(term)] = found.get(_form(term), True) and is_same
+        return found
+
     def _couple(self, term: Term, before: "SystemOperator | None", old: Coupling | None) -> Coupling:
         target, source = self.spaces[term.target], self.spaces[term.source]
         old = old if old is not None and _is_same(term, old.term) else None
@@ -140,6 +156,9 @@ class SystemOperator(Operator):
                     "be singular at x = y, on a bounded domain."
                 )
             return Coupling(term, blocks, None)
+        if not self._is_assessed and before is not None and before._is_smooth.get(_form(term)):
+            moments = plain_rows(term.kernel, x, source.panels.edges)
+            return Coupling(term, source.panels.on_nodes(moments).reshape(shape), None)
         if old is None or old.integrals is None or before is None:
             integrals = integrate_rows(term.kernel, x, source.panels.edges, work=self.work)
         else:
@@ -244,14 +263,14 @@ class SystemOperator(Operator):
 
     def for_equation(self, equation: Equation, integrands: Sequence[Expr] = ()) -> "SystemOperator":
         spaces = list(self.spaces)
-        has_moved = _layout_facts(equation.system) != _layout_facts(self.system)
+        has_moved = layout_facts(equation.system) != layout_facts(self.system)
         breaks = self._breaks_of(equation.system) if has_moved else {}
         for state, space in enumerate(self.spaces):
             if space.grid is not None:
                 spaces[state] = moved_grid(space, state, self.equation, equation, integrands)
             elif space.panels is not None and has_moved and not np.array_equal(breaks[state], self._breaks[state]):
                 spaces[state] = Space.of(space.panels.following(self._breaks[state], breaks[state]))
-        return SystemOperator(equation, spaces, Work(), self)
+        return SystemOperator(equation, spaces, Work(), self, is_assessed=False)
 
 
 def entries_of(system: System, sizes: list[int]) -> float:

@@ -27,9 +27,20 @@ def jumps_across_axes(system: System, fewest_axes: int = 2) -> set[Expr]:
 def moved_grid(space: Space, state: int, old: Equation, new: Equation, integrands: Sequence[Expr]) -> Space:
     """A state's grid, stretched to the new equation's walls and breaks. It is the same object if none has moved."""
     assert space.grid is not None
+    unknown = new.system.unknowns[state]
+    asked = grid_switches(integrands, unknown)
+    if not asked and layout_facts(new.system) == layout_facts(old.system):
+        return space
     if jumps_across_axes(new.system) != jumps_across_axes(old.system):
         raise InputError("it moves a jump that does not lie along an axis, which a grid cannot follow.")
-    unknown = new.system.unknowns[state]
-    breaks = axis_breaks(new.system, state, old.places[state][0], grid_switches(integrands, unknown))
+    breaks = axis_breaks(new.system, state, old.places[state][0], asked)
     nodes, weights = stretched(space.grid, unknown.box, breaks)
     return space if (nodes == space.nodes).all() else Space(nodes, weights, grid=space.grid)
+
+
+def layout_facts(system: System) -> list[object]:
+    """All that decides where a state's walls and breaks are."""
+    walls = [(*unknown.box.low, *unknown.box.high) for unknown in system.unknowns]
+    terms = system.terms + system.supplies
+    breaks = [[node for node, kind in term.kernel.switches.items() if kind >= Kind.BREAK] for term in terms]
+    return [walls, breaks, [term.constants.tobytes() for term, own in zip(terms, breaks, strict=True) if own]]

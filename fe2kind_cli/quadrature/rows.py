@@ -82,6 +82,15 @@ def integrate_rows(
     return RowIntegrals(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
 
 
+def plain_rows(kernel: Kernel, x: Floats, edges: Floats) -> Floats:
+    """The moments (rows, panels, ORDER) by one Gauss rule on each panel, for a kernel that is known to be resolved."""
+    nodes, weights = rule()[:2]
+    widths = np.diff(edges)[:, None]
+    samples = kernel.matrix(x, (edges[:-1, None] + widths * nodes).reshape(1, -1)).reshape(-1, POINTS)
+    moments = samples @ (weights[:, None] * legendre.legvander(2 * nodes - 1, ORDER - 1))
+    return np.asarray(moments.reshape(x.shape[1], -1, ORDER) * widths)
+
+
 def kept_panels(old: Floats, new: Floats) -> Ints:
     """For each panel between the new edges, its number between the old ones, or -1."""
     start = np.searchsorted(old, new[:-1]).clip(max=len(old) - 2)

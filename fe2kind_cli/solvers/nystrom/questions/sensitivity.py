@@ -49,8 +49,9 @@ class Linearised:
             self._resolvent, self.u, self._scale_row = bordered(discrete, 0)
 
     def stepped(self, equation: Equation | None, integrands: list[Expr]) -> tuple[Operator, Floats, Scalar]:
-        """The nearby equation's operator, the change of u at its nodes, and the new factor. None is the equation
-        itself.
+        """A nearby equation's operator, the change of u at its nodes, and the new factor.
+
+        equation: None for the solution's own.
         """
         assert self._resolvent is not None
         operator, u = self.discrete.operator, self.discrete.first
