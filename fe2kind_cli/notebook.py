@@ -74,6 +74,7 @@ class Solution(solvers_solution.Solution):
 
     def left(self, x: ArrayLike | None = None, state: str | None = None) -> Floats:
         """The first left eigenfunction v, with ∫v u = 1.
+
         It is solved for on first use, and again for points far out.
         """
         return self.left_reaching(self.points_of(x, state))(x, state=state)

@@ -55,8 +55,11 @@ class _UserFunction:
 
 
 def from_callable(function: Callable[..., Any], samples: dict[str, Floats]) -> Expr:
-    """`function` takes an array for each of "x" and "y" that `samples` has, in that order; in several dimensions the
-    last axis holds the coordinates. It is tried at the sample points, of shape (d,), to see whether it is complex.
+    """An expression that calls a NumPy function.
+
+    function: it takes an array for each of "x" and "y" that `samples` has, in that order. In several dimensions the
+        last axis holds the coordinates.
+    samples: points (d,) at which it is tried, to see whether it is complex.
     """
     variables = [variable(side, axis) for side, sample in samples.items() for axis in range(len(sample))]
     real = _UserFunction(function, tuple(map(len, samples.values())))

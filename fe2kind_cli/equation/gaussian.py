@@ -86,8 +86,9 @@ class GaussianKernel:
         return self._terms[0].at(y).mean
 
     def draw(self, y: Floats, rng: np.random.Generator) -> Floats:
-        """A draw for each y, (d, n). Each term replaces the draw so far with the probability of its share of
-        the mass.
+        """A draw for each y, (d, n).
+
+        Each term replaces the draw so far, with the probability of its share of the mass so far.
         """
         x, mass = y, np.zeros(y.shape[1])
         for index, term in enumerate(self._terms):

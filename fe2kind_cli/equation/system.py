@@ -214,8 +214,10 @@ class System:
         return self.domain.joined(unknown.index, unknown.points(labels, x))
 
     def located(self, points: Floats) -> Iterator[tuple[int, Ints, Ints, Floats]]:
-        """The reverse. For each state that has some of the points: its index, which they are, their labels, and their
-        continuous coordinates."""
+        """Sort points of the domain by their states.
+
+        Gives for each state that has some: its index, which they are, their labels, and their continuous coordinates.
+        """
         for state, chosen, own in self.domain.split(points):
             unknown = self.unknowns[state]
             yield state, chosen, label_indices(unknown.state.box, own), unknown.continuous(own)

@@ -50,8 +50,8 @@ def draw_points(axes: Axes, solution: Solution, style: dict[str, Any]) -> None:
     function = solution.function
     assert isinstance(function, WalkSum)
     x = function.nodes[0] if len(function.nodes) == 1 else np.arange(1.0, 1 + len(function.estimates))
-    # Type: ignore[arg-type].
-    axes.errorbar(x, function.estimates, 2 * function.errors, **style | {"linestyle": "", "marker": "o"}, capsize=3)
+    as_points: dict[str, Any] = {**style, "linestyle": "", "marker": "o"}
+    axes.errorbar(x, function.estimates, 2 * function.errors, **as_points, capsize=3)
     axes.set(xlabel="x" if len(function.nodes) == 1 else "point", ylabel="u(x)")
     if len(function.nodes) > 1:
         axes.set_xticks(x)

@@ -43,9 +43,7 @@ def _orthonormal(unit: Floats, count: int) -> Floats:
 
 
 def _lags(count: int, deepest: float) -> Rule:
-    """A rule in the lag t on (0, 1), graded down to `deepest`, that resolves the correlations of `count`
-    polynomials.
-    """
+    """A rule in the lag t on (0, 1), graded down to `deepest`, for the correlations of `count` polynomials."""
     edges = np.append(0, _GRADING ** np.arange(math.floor(math.log(deepest, _GRADING)), 1.0))
     counts = _PANEL_NODES + np.ceil(count * np.sqrt(np.diff(edges))).astype(int)
     rules = [composite_gauss(edges[panel : panel + 2], nodes) for panel, nodes in enumerate(counts.tolist())]

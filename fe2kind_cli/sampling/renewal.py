@@ -47,9 +47,7 @@ class Renewal:
         return next_cloud
 
     def renew(self, next_cloud: NextCloud, count: int, rng: np.random.Generator) -> Generation:
-        """A new cloud of `count` points, each born of the forcing or of the kernel in proportion to their
-        masses in ν.
-        """
+        """A new cloud, each point of which is born of the forcing or of the kernel, by their masses in ν."""
         if self.source is None:
             return Generation(*next_cloud.take(count))
         born = int(rng.binomial(count, self.share / (self.share + self.lam * max(next_cloud.mass, 0))))

@@ -159,9 +159,7 @@ class Solution(Estimates):
         return self.function.masses(self.equation, self.factor, other and other.function)
 
     def _trusted_box(self, state: int) -> Floats | None:
-        """(2, d), in a state's continuous coordinates, with NaN where there is no limit.
-        None if there is none at all.
-        """
+        """(2, d), in a state's continuous coordinates, with NaN for no limit. None if it has no limit at all."""
         stated, equation = self.details.get("trusted"), self.equation
         if isinstance(stated, dict):
             stated = stated.get(equation.system.domain.names[state])
@@ -174,9 +172,7 @@ class Solution(Estimates):
         return None if stated is None else np.array(stated, float).reshape(2, -1)
 
     def is_resolved_at(self, points: Floats) -> Mask:
-        """Which points (d, n) of the domain lie where the stated error holds.
-        Far out it may not, if u does not decay.
-        """
+        """Which points (d, n) lie where the stated error holds. Far out it may not, if u does not decay."""
         found = np.ones(points.shape[1], bool)
         for state, chosen, _, x in self.equation.system.located(points) if self.error is not None else ():
             if (box := self._trusted_box(state)) is not None:

@@ -89,8 +89,9 @@ class PeakMap:
         return np.where(inside, self.heights(points, y[:, :, None]), -np.inf)
 
     def _climb(self, x: Floats, y: Floats, direction: Floats) -> Floats:
-        """The highest point on a line through each x, (d, n): strides of every size bracket it, and zooms narrow the
-        bracket.
+        """The highest point on a line through each x, (d, n).
+
+        Strides of every size bracket it, and zooms narrow the bracket.
         """
         rows, steps = np.arange(x.shape[1]), np.tile(_STRIDES, (x.shape[1], 1))
         for _ in range(_MOST_ZOOMS):

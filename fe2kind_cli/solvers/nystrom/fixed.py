@@ -159,9 +159,7 @@ class _Gaps:
 
 
 def _errors(ours: Solution, gaps: _Gaps, theirs: Solution, margin: float, overall: float) -> Estimates:
-    """The absolute error of each estimate: `margin` times its gap from the other solution's, with that one's own
-    error.
-    """
+    """Each estimate's absolute error: `margin` times its gap from the other solution's, with that one's own."""
     errors = Estimates()
     for name in (*NAMES, "eigenvalues"):
         value, gap = getattr(ours, name), getattr(gaps.estimates, name)

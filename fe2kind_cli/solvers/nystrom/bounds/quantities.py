@@ -103,9 +103,7 @@ class BoundedEvaluator(Evaluator):
         return [(row, s, slope) for s in states for row, slope in enumerate(integrand.slopes(s, is_left=False)[:count])]
 
     def _far_weights(self, integrand: StateIntegrand, places: Floats) -> Floats:
-        """The largest |g| over the labels at points far out, for an integrand g·u.
-        Any other is taken to fade with u.
-        """
+        """The largest |g| over the labels at points far out, for an integrand g·u. Any other gets 0."""
         labels, x = self.operator.points(integrand.host, places[None])
         slope = integrand.slopes(integrand.host, is_left=False)[0]
         if any(is_left or state != integrand.host for state, is_left in fields_in(slope)):

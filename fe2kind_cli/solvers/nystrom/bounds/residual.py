@@ -79,8 +79,7 @@ def _forcing_rounding(elements: Elements) -> Floats:
 
 
 def _misplaced_jumps(panels: Panels, values: Floats) -> Floats:
-    """A jump of u lies where it should only to the nearest float. That sliver is spread over the panel on its higher
-    side.
+    """What rounding the place of a jump of u to a float does: a sliver, spread over the panel on its higher side.
 
     values: (labels, panels, ORDER, k). The result broadcasts to that.
     """

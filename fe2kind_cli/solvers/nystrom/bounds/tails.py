@@ -70,9 +70,7 @@ def _fit(signed: Floats, last: int) -> tuple[float, Floats] | None:
 
 
 def _rises(parts: Floats) -> Floats:
-    """The parts that outweigh the one before, and 0 for the others.
-    Each is a feature, and no continuation of a tail.
-    """
+    """The parts that outweigh the one before, and so are features and no tail; 0 for the others."""
     return np.where(np.diff(parts.clip(0), prepend=np.inf) > 0, parts, 0)
 
 

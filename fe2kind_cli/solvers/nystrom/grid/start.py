@@ -93,8 +93,9 @@ def _sized(grid: Callable[[float], Grid], fewest: int, most: int) -> Grid:
 
 
 def first_state_grid(box: Box, marks: list[Landmark], breaks: Breaks, tolerance: float, fewest: int) -> Grid:
-    """In a system. It holds every landmark, and is as fine as the narrowest of them unless that takes too
-    many nodes.
+    """The first grid of a state in a system.
+
+    It holds every landmark, and is as fine as the narrowest of them unless that takes too many nodes.
     """
     reach = reach_in_widths(tolerance, box.dimension)
     region, is_open = region_around(box, marks, reach), np.isinf(box.high - box.low)

@@ -47,10 +47,10 @@ def central(grid: Grid, region: Box) -> Mask:
 
 
 def influence_on(points: Floats | None, discrete: Discrete, green: Callable[[], Green]) -> list[Floats]:
-    """Each node's part (n,) in the values at some points (d, m), over all the steps of the kernel. Empty if there are
-    none.
+    """Each node's part (n,) in the values at some points (d, m), over all the steps of the kernel.
 
     A point far from the centre draws on the nodes along its whole way back, so the grid must hold and resolve those.
+    The list is empty if there are no points.
     """
     if points is None or not points.size:
         return []
@@ -123,10 +123,10 @@ class Unseen(NamedTuple):
 
 
 def unseen(equation: Equation, grid: Grid, masses: Floats, factor: float, centre: Floats, spread: Floats) -> Unseen:
-    """Find where one step of the kernel sends mass that the grid cannot hold, and weigh it by its effect on the
-    variance.
+    """Find where one step of the kernel sends mass that the grid cannot hold.
 
-    Such mass is missed by every grid alike, so no gap between two grids shows it.
+    Such mass is missed by every grid alike, so no gap between two grids shows it. It counts by its effect on the
+    variance.
 
     masses: (n,), those of |u| at the nodes. centre, spread: (d,), its own, in the grid's coordinates.
     """

@@ -81,7 +81,7 @@ def shape_tolerance(equation: Equation) -> float:
 
 
 def aim(equation: Equation, tolerance: float) -> float:
-    """The error that is pursued while that is cheap. A tolerance looser than the default asks for speed instead."""
+    """The error to go on for while that is cheap. A tolerance looser than the default asks for speed instead."""
     is_shape = isinstance(equation.domain, Shape)
     default = shape_tolerance(equation) if is_shape else _BOX_DEFAULT
     return tolerance if tolerance > default else min(tolerance, _BEYOND * default if is_shape else _BOX_AIM)
