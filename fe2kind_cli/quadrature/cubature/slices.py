@@ -1,4 +1,4 @@
-"""A product rule on boxes that is cut wherever a switch has a zero, after Saye (SIAM J. Sci. Comput. 37, 2015).
+"""A product rule on boxes that is cut wherever a switch has a zero, as in Saye's method.
 
 The integral over a box is taken one axis inside another. Along the innermost axis each line is cut at the switches'
 zeros, so every piece has a smooth integrand. That inner integral kinks where a zero leaves through a face of the box,

@@ -35,7 +35,6 @@ def planes(nodes: Floats, weights: Floats, masses: Floats, window: Floats) -> di
     x, u = np.linspace(window[0], window[1], _POINTS).T, []
     for along, row, side in zip(x, nodes, np.ptp(window, axis=0), strict=True):
         places, plane = np.unique(row, return_inverse=True)
-        u.append(
-            CubicSpline(places, np.bincount(plane, masses) / np.bincount(plane, weights) * weights.sum() / side)(along)
-        )
+        means = np.bincount(plane, masses) / np.bincount(plane, weights)
+        u.append(CubicSpline(places, means * weights.sum() / side)(along))
     return {"marginal_x": x, "marginal_u": np.array(u)}

@@ -35,6 +35,8 @@ _LEAST_TURNED_STEP = 0.9  # in the kernel's widths
 
 
 class Needs(NamedTuple):
+    """What a grid's solution asks of the next grid: where it aliases, what is cut off, and what mass it misses."""
+
     aliasing: Aliasing
     cut: Cut
     unseen: Unseen
@@ -65,7 +67,11 @@ def _ratios(needs: Needs, tolerance: float, strong: float) -> tuple[Floats, Floa
 
 
 def _widened(axis: Axis, needs: Needs, index: int) -> Floats:
-    """The ends that would bring the tails past them down to the target."""
+    """(2,): the ends that would bring the tails past them down to the target.
+
+    Each further layer of nodes multiplies a tail by the layers' ratio, which says how many more are needed. An end that
+    holds nothing moves in.
+    """
     cut = needs.cut
     shares = cut.by_end[index] * 4 * len(cut.by_end) / needs.target
     layers = np.log(np.maximum(shares, 1)) / -np.log(np.clip(cut.ratio, 0.02, 0.9))
@@ -99,11 +105,8 @@ def _may_spread(wider: Axis, axis: Axis, needs: Needs, index: int, tolerance: fl
     central, outer = aliasing.central[index], aliasing.outer_half[index]
     if np.ptp(wider.ends) > _MUCH_WIDER * np.ptp(axis.ends):
         return bool(outer < _DOMINANT_SHARE * max(tolerance, central))
-    return bool(
-        central > tolerance
-        and outer < _OVERRESOLVED_RATIO * central
-        and aliasing.outlying[index] < _DOMINANT_SHARE * central
-    )
+    is_overresolved = outer < _OVERRESOLVED_RATIO * central and aliasing.outlying[index] < _DOMINANT_SHARE * central
+    return bool(central > tolerance and is_overresolved)
 
 
 def next_grid(domain: Domain, grid: Grid, needs: Needs, tolerance: float, strong: float) -> Grid:
@@ -127,14 +130,11 @@ def next_grid(domain: Domain, grid: Grid, needs: Needs, tolerance: float, strong
         ends = np.array(axis.ends)
         if not aliasing.gross:  # a spurious eigenvector sits where the grid is coarsest, and would lead it away
             ends = _widened(axis, needs, index)
-        if growth_ratios[index] < strong and _may_spread(
-            replace(axis, ends=tuple(ends)), axis, needs, index, tolerance
-        ):
+        wider = replace(axis, ends=tuple(ends))
+        if growth_ratios[index] < strong and _may_spread(wider, axis, needs, index, tolerance):
             spacing, length = _SPREADING * axis.spacing(ends).max(), np.abs(ends - axis.centre).max()
             growth = max(growth, min(_MOST_GROWTH, np.sqrt(spacing**2 - step**2) / length))
-        finer = replace(
-            axis, step=step, growth=growth, ends=tuple(ends), fewest=tuple(count + 1 for count in axis.counts)
-        )
+        finer = replace(wider, step=step, growth=growth, fewest=tuple(count + 1 for count in axis.counts))
         axes.append(between_walls(domain, index, finer))
     return _around_destinations(domain, Grid(tuple(axes), grid.frame), needs.unseen.outside, tolerance)
 
@@ -165,7 +165,8 @@ def _covariances(operator: GridOperator, u: Floats, free: list[int]) -> tuple[Fl
 def turned_grid(equation: Equation, operator: GridOperator, u: Floats, tolerance: float) -> Grid | None:
     """A grid along the axes that the solution and the kernel share, if that saves enough nodes.
 
-    In its coordinates a row's integrand is round, and the solution's covariance is diagonal.
+    The nodes that an axis needs are the solution's width over that of a row's integrand. Both covariances are
+    diagonalised together, so that a row's integrand is round and the solution lies along the axes.
     """
     grid, domain = operator.grid, equation.domain
     is_line = np.isinf(domain.low) & np.isinf(domain.high)

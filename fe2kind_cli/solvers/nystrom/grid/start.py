@@ -64,9 +64,8 @@ def _first_axes(equation: Equation, breaks: Breaks, reach: float, coarseness: fl
 
 def first_grid(equation: Equation, tolerance: float, asking: Asking) -> Grid:
     d, reach = equation.dimension, reach_in_widths(tolerance, equation.dimension)
-    breaks = axis_breaks(
-        equation.system, 0, equation.landmarks[0], grid_switches(asking.integrands, equation.system.unknowns[0])
-    )
+    asked = grid_switches(asking.integrands, equation.system.unknowns[0])
+    breaks = axis_breaks(equation.system, 0, equation.landmarks[0], asked)
 
     def grid(coarseness: float) -> Grid:
         central = Grid(_first_axes(equation, breaks, reach, coarseness), np.eye(d))

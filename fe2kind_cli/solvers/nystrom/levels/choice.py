@@ -15,9 +15,10 @@ from fe2kind_cli.operators.scattered import ScatteredOperator, is_rough_on_nodes
 from fe2kind_cli.quadrature.following import curves_of
 
 _FEW_SITES = 5000  # up to here the whole matrix is used at once
-_FIRST_NODES, _NODES_PER_MODE = 200, 6
+_FIRST_NODES, _NODES_PER_MODE = 200, 6  # scattered ones, at least, and for each mode: fewer cannot tell the modes apart
 _FIRST_GRID = {1: 64, 2: 24, 3: 10}  # spacings along the longest side
 _SPACINGS_PER_MODE = 2.4  # across, for each half wave of the last mode
+# Along an axis, at least, and for each half wave: a little above the π/2 that resolves one.
 _FIRST_POLYNOMIALS, _POLYNOMIALS_PER_MODE = 8, 1.9
 # Eigenvalues converge far faster than the values at the worst point, so more is aimed at than is promised.
 _BEYOND = 0.01
@@ -57,6 +58,10 @@ def kind_for(equation: Equation) -> type[LevelOperator]:
 
 
 def first_resolution(equation: Equation, kind: type[LevelOperator]) -> float:
+    """The nodes across the domain's longest side on the first level.
+
+    By Weyl's law the last of m modes has about m^(1/d) half waves across the domain, and each needs a few nodes.
+    """
     domain, own = equation.domain, equation.domain.own_dimension
     if kind is ScatteredOperator:
         nodes = _FEW_SITES if is_summed_whole(equation) else max(_FIRST_NODES, _NODES_PER_MODE * equation.modes)
