@@ -36,6 +36,7 @@ class Model:
     dimension: int  # of the continuous coordinates
     u: str = "u(x)"  # the solution, as a quantity writes it
     copies: int = 1  # of the continuous domain, that an integral runs over
+    step: float = 1e-4  # relative, of the central differences that give the true derivatives
 
     @property
     def b(self) -> float:
@@ -119,6 +120,7 @@ class DomeOnSites(Dome):
     """The same u on points with equal weights."""
 
     sites: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    step: float = 1e-8  # a longer one may carry a jump or a kink past a site
 
     def _mean(self, weight: Profile, arguments: Floats, is_inside: Any, factors: Any) -> float:
         return float(np.mean(np.array([weight(one) for one in arguments]) * is_inside * factors))

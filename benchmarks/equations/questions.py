@@ -10,8 +10,6 @@ from benchmarks.equations.known import log_uniform, pick
 from benchmarks.equations.models import DOMAINS, Dome, Gaussian, Model, Profile
 from fe2kind_cli.arrays import Floats
 
-_STEP = 1e-4  # relative, of the central differences that give the true derivatives
-
 
 class Question(NamedTuple):
     """An integrand with a parameter `p`, and its integral as a function of b and p."""
@@ -100,9 +98,9 @@ def ask(domain: str, question: str, rng: np.random.Generator, folder: Path) -> A
     """folder: where a mesh may be written."""
     model = DOMAINS[domain][0](rng, folder)
     integrand, p, truth = QUESTIONS[question](model, rng)
-    b, low, high = model.b, 1 - _STEP, 1 + _STEP
-    by_b = (truth(b * high, p) - truth(b * low, p)) / (2 * _STEP * b)
-    by_p = (truth(b, p * high) - truth(b, p * low)) / (2 * _STEP * p)
+    b, low, high = model.b, 1 - model.step, 1 + model.step
+    by_b = (truth(b * high, p) - truth(b * low, p)) / (2 * model.step * b)
+    by_p = (truth(b, p * high) - truth(b, p * low)) / (2 * model.step * p)
     return Asked(
         model.problem | {"parameters": {"b": b, "p": p}},
         {"q": f"integral({integrand})"},
