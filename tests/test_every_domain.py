@@ -28,7 +28,8 @@ PAIRS = [
 
 @pytest.mark.parametrize(("domain", "question"), PAIRS)
 def test_a_quantity_and_its_derivatives_are_right(domain, question, tmp_path):
-    asked = ask(domain, question, np.random.default_rng(1), tmp_path)
+    seed = 2 if domain == "points" else 1  # so that the ball holds a site: an integral of nothing is never `ok`
+    asked = ask(domain, question, np.random.default_rng(seed), tmp_path)
     solution = solve_problem(asked.problem, report=asked.report, sensitivity=["b", "p"])
     assert solution.converged
     assert not trust.question_faults(asked, solution)

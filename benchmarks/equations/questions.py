@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.equations.known import log_uniform, pick
-from benchmarks.equations.models import DOMAINS, Dome, Gaussian, Model, Profile
+from benchmarks.equations.models import DOMAINS, Dome, DomeOnSites, Gaussian, Model, Profile
 from fe2kind_cli.arrays import Floats
 
 
@@ -41,7 +41,8 @@ def peak(model: Model, rng: np.random.Generator) -> Question:
     integrand = f"{model.u}*exp(-{model.squared_distance(centre)}/(2*p^2))"
 
     def truth(b: float, p: float) -> float:
-        return model.radial(b, centre, lambda t: np.exp(-0.5 * (t / p) ** 2), 12 * p)
+        reach = np.inf if isinstance(model, DomeOnSites) else 12 * p  # the nearest site may lie further out
+        return model.radial(b, centre, lambda t: np.exp(-0.5 * (t / p) ** 2), reach)
 
     return Question(integrand, log_uniform(rng, 0.002, 0.05), truth)
 
