@@ -19,6 +19,7 @@ def quick(name):
 FLOW = {"name": "wgf", "scheme": "balanced"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS.names())
 @pytest.mark.parametrize("problem", [name for name in PROBLEMS.names() if name != "formula"])
 def test_a_solver_declines_with_a_reason_or_solves_repeatably(problem, solver):

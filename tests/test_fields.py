@@ -14,6 +14,8 @@ from tests import meshes
 from tests.conftest import DATA
 from tests.meshes import ELL_POINTS, ELL_TRIANGLES
 
+pytestmark = pytest.mark.slow
+
 CASES = {case["id"]: case for case in yaml.safe_load((DATA / "fields.yaml").read_text())}
 DISC = {"box": [[-1, 1], [-1, 1]], "where": "norm(x) < 1"}
 ELL_REGION = {"box": [[0, 1], [0, 1]], "where": "x[0] < 0.5 or x[1] < 0.5"}

@@ -31,7 +31,12 @@ def top_of(solution):
 
 
 @pytest.mark.parametrize(
-    ("case", "solver"), [pytest.param(case, s, id=f"{case['id']}-{s}") for case in CASES for s in case["solvers"]]
+    ("case", "solver"),
+    [
+        pytest.param(case, s, id=f"{case['id']}-{s}", marks=[pytest.mark.slow] * (s != "nystrom"))
+        for case in CASES
+        for s in case["solvers"]
+    ],
 )
 def test_known_answer(case, solver, monkeypatch):
     monkeypatch.chdir(DATA)
@@ -53,12 +58,14 @@ def test_known_answer(case, solver, monkeypatch):
         assert (off <= stated + case.get("truth", TRUTH) * scale).all(), key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [{"name": "wgf", "particles": 500}, {"name": "rjmcmc", "paths": 1_000_000}])
 def test_toy_in_twenty_dimensions(solver):
     solution = solve_problem({"name": "gaussian-toy", "lambda": 0.9, "dimension": 20}, solver, seed=1)
     assert np.mean(solution.variance) == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_autoregression_with_unequal_scales_matches_lyapunov():
     scale = np.array([1, 10, 100, 3])
     slope = np.array([[0.6, 0.3, 0, 0], [-0.3, 0.7, 0.2, 0], [0, 0, 0.5, 0.4], [0.2, 0, -0.2, 0.8]]) * np.outer(

@@ -12,6 +12,8 @@ from tests import meshes
 from tests.conftest import shell
 from tests.meshes import CUBE, ELL_POINTS, ELL_QUADS, ELL_TRIANGLES, write
 
+pytestmark = pytest.mark.slow
+
 FORMATS = [
     *[(f"a.{ending}", None, {}) for ending in ("msh", "vtk", "vtu", "inp", "obj", "stl", "ply", "off", "mesh", "bdf")],
     ("a.msh", "gmsh", {"binary": False}),

@@ -9,6 +9,8 @@ from fe2kind_cli import Context
 from fe2kind_cli.config.blocks import filled_problem, problem_of
 from fe2kind_cli.summation.choice import build, choose
 
+pytestmark = pytest.mark.slow
+
 TOY = {"name": "gaussian-toy"}
 PROBLEMS = {
     "toy": TOY,
