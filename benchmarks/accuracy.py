@@ -28,7 +28,7 @@ def main() -> None:
         ):
             ladders = {
                 "nystrom": grids,
-                "wgf": [{"particles": count, "steps": 256} for count in (1000, 5000, 25_000)],
+                "smc": [{"particles": count, "steps": 256} for count in (1000, 5000, 25_000)],
                 "rjmcmc": [{"paths": count} for count in (10**5, 10**6, 4 * 10**6)],
             }
             for name, ladder in ladders.items():

@@ -16,10 +16,10 @@ _AXES = {  # of products in several dimensions, whose truth comes from one axis
     "killed, 6 dimensions": ("normal_pdf(x, 0.95*y, 1)", [-6, 6], 6),
 }
 _CASES: list[tuple[str, dict[str, Any], str]] = [
-    ("toy", {"name": "gaussian-toy"}, "wgf"),
+    ("toy", {"name": "gaussian-toy"}, "smc"),
     ("toy", {"name": "gaussian-toy"}, "rjmcmc"),
-    ("karhunen-loeve-exp", {"name": "karhunen-loeve-exp"}, "wgf"),
-    ("Love", _LOVE, "wgf"),
+    ("karhunen-loeve-exp", {"name": "karhunen-loeve-exp"}, "smc"),
+    ("Love", _LOVE, "smc"),
     ("Love", _LOVE, "rjmcmc"),
 ]
 _KEYS = ("mean", "variance", "mass", "eigenvalues")
@@ -43,6 +43,6 @@ def main() -> None:
     for title, (axis, domain, dimension) in _AXES.items():
         truth = record({"kernel": axis, "domain": domain}, quadrature, 0)
         truth["eigenvalues"] = [truth["eigenvalues"][0] ** dimension]
-        _print_coverage(title, {"kernel": f"prod({axis})", "domain": domain, "dimension": dimension}, "wgf", truth)
+        _print_coverage(title, {"kernel": f"prod({axis})", "domain": domain, "dimension": dimension}, "smc", truth)
     for title, problem, solver in _CASES:
         _print_coverage(title, problem, solver, record(problem, quadrature, 0))

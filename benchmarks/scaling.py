@@ -66,7 +66,7 @@ def main() -> None:
     ):
         print_row([title, round(peak_megabytes(problem, solver))])
     print()
-    with patch("fe2kind_cli.solvers.wgf._COMPILE_FROM", 0):
+    with patch("fe2kind_cli.solvers.smc.settings._COMPILE_FROM", 0):
         _default_scheme()
     print()
     print_row(

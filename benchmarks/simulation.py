@@ -1,4 +1,4 @@
-"""The default `wgf` beside plain simulation. Efficiency is 1/(squared error × seconds), in multiples of NumPy's."""
+"""The default `smc` beside plain simulation. Efficiency is 1/(squared error × seconds), in multiples of NumPy's."""
 
 import time
 from collections.abc import Callable
@@ -96,7 +96,7 @@ def _jax_simulation(chain: Chain) -> Any:
 
 
 def _ours(name: str, seed: int, *, precision: float, **problem: Any) -> Floats:
-    return np.array(getattr(solve(**problem, solver={"name": "wgf", "precision": precision}, seed=seed), name))
+    return np.array(getattr(solve(**problem, solver={"name": "smc", "precision": precision}, seed=seed), name))
 
 
 def _measured(estimate: Callable[[int], Floats], truth: float, seeds: range = _SEEDS) -> tuple[float, float]:
@@ -112,7 +112,7 @@ def _cells(plain: tuple[float, float], *others: tuple[float, float]) -> list[str
 
 
 def _markov_chains() -> None:
-    print_row(["Next state", "NumPy", "JAX", "`wgf` without control variates", "`wgf`"], header=True)
+    print_row(["Next state", "NumPy", "JAX", "`smc` without control variates", "`smc`"], header=True)
     for chain in _MARKOV:
         truth = (solve(chain.kernel, LINE).variance or [])[0]
         ours = partial(_ours, "variance", precision=chain.precision, kernel=chain.kernel, domain=LINE, dimension=_D)
@@ -158,7 +158,7 @@ def _beyond_simulation() -> None:
     ]
     for estimate in ours:
         estimate(0, precision=0.1)
-    print_row(["Question", "NumPy", "`wgf`"], header=True)
+    print_row(["Question", "NumPy", "`smc`"], header=True)
     rejected = _measured(partial(_on_all_cores, _rejection), variance)
     print_row(["a killed chain's variances, beside rejection", *_cells(rejected, _measured(ours[0], variance))])
     weighted = _measured(lambda seed: np.divide(*_on_all_cores(_weighting, seed)[::-1]), growth, range(8))

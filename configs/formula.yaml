@@ -8,4 +8,4 @@ problem:
   forcing: 1                        # leave it out for an eigenproblem, and ask for `modes: 5`
   lambda: 1/pi
   domain: [-1, 1]                   # ends may be -inf and inf; [[0, 1], [0, 2]] is a rectangle
-# solver: nystrom                   # or wgf, rjmcmc; left out, a suitable one is chosen
+# solver: nystrom                   # or smc, wgf, rjmcmc; left out, a suitable one is chosen

@@ -8,4 +8,5 @@ problem:
   signal_sd: 4.21
   noise_variance: 1
 solver: nystrom
+# solver: {name: wgf, scheme: balanced}   # or the paper's gradient flow, in place of the line above
 seed: 1

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -86,7 +87,7 @@ def solve(
     The kernel and the forcing are formulas, or vectorised callables `kernel(x, y)` and `forcing(x)`; in several
     dimensions their arguments' last axis holds the coordinates. `settings` are the other keys of the formula
     problem; with `states`, the kernel and the forcing are mappings, and there is no `domain`.
-    `solver` is a name or a mapping such as {"name": "wgf", "particles": 500}. `report`, `sensitivity` and
+    `solver` is a name or a mapping such as {"name": "smc", "particles": 500}. `report`, `sensitivity` and
     `find` are as in a config. Check `converged` and `warnings` on the result: nothing is printed.
     """
     functions: dict[tuple[str, ...], Callable[..., Any]] = {}
@@ -124,9 +125,19 @@ def solve_problem(
     return _solve(built, block, lambda one: equation if one is built else one.equation(), questions, solver, seed)
 
 
+def _read(folder: str | PathLike[str]) -> store.Stored:
+    stored = store.read(Path(folder))
+    if stored.note:
+        warnings.warn(stored.note, stacklevel=3)
+    return stored
+
+
 def load(folder: str | PathLike[str], run: int | None = None) -> Solution:
     """A stored solution. In an experiment, `run` is its row in runs.csv, from 1."""
-    stored = store.read(Path(folder))
+    return solution_of(_read(folder), folder, run)
+
+
+def solution_of(stored: store.Stored, folder: str | PathLike[str], run: int | None) -> Solution:
     rows = stored.rows
     if (run is None and len(rows) > 1) or not 1 <= (1 if run is None else run) <= len(rows):
         raise InputError(f"{folder} holds {len(rows):,} run(s). Choose one by its row in runs.csv, from 1 (--run N).")
@@ -143,4 +154,4 @@ def load(folder: str | PathLike[str], run: int | None = None) -> Solution:
 
 def load_runs(folder: str | PathLike[str]) -> list[dict[str, Any]]:
     """Every stored run's summary, as `--json` prints it."""
-    return [row.summary() for row in store.read(Path(folder)).rows]
+    return [row.summary() for row in _read(folder).rows]

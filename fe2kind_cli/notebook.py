@@ -117,8 +117,12 @@ class Solution(solvers_solution.Solution):
 
 def _row(solution: Solution) -> Row:
     origin = solution.origin
-    label = origin.case.label if origin else solution.details.get("solver", "solution")
-    return Row({"label": label}, Outcome.of({}, solution, {"settings": {}} | (origin.record if origin else {})))
+    solver = origin.case.solver["name"] if origin else solution.details.get("solver", "solution")
+    label = origin.case.label if origin else solver
+    return Row(
+        {"label": label, "solver": solver},
+        Outcome.of({}, solution, {"settings": {}} | (origin.record if origin else {})),
+    )
 
 
 def _as_text(solution: Solution) -> str:
@@ -154,7 +158,7 @@ def _plot(solution: Solution) -> "Figure":
     if solution.origin is not None:
         exact = single.exact_for(Outcome(solution.origin.case.problem, {"found": solution.found}, {}), solution)
     with style.applied():
-        return layout.arranged(single.painters(solution, _row(solution)["label"], exact, style.Palette()))
+        return layout.arranged(single.painters(solution, _row(solution).title, exact, style.Palette()))
 
 
 def _save(solution: Solution, folder: Path, force: bool, figure: bool) -> None:

@@ -60,6 +60,7 @@ SOLVERS = Registry(
     Solver,
     {
         "nystrom": "fe2kind_cli.solvers.nystrom:Nystrom",
+        "smc": "fe2kind_cli.solvers.smc:Smc",
         "wgf": "fe2kind_cli.solvers.wgf:Wgf",
         "rjmcmc": "fe2kind_cli.solvers.rjmcmc:Rjmcmc",
     },

@@ -113,7 +113,7 @@ def test_set_changes_one_use_of_an_anchor():
 
 
 def test_set_reaches_bare_names_lists_of_solvers_and_sweeps():
-    assert plan("problem: gaussian-toy", "problem.lambda=1/8", "solver.particles=1e3").config["solver"]["name"] == "wgf"
+    assert plan("problem: gaussian-toy", "problem.lambda=1/8", "solver.particles=1e3").config["solver"]["name"] == "smc"
     text = "problem: gaussian-toy\nsolvers: [wgf, nystrom]\nsweep: {problem.lambda: [0.1, 0.2]}"
     cases = plan(text, "solver.steps=7", "problem.lambda=0.3", "solvers.1.nodes=9").cases
     assert [(c.problem["lambda"], c.solver.get("steps"), c.solver.get("nodes")) for c in cases] == [

@@ -8,7 +8,7 @@ from fe2kind_cli import DeclinedError, InputError, SolveError, solve, solve_prob
 from fe2kind_cli.registry import PROBLEMS, SOLVERS
 from tests.conftest import shell
 
-QUICK = {"wgf": {"particles": 300, "steps": 100}, "rjmcmc": {"paths": 50_000}}
+QUICK = {"smc": {"particles": 300, "steps": 100}, "wgf": {"particles": 300, "steps": 100}, "rjmcmc": {"paths": 50_000}}
 LINE = ["-inf", "inf"]
 
 

@@ -114,6 +114,32 @@ def test_force_keeps_each_good_run_until_a_good_one_replaces_it(cli, monkeypatch
     assert is_unchanged == [False] * 6 + [True] * 6  # the others have new times
 
 
+@pytest.mark.parametrize("change", [[], ["--set", "problem.beta=1"]])
+def test_an_interrupted_force_leaves_the_earlier_results_whole_and_resumes(cli, monkeypatch, change):
+    def interrupt(task):
+        if task.problem["lambda"] == 0.6:
+            raise KeyboardInterrupt
+
+    command = ["run", "c.yaml", "--jobs", 1, "--no-figure", "--json"]
+    first = cli(*command, config=EXPERIMENT.replace("seed: 7", "")).runs
+    with monkeypatch.context() as patch:
+        fail_runs(patch, interrupt)
+        assert cli(*command, *change, "--force").status == 130
+    assert load_runs("outputs/c") == first and cli("plot", "outputs/c").status == 0
+    resumed = cli(*command, *change)
+    assert "4 to solve, 4 already stored" in resumed.err
+    assert load_runs("outputs/c") == resumed.runs != first and len(contents("outputs/c")) == 4
+
+
+def test_compare_leaves_out_a_flow_that_is_too_slow_or_does_not_converge(cli, monkeypatch):
+    wide = cli("compare", "c.yaml", "--dry-run", config="problem: {name: gaussian-toy, dimension: 80}")
+    assert "wgf (balanced) is left out: it would take about" in wide.err and "wgf" not in wide.out
+    fail_runs(monkeypatch, lambda task: task.solver["name"] == "wgf")
+    result = cli("compare", "c.yaml", "--jobs", 1, "--no-figure", config="problem: karhunen-loeve-sqexp")
+    assert result.status == 0 and "wgf (balanced) is left out" in result.err
+    assert [run["solver"] for run in load_runs("outputs/c")] == ["nystrom", "smc"]
+
+
 def started(*more):
     """A long experiment in its own process group, once it has stored some runs."""
     command = [*COMMAND, "run", "c.yaml", *LONG, "--out", "cut", *more]
@@ -133,7 +159,10 @@ def test_an_interrupted_experiment_resumes_to_the_same_numbers(cli, how):
     (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
     complaints = process.communicate(timeout=60)[1]  # which also shows that no worker lives on
     assert process.returncode == (-how if how == signal.SIGKILL else 128 + how) and "Traceback" not in complaints
-    assert "unfinished" in cli("plot", "cut").err
+    drawn = cli("plot", "cut")
+    assert drawn.status == 0 and "unfinished" in drawn.err
+    with pytest.warns(UserWarning, match="of its 160 runs"):
+        assert 0 < len(numbers("cut")) < 160 and numbers("cut").items() <= numbers("whole").items()
     resumed = cli("run", "c.yaml", *LONG, "--out", "cut", "--jobs", 1)
     assert resumed.status == 0 and " 0 already stored" not in resumed.err
     assert numbers("cut") == numbers("whole")
@@ -149,7 +178,14 @@ def test_compare_takes_every_solver_that_applies_and_says_why_not_others(cli):
     assert result.status == 0
     assert "rjmcmc is left out" in result.err and "forcing" in result.err
     assert "converged nystrom solution" in result.out and "eigenvalue err" in result.out
-    nystrom, wgf = load_runs("outputs/c")
+    assert (
+        "sequential Monte Carlo" in result.err and "wgf (linear, smc)" in result.out and "wgf (balanced)" in result.out
+    )
+    with Path("outputs/c/runs.csv").open() as file:
+        ran = [(row["solver"], row["scheme"]) for row in csv.DictReader(file)]
+    assert ran == [("nystrom", ""), ("smc", "linear"), ("wgf", "linear"), ("wgf", "balanced")]
+    nystrom, _, wgf, flow = load_runs("outputs/c")
+    assert flow["ise"] < 1e-2
     assert nystrom["ise"] == 0 < wgf["ise"] < 1e-3 and wgf["settings"]["particles"] == 200
 
 

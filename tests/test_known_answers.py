@@ -76,5 +76,5 @@ def test_autoregression_with_unequal_scales_matches_lyapunov():
         "mvnormal_pdf(x, A @ y, Q)", ["-inf", "inf"], dimension=4, parameters={"A": slope, "Q": noise}, seed=1
     )
     truth = solve_discrete_lyapunov(slope, noise)
-    assert solution.details["solver"] == "wgf"
+    assert solution.details["solver"] == "smc"
     assert np.abs((solution.covariance - truth) / np.sqrt(np.outer(np.diag(truth), np.diag(truth)))).max() < 0.08

@@ -1,4 +1,4 @@
-"""The default scheme of `wgf`: exact draws, chains, populations and walks."""
+"""`smc`: exact draws, chains, populations and walks."""
 
 import shutil
 from math import exp
@@ -15,7 +15,7 @@ from fe2kind_cli.sampling.exact import ExactOffspring, systematic
 from fe2kind_cli.sampling.laws import law_of
 from fe2kind_cli.sampling.pilot import run_pilot
 from fe2kind_cli.sampling.renewal import Generation
-from fe2kind_cli.solvers.wgf.batches import BatchMove
+from fe2kind_cli.solvers.smc.batches import BatchMove
 from tests.conftest import DATA
 
 pytestmark = pytest.mark.slow
@@ -170,7 +170,7 @@ def test_chains_that_do_not_forget_their_start_are_doubted():
 
 
 def test_an_infinite_variance_is_not_given_as_settled(monkeypatch):
-    monkeypatch.setattr("fe2kind_cli.solvers.wgf.budget._USUAL_SECONDS", 2.0)
+    monkeypatch.setattr("fe2kind_cli.solvers.smc.budget._USUAL_SECONDS", 2.0)
     assert not solve("normal_pdf(x, 0, sqrt(1 + 1.2*y^2))", LINE, solver="wgf", seed=1).converged
 
 

@@ -1,15 +1,19 @@
+import contextlib
 import csv
 import errno
 import json
 import os
 import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from fe2kind_cli import load, load_runs
+from fe2kind_cli import InputError, load, load_runs
 from fe2kind_cli.results.folder import Folder
+from fe2kind_cli.results.locks import locked
 from tests.conftest import DATA, LOVE, contents
 
 OTHER = ["--set", "problem.lambda=0.1"]
@@ -145,3 +149,24 @@ def test_results_of_format_2_open_whole(cli, name):
         assert (solution.found, solution.sensitivity) == (run["found"], run["sensitivity"])
     assert cli("plot", "old").status == cli("compare", "old").status == 0
     assert cli("run", "old/config.yaml", "--out", "old", "--dry-run").status == 0
+
+
+def test_a_lock_never_has_two_holders(tmp_path):
+    def contend(_):
+        for _ in range(300):
+            with contextlib.suppress(InputError), locked(tmp_path):
+                holders.append(None)
+                time.sleep(0)
+                seen.append(len(holders))
+                holders.pop()
+
+    holders, seen = [], []
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(contend, range(6)))
+    assert set(seen) == {1} and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("command", ["run", "compare", "plot", "eval", "sample", "check"])
+def test_a_missing_argument_is_named(cli, command):
+    result = cli(command)
+    assert result.status == 2 and "Missing argument" in result.err

@@ -1,8 +1,10 @@
+import re
 import shutil
 
 import pytest
 
 from fe2kind_cli import InputError, load
+from fe2kind_cli.inputs.points import read_points
 from fe2kind_cli.inputs.tables import read_columns
 from fe2kind_cli.inputs.text import stream_lines
 from tests.conftest import DATA
@@ -119,3 +121,43 @@ def test_a_stored_result_outlives_its_data_file(cli, tmp_path):
     shutil.rmtree("sub")
     assert float(cli("eval", "outputs/c", "--at", "0.5").out.split(",")[-1]) == before
     assert cli("run", "outputs/c/config.yaml", "--out", "again").status == 0
+
+
+SITES = "site,x,y,note\nA,1.5,-2,a\nB,3,0.25,b\nC,-0.5,10,c\n"
+
+
+@pytest.fixture
+def sites(tmp_path):
+    def reading(text):
+        (tmp_path / "t.csv").write_text(text)
+        return read_points(tmp_path / "t.csv", None, None)["points"].tolist()
+
+    return reading
+
+
+@pytest.mark.parametrize("cell", ["A", "a", "B", "note"])
+@pytest.mark.parametrize("text", ["x\ty", '"two\n\n# lines"', "<b>a|b</b>", "=F(A1;B1)", '5" pipe', '"#1, ""q"""'])
+def test_a_column_that_is_not_used_may_hold_anything(sites, cell, text):
+    assert sites(re.sub(rf"\b{cell}\b", lambda _: text, SITES)) == ROWS
+
+
+def test_headings_may_be_years(sites):
+    assert sites("x,y,2019,2020\n1.5,-2,7,8\n") == ROWS[:1]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (SITES + "Total,4,8.25,\n", "line 5 .* totals"),
+        ("site,e,n\nA,1,2\nB,1,3\nC,2,2\nD,1,1\nYhteensä,5,8\n", "sums of the others"),
+        (SITES.replace("-2", "NA"), "line 2 .*column 3 is not a number: 'NA'"),
+        (SITES.replace("1.5", ""), "line 2 .*column 2 is missing"),
+        ("site,e,n\nA,NA,NA\nB,1,\nC,1,2\n", "line 2 .*column 2 is not a number"),
+        ("site,e,n\nA,1,\nC,1,2\n", "line 2 .*column 3 is missing"),
+        (SITES.replace("B,", '"B,'), "line 3 .*quotation mark"),
+        (SITES.replace("A,", '"A,').replace("C,", '"C,'), "line 2 .*quotation mark"),
+    ],
+)
+def test_a_fault_in_a_table_of_sites_is_named(sites, text, words):
+    with pytest.raises(InputError, match=words):
+        sites(text)

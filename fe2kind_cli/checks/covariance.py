@@ -1,8 +1,7 @@
-"""Whether a kernel that is expanded like a covariance is one; and what a mesh's reading has left out."""
+"""Whether a kernel that is expanded like a covariance is one."""
 
 import numpy as np
 
-from fe2kind_cli.equation.domains.mesh import Mesh
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
@@ -36,10 +35,3 @@ def not_a_covariance(solution: Solution) -> list[Finding]:
         f"The kernel is no valid covariance on this domain: {evidence}. Its modes hold, but no random field has it."
     )
     return [Finding(Code.NOT_A_COVARIANCE, sentence)]
-
-
-def curved_cells(solution: Solution) -> list[Finding]:
-    if not isinstance(solution.equation.domain, Mesh) or not solution.equation.domain.is_curved:
-        return []
-    sentence = "The mesh has curved cells, which are read by their corners. The errors are for that straight shape."
-    return [Finding(Code.CURVED_CELLS, sentence)]

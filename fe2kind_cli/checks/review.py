@@ -2,6 +2,7 @@
 
 from fe2kind_cli.advice import or_nystrom
 from fe2kind_cli.checks import covariance, coverage, mistakes
+from fe2kind_cli.checks.cells import rough_cells
 from fe2kind_cli.checks.eviction import eviction
 from fe2kind_cli.checks.poles import unfollowed_pole
 from fe2kind_cli.equation.domains.shapes import Shape
@@ -41,7 +42,7 @@ def findings_on(solution: Solution) -> list[Finding]:
         *over_a_box,
         mistakes.after_solving,
         covariance.not_a_covariance,
-        covariance.curved_cells,
+        rough_cells,
         unfollowed_pole,
     )
     findings = [finding for check in checks for finding in check(solution)]

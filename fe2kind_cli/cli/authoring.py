@@ -110,6 +110,8 @@ def _domain_lines(domain: Domain) -> list[list[str]]:
 
 def check(config: Path, settings: list[str]) -> None:
     plan = read_plan(config, settings)
+    for note in plan.notes:
+        terminal.note(note)
     for study in dict.fromkeys(case.study for case in plan.cases):
         cases = [case for case in plan.cases if case.study == study]
         problem, equation = problem_of(cases[0].problem)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fe2kind_cli.api import load
+from fe2kind_cli.api import solution_of
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.cli import terminal
 from fe2kind_cli.errors import InputError
@@ -26,15 +26,22 @@ _NOISY = 0.1
 _TOO_FAR = "Some points lie so far out that u was not resolved there; do not trust their values."
 
 
+def _read(folder: Path) -> store.Stored:
+    stored = store.read(folder)
+    if stored.note:
+        terminal.warn(stored.note)
+    return stored
+
+
 def solution_in(folder: Path, run: int | None) -> Solution:
-    solution = load(folder, run)
+    solution = solution_of(_read(folder), folder, run)
     if not solution.converged:
         terminal.warn("This solution did not converge. " + " ".join(solution.warnings))
     return solution
 
 
 def plot(folder: Path, out: Path | None, file_format: str | None, force: bool, kernel: bool, run: int | None) -> None:
-    stored, path = store.read(folder), out or folder
+    stored, path = _read(folder), out or folder
     if run is not None and not kernel:
         raise InputError("--run chooses whose kernel is drawn, so it goes with --kernel.")
     suffix = "" if path.is_dir() else path.suffix[1:].lower()
@@ -43,7 +50,7 @@ def plot(folder: Path, out: Path | None, file_format: str | None, force: bool, k
     file_format = file_format or suffix or "png"
     stem = "kernel" if kernel else "solution" if stored.single else "figure"
     path = path if suffix else path / f"{stem}.{file_format}"
-    render.save(load(folder, run) if kernel else stored, path, file_format, force)
+    render.save(solution_of(stored, folder, run) if kernel else stored, path, file_format, force)
     terminal.emit(terminal.printable(str(path)) + "\n")
 
 

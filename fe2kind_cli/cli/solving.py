@@ -16,13 +16,13 @@ from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.experiment.backlog import find_backlog
 from fe2kind_cli.experiment.comparison import compare_folders
 from fe2kind_cli.experiment.executors import RESUME
-from fe2kind_cli.experiment.runner import Options, execute, row_of, worst_status
+from fe2kind_cli.experiment.runner import Options, execute, worst_status
 from fe2kind_cli.inputs.text import within_limit
 from fe2kind_cli.results.columns import runs_csv
 from fe2kind_cli.results.folder import Folder
 from fe2kind_cli.results.outcome import Outcome, Row
 from fe2kind_cli.results.statistics import show_value
-from fe2kind_cli.results.store import Stored
+from fe2kind_cli.results.store import Stored, row_of
 
 _EXIT = {"ok": 0, "failed": 1, "not-converged": 3}
 _MOST_WARNINGS = 6

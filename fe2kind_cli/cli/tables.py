@@ -47,7 +47,7 @@ def _cell(runs: list[Row], name: str) -> str:
 
 
 def _place(row: Row, axes: list[str]) -> tuple[str, ...]:
-    return (*(show_value(row["sweep"].get(key)) for key in axes), row["label"])
+    return (*(show_value(row["sweep"].get(key)) for key in axes), row.title)
 
 
 def show_comparison(rows: list[Row]) -> None:

@@ -53,6 +53,10 @@ def as_block(value: Any, at: KeyPath) -> Block:
     return block
 
 
+def unlabelled(block: Block) -> Block:
+    return {key: value for key, value in block.items() if key != "label"}
+
+
 def assign(target: Any, path: Sequence[str], value: Any) -> Any:
     """A copy of `target` with the value at the path replaced. A bare name on the way becomes a block."""
     if not path:

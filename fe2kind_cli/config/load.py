@@ -73,6 +73,7 @@ def parse_plan(
         with _located(document):
             panels = [_checked(panel, index, cases) for index, panel in enumerate(config.figure)]
         filled |= {"figure": [panel.model_dump(exclude_defaults=True) for panel in panels]}
+    notes = list(dict.fromkeys(notes))
     stem = path.stem if path else f"stdin-{digest(filled, config.seed)[:8]}"
     return Plan(cases, filled, config.seed, Path(config.output or Path("outputs") / stem).expanduser(), single, notes)
 

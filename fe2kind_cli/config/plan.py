@@ -27,11 +27,13 @@ class Case:
     point: Point = field(default_factory=dict)
     replicates: int = 1
     questions: Block = field(default_factory=dict)  # `report`, `sensitivity` and `find`, where they are given
+    is_trial: bool = False  # `compare` added it, and leaves out its runs that do not converge
 
     @cached_property
     def identity(self) -> str:
         """Only what differs from a default counts, so a setting that a later release adds changes no seed."""
-        blocks = [_departures(self.problem, PROBLEMS), _departures(self.solver, SOLVERS)]
+        solver = SOLVERS[self.solver["name"]].identified_as(_departures(self.solver, SOLVERS))
+        blocks = [_departures(self.problem, PROBLEMS), solver]
         return digest(*blocks, *([self.questions] if self.questions else []))
 
 

@@ -19,16 +19,17 @@ from fe2kind_cli.config.blocks import (
     inquiry_of,
     problem_of,
     solver_of,
+    unlabelled,
     validate,
 )
-from fe2kind_cli.config.choice import choose_solver
+from fe2kind_cli.config.choice import choose_solver, compared_solvers
 from fe2kind_cli.config.model import Labelled, Study
 from fe2kind_cli.config.overrides import assign_solvers
 from fe2kind_cli.config.plan import Case
 from fe2kind_cli.config.sweeps import Point, Sweep
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.probing.traits import traits
-from fe2kind_cli.errors import DeclinedError, InputError, KeyPath
+from fe2kind_cli.errors import InputError, KeyPath
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.registry import SOLVERS
 from fe2kind_cli.settings import fold
@@ -38,10 +39,6 @@ class Selection(NamedTuple):
     """The solvers of a comparison. None: those that the config lists, or else all that apply."""
 
     names: list[str] | None = None
-
-
-def _unlabelled(block: Block) -> Block:
-    return {key: value for key, value in block.items() if key != "label"}
 
 
 class Expansion:
@@ -55,6 +52,7 @@ class Expansion:
         self._study, self._name, self._folder, self._selection = study, name, folder, selection
         self._sweep = Sweep(study.sweep or {})
         self._problems: dict[str, Block] = {}
+        self._trial_labels: set[str] = set()
         self.notes: list[str] = []
         self.filled: dict[str, Any] = {}
 
@@ -105,16 +103,9 @@ class Expansion:
                 blocks.append(block | {"name": SOLVERS.proper(block["name"]), "label": label})
         if selection is None or (self._study.solvers and selection.names is None):
             return blocks
-        chosen = []
-        for name in selection.names or SOLVERS.names():
-            named = [block for block in blocks if name == block["label"] or fold(name) == block["name"]]
-            for block in named or [{"name": _proper_option(name), "label": None}]:
-                if reason := solver_of(_unlabelled(block)).objection(equation, inquiry):
-                    self.notes.append(f"{block['label'] or block['name']} is left out: {reason}")
-                elif block not in chosen:
-                    chosen.append(block)
-        if not chosen:
-            raise DeclinedError("no solver applies to this equation.\n  " + "\n  ".join(self.notes))
+        chosen, trials, left_out = compared_solvers(blocks, selection.names, equation, inquiry)
+        self._trial_labels = {block["label"] for block in trials}
+        self.notes += left_out
         return chosen
 
     def cases(self, most_runs: int) -> list[Case]:
@@ -132,7 +123,7 @@ class Expansion:
             solvers = self._solvers(equation, inquiries[0], points[0])
         labels, cases = _labels(solvers), []
         for point in points:
-            blocks = [_unlabelled(block) for block in solvers]
+            blocks = [unlabelled(block) for block in solvers]
             for path, value in self._edits(point, "solver"):
                 blocks = assign_solvers(blocks, path, value)
             for index, (block, label) in enumerate(zip(blocks, labels, strict=True)):
@@ -145,9 +136,12 @@ class Expansion:
                         point,
                         replicates,
                         questions,
+                        is_trial=label in self._trial_labels,
                     )
                     if point is points[0] or point is points[-1]:  # where a setting is likeliest to be past a limit
                         solver_of(case.solver).resolve(problem_of(case.problem)[1])
+                    if point is points[0] or any(self._edits(point, "solver")):
+                        self.notes += filter(None, [solver_of(case.solver).caveat()])
                 cases.append(case if label else replace(case, label=case.solver["name"]))
         with np.errstate(all="ignore"):
             traits(equation)  # last, since it takes the longest: it looks for NaN in the domain
@@ -162,13 +156,6 @@ class Expansion:
         return cases
 
 
-def _proper_option(name: str) -> str:
-    try:
-        return SOLVERS.proper(name)
-    except InputError as error:
-        raise InputError(f"--solvers: {error}") from None
-
-
 def _labels(solvers: list[Block]) -> list[str | None]:
     """The given labels, and for solvers that share a name, that name with the settings in which they differ."""
     names, labels = Counter(block["name"] for block in solvers), []
@@ -176,7 +163,7 @@ def _labels(solvers: list[Block]) -> list[str | None]:
         peers = [other for other in solvers if other["name"] == block["name"]]
         own = [
             f"{key}={value}"
-            for key, value in _unlabelled(block).items()
+            for key, value in unlabelled(block).items()
             if any(peer.get(key) != value for peer in peers)
         ]
         labels.append(

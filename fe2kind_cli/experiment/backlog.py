@@ -7,14 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fe2kind_cli.config.blocks import solver_of
-from fe2kind_cli.config.plan import Plan, Run
+from fe2kind_cli.config.plan import Plan, Run, digest
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.questions.asked import Asked
 from fe2kind_cli.results import store
 from fe2kind_cli.results.folder import Folder
 from fe2kind_cli.results.outcome import Outcome
-
-REPLACED = "replaced-"  # before the key of such a run, in an unfinished experiment
 
 
 class Backlog(NamedTuple):
@@ -23,6 +21,7 @@ class Backlog(NamedTuple):
     done: dict[str, Outcome]
     fingerprint: str
     replaced: dict[str, Outcome]  # good runs that --force solves anew; each stays until that has worked
+    is_draft: bool = False  # it will replace the folder's result, which stays whole until it has finished
 
     @property
     def pending(self) -> list[Run]:
@@ -47,8 +46,41 @@ def _good_runs(folder: Folder, runs: list[Run]) -> dict[str, Outcome]:
         stored = store.stored_outcomes(folder)
     except InputError:
         return {}
-    found = ((run.key, stored.get(key)) for run in runs for key in (REPLACED + run.key, run.key))
+    found = ((run.key, stored.get(key)) for run in runs for key in (store.REPLACED + run.key, run.key))
     return {key: outcome for key, outcome in found if outcome is not None and not outcome.failed}
+
+
+def stamp_of(folder: Folder) -> str:
+    """Tells what a folder holds from anything else that it might come to hold."""
+    summary = folder.summary() or {}
+    return digest([summary.get(key) for key in ("kind", "fingerprint", "seed", "status", "runs")])
+
+
+def _resumed(plan: Plan, folder: Folder, summary: dict[str, Any]) -> Backlog | None:
+    """What is left if the plan goes on in this folder. None if that would replace something."""
+    seed = summary["seed"] if plan.seed is None else plan.seed
+    if summary["seed"] != seed or summary["kind"] != ("run" if plan.single else "experiment"):
+        return None
+    runs, is_same = plan.runs(seed), summary["fingerprint"] == plan.fingerprint
+    if plan.single:
+        # A stored config.yaml, in which the solver's own choices are filled in, counts as the config that made it.
+        keys = ("problem", "solver", *Asked.model_fields)
+        is_refilled = all(_given(summary["config"].get(key)) == _given(plan.config.get(key)) for key in keys)
+        return Backlog(seed, runs, {}, summary["fingerprint"], {}) if is_same or is_refilled else None
+    done = store.stored_outcomes(folder)
+    earlier = [key for key in done if key.startswith(store.REPLACED)]
+    replaced = {key.removeprefix(store.REPLACED): done.pop(key) for key in earlier}
+    only_grows = done.keys() <= {run.key for run in runs}
+    return Backlog(seed, runs, done, plan.fingerprint, replaced) if is_same or only_grows else None
+
+
+def _resumed_draft(plan: Plan, folder: Folder) -> Backlog | None:
+    """A forced experiment that was interrupted goes on, unless what it was to replace has changed since."""
+    summary = folder.draft.summary()
+    if summary is None or summary.get("replaces") != stamp_of(folder):
+        return None
+    backlog = _resumed(plan, folder.draft, summary)
+    return backlog and backlog._replace(replaced=_good_runs(folder, backlog.runs), is_draft=True)
 
 
 def find_backlog(plan: Plan, force: bool) -> Backlog:
@@ -57,21 +89,13 @@ def find_backlog(plan: Plan, force: bool) -> Backlog:
     summary = folder.summary()
     folder.require_free(store.SINGLE_FILES if plan.single else store.EXPERIMENT_FILES)
     if summary is None or force:
-        runs = plan.runs(seed := secrets.randbelow(2**32) if plan.seed is None else plan.seed)
-        return Backlog(seed, runs, {}, plan.fingerprint, {} if plan.single else _good_runs(folder, runs))
-    seed = summary["seed"] if plan.seed is None else plan.seed
-    # A stored config.yaml, in which the solver's own choices are filled in, counts as the config that made it.
-    keys = ("problem", "solver", *Asked.model_fields)
-    refilled = plan.single and all(_given(summary["config"].get(key)) == _given(plan.config.get(key)) for key in keys)
-    fingerprint = summary["fingerprint"] if refilled else plan.fingerprint
-    same = summary["seed"] == seed and summary["fingerprint"] == fingerprint
-    if summary["kind"] != ("run" if plan.single else "experiment") or (plan.single and not same):
+        seed = secrets.randbelow(2**32) if plan.seed is None else plan.seed
+        runs = plan.runs(seed)
+        replaced = {} if plan.single else _good_runs(folder, runs)
+        return Backlog(seed, runs, {}, plan.fingerprint, replaced, is_draft=summary is not None)
+    backlog = _resumed_draft(plan, folder) or _resumed(plan, folder, summary)
+    if backlog is None:
         raise refuse_replacing(plan.output)
-    stored = {} if plan.single else store.stored_outcomes(folder)
-    replaced = {key.removeprefix(REPLACED): stored.pop(key) for key in list(stored) if key.startswith(REPLACED)}
-    backlog = Backlog(seed, plan.runs(seed), stored, fingerprint, replaced)
-    if not same and not (summary["seed"] == seed and backlog.done.keys() <= {run.key for run in backlog.runs}):
-        raise refuse_replacing(plan.output)  # an experiment that only grows replaces nothing
     return backlog
 
 

@@ -42,6 +42,8 @@ def compare_folders(
 ) -> tuple[Stored, Path]:
     """The comparison is stored in a folder of its own, so that its sources stay as they are."""
     rows, sources = _merged(paths, names)
+    for note in filter(None, (source.note for source in sources)):
+        options.notify(note)
     if len({digest(source.rows[0].outcome.problem) for source in sources}) > 1:
         options.notify("These results are of different equations; each is measured against its own solution.")
     config = {"compared": [str(path) for path in paths]} | (

@@ -4,10 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from fe2kind_cli.config.plan import Plan, Run
-from fe2kind_cli.experiment.backlog import REPLACED, Backlog, as_begun, find_backlog
+from fe2kind_cli.experiment.backlog import Backlog, as_begun, find_backlog, stamp_of
 from fe2kind_cli.experiment.executors import Results, run_locally
 from fe2kind_cli.experiment.solve import Progress
 from fe2kind_cli.experiment.worker import Task, run_one
@@ -17,8 +16,9 @@ from fe2kind_cli.results import formats, store
 from fe2kind_cli.results.columns import runs_csv
 from fe2kind_cli.results.folder import SUMMARY, Folder
 from fe2kind_cli.results.journal import Journal
-from fe2kind_cli.results.outcome import Outcome, Row
-from fe2kind_cli.results.store import Stored
+from fe2kind_cli.results.outcome import Outcome
+from fe2kind_cli.results.statistics import grouped
+from fe2kind_cli.results.store import Stored, row_of
 
 
 @dataclass(frozen=True)
@@ -29,21 +29,6 @@ class Options:
     progress: Progress = lambda stage, share: None
     notify: Callable[[str], None] = lambda message: None
     figure: bool = True
-
-
-def row_of(run: Run, output: Path, outcome: Outcome) -> Row:
-    case = run.case
-    names = (
-        case.problem["name"],
-        case.solver["name"],
-        case.label,
-        run.replicate,
-        run.seed,
-        str(output),
-        case.study,
-        case.point,
-    )
-    return Row(dict(zip(store.IDENTITY, names, strict=True)) | {"key": run.key}, outcome)
 
 
 def _figure_file(stored: Stored, options: Options) -> dict[str, bytes]:
@@ -86,6 +71,8 @@ def _store_single(plan: Plan, backlog: Backlog, outcome: Outcome, folder: Folder
     options.progress("storing", None)
     files = store.single_files(stored.rows[0], config, backlog.fingerprint) | _figure_file(stored, options)
     folder.commit(files, folder.own_files() | old_figures(folder.path))
+    if backlog.is_draft:
+        folder.discard_draft()
     return stored
 
 
@@ -98,10 +85,13 @@ def _results(pending: list[Run], options: Options) -> Results:
 
 
 def _solve_pending(plan: Plan, backlog: Backlog, folder: Folder, options: Options) -> dict[str, Outcome]:
-    """All the outcomes. Good ones are stored as they come, and the first of them lets --force clear the folder."""
-    pending, done, journal = as_begun(backlog, options.notify), dict(backlog.done), Journal(folder)
+    """All the outcomes. Good ones are stored as they come."""
+    pending, done = as_begun(backlog, options.notify), dict(backlog.done)
+    journal = Journal(folder.draft if backlog.is_draft else folder)
     options.notify(f"{len(backlog.runs):,} runs: {len(pending):,} to solve, {len(done):,} already stored.")
-    is_started = bool(done)  # a finished experiment stays readable while it grows
+    is_started = bool(
+        done or (backlog.replaced and not backlog.is_draft)
+    )  # a finished experiment stays readable while it grows
     try:
         with closing(_results(pending, options)) as results:
             for solved, (key, outcome) in enumerate(results, 1):
@@ -117,15 +107,28 @@ def _solve_pending(plan: Plan, backlog: Backlog, folder: Folder, options: Option
     return done
 
 
+def _without_failed_trials(runs: list[Run], done: dict[str, Outcome], notify: Callable[[str], None]) -> list[Run]:
+    """Settings that nobody asked for must not set the exit status, nor stand in a table if they gave no answer."""
+    missed = {run.key: run for run in runs if run.case.is_trial and done[run.key].record["status"] != "ok"}
+    if len(missed) == len({run.key for run in runs}):
+        return runs
+    for label, alike in grouped(list(missed.values()), lambda run: run.case.label).items():
+        where = f" of {len(alike):,} run(s)" if any(run.case.point or run.replicate for run in runs) else ""
+        reason = " ".join(done[alike[0].key].record["warnings"])
+        notify(f"{label} is left out{where}: it did not converge in the time that `compare` gives it. {reason}")
+    return [run for run in runs if run.key not in missed]
+
+
 def _experiment(plan: Plan, backlog: Backlog, folder: Folder, options: Options) -> Stored:
     """What is returned has this attempt's failures, also where the folder keeps an earlier success."""
 
     def with_outcomes(outcomes: dict[str, Outcome]) -> Stored:
-        rows = [row_of(run, plan.output, outcomes[run.key]) for run in backlog.runs]
+        rows = [row_of(run, plan.output, outcomes[run.key]) for run in shown]
         return Stored(plan.config | {"seed": backlog.seed}, rows, single=False)
 
     done = _solve_pending(plan, backlog, folder, options)
-    if options.force and folder.summary() is not None and all(outcome.failed for outcome in done.values()):
+    shown = _without_failed_trials(backlog.runs, done, options.notify)
+    if backlog.is_draft and all(outcome.failed for outcome in done.values()):
         options.notify(f"Every run failed, so {plan.output} is left as it was.")
         return with_outcomes(done)
     kept = {key: outcome for key, outcome in backlog.replaced.items() if key in done and done[key].failed}
@@ -133,15 +136,22 @@ def _experiment(plan: Plan, backlog: Backlog, folder: Folder, options: Options) 
         options.notify(f"{len(kept):,} run(s) that failed this time keep the results that were stored for them.")
     options.progress("storing", None)
     written = write_experiment(folder, "experiment", plan.fingerprint, with_outcomes(done | kept), done | kept, options)
+    if backlog.is_draft:
+        folder.discard_draft()
     return replace(with_outcomes(done), written=written)
 
 
 def _start(folder: Folder, plan: Plan, backlog: Backlog) -> None:
+    """Write an experiment with no runs yet: into the folder, or into its draft if it holds a result."""
     files, config = store.shape_files(case.problem for case in plan.cases), plan.config | {"seed": backlog.seed}
     body, names = {"status": "unfinished", "seed": backlog.seed}, {*store.EXPERIMENT_FILES, *files}
+    if backlog.is_draft:
+        body["replaces"] = stamp_of(folder)
+        folder.discard_draft()
+        folder = folder.draft
     files[SUMMARY] = formats.summary_bytes("experiment", plan.fingerprint, config, names, body)
     files["config.yaml"] = formats.config_bytes(config)
-    files["runs.npz"] = formats.outcomes_bytes({REPLACED + key: outcome for key, outcome in backlog.replaced.items()})
+    files["runs.npz"] = formats.outcomes_bytes({})
     folder.commit(files, folder.own_files() | old_figures(folder.path))
 
 

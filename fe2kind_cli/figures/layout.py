@@ -34,7 +34,7 @@ def compose(stored: Stored) -> Figure:
     panels = [Panel.model_validate(panel) for panel in stored.config.get("figure") or []]
     if stored.single and not panels:
         solution = rows[0].outcome.solution()
-        painters = single.painters(solution, rows[0]["label"], single.exact_for(rows[0].outcome, solution), palette)
+        painters = single.painters(solution, rows[0].title, single.exact_for(rows[0].outcome, solution), palette)
     else:
         painters = [
             partial(_paint, panel=panel, rows=rows, palette=palette) for panel in panels or default_panels(rows)

@@ -44,9 +44,7 @@ def _series(rows: list[Row], x: str | None) -> dict[str, list[Row]]:
     others = [key for key in sweep_axes(rows) if key != x and x in (None, *sweep_axes(rows))]
 
     def name(row: Row) -> str:
-        return ", ".join(
-            [row["label"], *(f"{k.rsplit('.', 1)[-1]} = {show_value(row['sweep'].get(k))}" for k in others)]
-        )
+        return ", ".join([row.title, *(f"{k.rsplit('.', 1)[-1]} = {show_value(row['sweep'].get(k))}" for k in others)])
 
     return dict(list(grouped(rows, name).items())[:_MOST_SERIES])
 
@@ -66,7 +64,7 @@ def _y_label(panel: Panel) -> str:
 
 def _by_solver(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> None:
     """Without a sweep: each run as a faint dot, and their average with two standard errors."""
-    series = grouped(rows, lambda row: row["label"])
+    series = grouped(rows, lambda row: row.title)
     for place, (label, runs) in enumerate(series.items()):
         style, found = palette.line(label, markers=True), combine(runs, panel.y, panel.average)
         if found is not None and (found.value > 0 or _is_signed(panel)):
@@ -136,12 +134,13 @@ def draw_metric(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> 
 
 
 def _named(panel: Panel, rows: list[Row]) -> str:
+    """The title of the solver that the panel names by its label."""
     labels = list(grouped(rows, lambda row: row["label"]))
     if panel.solver is not None and panel.solver not in labels:
         raise InputError(
             f"the figure names the solver '{panel.solver}', which has no run. {suggest(panel.solver, labels)}"
         )
-    return panel.solver or str(labels[0])
+    return next(row.title for row in rows if row["label"] == (panel.solver or labels[0]))
 
 
 def draw_ratio(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> None:
@@ -157,12 +156,12 @@ def draw_ratio(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> N
         return known[row["key"]] or np.nan
 
     places = grouped(rows, lambda row: show_value(row["sweep"].get(key, "")))
-    others = [label for label in grouped(rows, lambda row: row["label"]) if label != top]
+    others = [label for label in grouped(rows, lambda row: row.title) if label != top]
     for place, runs in enumerate(places.values()):
-        numerators = {row["replicate"]: value(row) for row in runs if row["label"] == top}
+        numerators = {row["replicate"]: value(row) for row in runs if row.title == top}
         for index, label in enumerate(others):
             ratios = np.array(
-                [numerators.get(row["replicate"], np.nan) / value(row) for row in runs if row["label"] == label]
+                [numerators.get(row["replicate"], np.nan) / value(row) for row in runs if row.title == label]
             )
             colour, width = {"color": palette.line(label)["color"]}, 0.6 / len(others)
             axes.boxplot(
@@ -184,8 +183,8 @@ def draw_ratio(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> N
 
 def draw_solutions(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> None:
     """The first replicate of each solver, at the sweep's last point."""
-    chosen = {label: runs[0] for label, runs in grouped(rows, lambda row: row["label"]).items()}
-    chosen |= {row["label"]: row for row in reversed(rows) if row["sweep"] == rows[-1]["sweep"]}
+    chosen = {label: runs[0] for label, runs in grouped(rows, lambda row: row.title).items()}
+    chosen |= {row.title: row for row in reversed(rows) if row["sweep"] == rows[-1]["sweep"]}
     solved = {label: row.outcome.solution() for label, row in list(chosen.items())[:_MOST_SERIES]}
     for label in [label for label, solution in solved.items() if solution.is_pointwise]:
         solutions.draw_points(axes, solved.pop(label), palette.line(label))
@@ -223,7 +222,7 @@ def draw_trace(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> N
 def draw_transition(axes: Axes, panel: Panel, rows: list[Row], palette: Palette) -> None:
     """Draws from a solution, moved once by the kernel. An invariant density matches their histogram."""
     label = _named(panel, rows)
-    row = next(row for row in rows if row["label"] == label)
+    row = next(row for row in rows if row.title == label)
     solution, rng = row.outcome.solution(), np.random.default_rng(row["seed"])
     if not solution.equation.is_line:
         raise InputError("a transition panel needs an equation in one dimension.")

@@ -76,6 +76,8 @@ def painters(solution: Solution, label: str, exact: Exact | None, palette: Palet
             found.append(partial(answers.draw_left, solution=solution, left=left))
         elif len(found) <= _ROOM_FOR_LEFT:
             found += states.painters(solution, palette, left)
+    if {"trace_objective", "particles"} <= solution.arrays.keys():
+        found.append(partial(solutions.draw_particles, solution=solution))
     if solution.modes > 1:
         found.append(partial(solutions.draw_spectrum, solution=solution))
     for quantity, elasticities in list((solution.elasticity or {}).items())[: answers.MOST_CHARTS]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domains.points import grid_points
-from fe2kind_cli.figures.style import Palette, band
+from fe2kind_cli.figures.style import COLOURS, Palette, band
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.quadrature.rules import window_edges
 from fe2kind_cli.sampling.walks import WalkSum
@@ -16,6 +16,7 @@ from fe2kind_cli.solvers.clouds import values_with_errors
 from fe2kind_cli.solvers.solution import Solution
 
 MOST_CURVES, MOST_MAPS = 6, 5
+_MOST_PARTICLES = 2000  # that are drawn one by one
 _MOST_COMPLEX = 3  # modes, since each is two curves
 
 
@@ -140,3 +141,18 @@ def marginals(solution: Solution) -> Iterator[tuple[Floats, Floats]]:
 def draw_marginal(axes: Axes, curve: tuple[Floats, Floats], axis: int, style: dict[str, Any]) -> None:
     axes.plot(curve[0], curve[1].real, **style)
     axes.set(xlabel=f"x[{axis}]", ylabel="marginal of u")
+
+
+def draw_particles(axes: Axes, solution: Solution) -> None:
+    """The last cloud: on a line as a histogram over a tick for each particle, and else in its first two axes."""
+    cloud = solution.arrays["particles"]
+    shown = cloud[:, :: 1 + cloud.shape[1] // _MOST_PARTICLES]
+    axes.set_title("Particles at the last step")
+    if len(cloud) > 1:
+        axes.plot(shown[0], shown[1], ".", color=COLOURS[0], markersize=2.5, alpha=0.5)
+        axes.set(xlabel="x[0]", ylabel="x[1]")
+        return
+    heights, *_ = axes.hist(cloud[0], 30, density=True, color=COLOURS[0], alpha=0.35)
+    ticks = np.full(shown.shape[1], -0.05 * np.max(heights))
+    axes.plot(shown[0], ticks, "|", color=COLOURS[0], markersize=8, markeredgewidth=0.4, alpha=0.6)
+    axes.set(xlabel="x", ylabel="density of the particles")

@@ -4,7 +4,6 @@ The first row of numbers fixes the layout. The lines above it are a title and a 
 empty or a comment must fit the layout.
 """
 
-import csv
 import math
 import re
 from collections.abc import Sequence
@@ -16,27 +15,29 @@ import numpy as np
 from fe2kind_cli import limits
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.errors import InputError, suggest
+from fe2kind_cli.inputs.cells import (
+    NUMBER,
+    NUMBERLIKE,
+    count_numbers,
+    has_open_quote,
+    has_whole_quotes,
+    names_a_total,
+    separator_of,
+    split,
+)
 from fe2kind_cli.inputs.text import decode, read_bytes
 
-_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
-_NUMBERLIKE = re.compile(r"[+-]?[.,]?[0-9]\S*|[+-]?(na|nan|n/a|null|none|inf|infinity|#\S+|[-.?])", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0|VALUE|NUM|REF|NAME|NULL|###)")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _ROW_NAME_HEADINGS = ("", "unnamed: 0", "row.names", "index", "id", "row")
 _TIDY = str.maketrans("−\u00a0\u202f", "-  ", "\ufeff\u200b")
 _MARK_TITLES = "If this line is a title, start it with '#'."
+_UNCLOSED = "a quotation mark opens a cell, and none closes it."
 _MOST_LINES_ABOVE = 200
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
-        cells = line.split(None if separator == " " else separator)
-    else:
-        cells = next(csv.reader([line.strip(" \r\n")], delimiter=separator, skipinitialspace=True))
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+class RowError(InputError):
+    """A fault in a row, under a layout that is not in doubt."""
 
 
 class _Above(NamedTuple):
@@ -76,10 +77,13 @@ class TableReader:
         self._above: list[_Above] = []
         self._layout: _Layout | None = None
         self._decimal = ""
-        self._line = self._rows = 0
+        self._unclosed = ""  # the start of a row whose quoted cell goes on
+        self._lines_fed = self._rows = 0
+        self.line = 0  # at which the latest row begins
 
     def _error(self, cause: str, line: int = 0) -> InputError:
-        return InputError(f"{self._name}, line {line or self._line} (data row {self._rows + 1}): {cause}")
+        kind = InputError if self._layout is None else RowError
+        return kind(f"{self._name}, line {line or self.line} (data row {self._rows + 1}): {cause}")
 
     @property
     def chosen(self) -> list[int]:
@@ -94,27 +98,49 @@ class TableReader:
         """Feed it a line, but read no numbers from it."""
         return self._data(line) is not None
 
-    def _data(self, line: str) -> str | None:
-        """The line, tidied, if it is one of data."""
-        self._line += 1
+    def _whole_row(self, line: str) -> str | None:
+        """A quoted cell may hold line breaks. None until its last line has come."""
+        self._lines_fed += 1
+        start, self._unclosed = self._unclosed, ""
+        if start:
+            line = f"{start} {line}"
+        else:
+            self.line = self._lines_fed
         if len(line) > limits.TABLE_LINE:
             raise self._error(f"the line is longer than the limit of {limits.TABLE_LINE:,} characters.")
+        if has_open_quote(line) and not line.lstrip().startswith("#"):
+            self._unclosed = line
+            return None
+        if start and not has_whole_quotes(line):
+            raise self._error(_UNCLOSED)
+        return line
+
+    def _data(self, fed: str) -> str | None:
+        """The line, tidied, if it is one of data."""
+        if (line := self._whole_row(fed)) is None:
+            return None
         line = line if line.isascii() else line.translate(_TIDY)
         text = line.strip(' \t\r\n,;|"')
         if not text:
             return None
-        if text[0] == "#" and not _SPREADSHEET_ERROR.match(text):
+        is_quoted_name = '"' in text and line.lstrip()[0] == '"'
+        if text[0] == "#" and not is_quoted_name and not _SPREADSHEET_ERROR.match(text):
             if self._layout is None:  # numpy.savetxt writes its header as a comment
-                self._above.append(_Above(self._line, line.lstrip("# "), True))
+                self._above.append(_Above(self.line, line.lstrip("# "), True))
             return None
-        self._layout = self._layout or self._find_layout(line)
+        if self._layout is None:
+            self._begin(line)
         return None if self._layout is None else line
 
     def row(self, line: str) -> list[float] | None:
-        if (data := self._data(line)) is None or (layout := self._layout) is None:
-            return None
-        cells = _split(data, layout.separator)
-        if layout.named and self._is_guess and _NUMBER.fullmatch(cells[0]):
+        data = self._data(line)
+        return None if data is None else self._values(data)
+
+    def _values(self, line: str) -> list[float]:
+        layout = self._layout
+        assert layout is not None
+        cells = split(line, layout.separator)
+        if layout.named and self._is_guess and NUMBER.fullmatch(cells[0]):
             raise self._error("column 1 has a number here, but not in the first row. Mend that, or choose 'columns'.")
         if len(cells) > layout.cells or (len(cells) < layout.cells and layout.separator == " "):
             lack = "; one is missing" if len(cells) < layout.cells else ""
@@ -122,12 +148,15 @@ class TableReader:
         if layout.numbered and cells[0] != str(self._rows + 1):
             raise self._error("it has one more cell than the header, and the first is not the row's number.")
         cells += [""] * (layout.cells - len(cells))
+        unread = [cell for index, cell in enumerate(cells) if index not in layout.chosen]
+        if names_a_total(label := next(filter(None, unread), "")):
+            raise self._error(f"{label[:40]!r} marks a row of totals. Delete it, or start it with '#'; or rename it.")
         values = [self._number(cells[index], index, layout.separator) for index in layout.chosen]
         self._rows += 1
         return values
 
     def _number(self, cell: str, index: int, separator: str) -> float:
-        if not _NUMBER.fullmatch(cell):
+        if not NUMBER.fullmatch(cell):
             raise self._error(f"column {index + 1} is " + (f"not a number: {cell[:40]!r}." if cell else "missing."))
         mark = "," if "," in cell else "." if "." in cell else ""
         if mark and self._decimal not in ("", mark):
@@ -144,37 +173,55 @@ class TableReader:
             raise self._error(f"column {index + 1} is too large: {cell[:40]!r}.")
         return value
 
-    def _separator(self, line: str) -> str:
-        bare = re.sub(r'"[^"]*"', "0", line.strip(" \r\n"))
-        for separator in ";\t|":
-            if separator in bare:
-                return separator
-        if "," not in bare:
-            return " "
-        # Commas separate cells, unless they sit inside numbers that spaces, or a header of one word, set apart.
-        words = bare.split()
-        one_heading = (
-            self._width == 1 and bool(self._above) and bool(re.fullmatch(r"[^\s,]+", self._above[-1].text.strip()))
-        )
-        inside = all(_NUMBER.fullmatch(word) and "," not in (word[0], word[-1]) for word in words)
-        return " " if inside and (len(words) > 1 or one_heading) else ","
+    def _has_wanted_headings(self, cells: list[str]) -> bool:
+        """Then it is the header, even if other headings are numbers, as years are."""
+        words = {cell.casefold() for cell in cells if not NUMBER.fullmatch(cell)}
+        wanted = [self._columns] if self._columns else self._usual
+        return any({name.strip().casefold() for name in names} <= words for names in wanted)
 
-    def _find_layout(self, line: str) -> _Layout | None:
-        separator = self._separator(line)
-        cells = _split(line, separator)
-        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-        words = sum(bool(cell) and not _NUMBERLIKE.fullmatch(cell) for cell in cells)
-        if (words and numbers < self._width) or (
-            separator == " " and words > (self._width > 1) and (self._width == 1 or not self._above)
-        ):
+    def _is_above(self, cells: list[str], separator: str) -> bool:
+        """Whether it is a title, a header, or a row that lacks some numbers."""
+        words = sum(bool(cell) and not NUMBERLIKE.fullmatch(cell) for cell in cells)
+        if self._has_wanted_headings(cells) or (words and count_numbers(cells) < self._width):
+            return True
+        return separator == " " and words > (self._width > 1) and (self._width == 1 or not self._above)
+
+    def _rows_with_gaps(self, separator: str, count: int) -> list[_Above]:
+        """Take back from the lines above those that are rows under a header, and lack a number."""
+        rows: list[_Above] = []
+        for above in reversed(self._above):
+            cells = split(above.text, separator)
+            is_row = any(map(NUMBERLIKE.fullmatch, cells)) or (separator in above.text and len(cells) < count - 1)
+            if above.comment or self._has_wanted_headings(cells) or not is_row:
+                if rows and len(cells) >= count - 1:
+                    del self._above[-len(rows) :]
+                    return rows
+                break
+            rows.insert(0, above)
+        return []
+
+    def _begin(self, line: str) -> None:
+        """Note a line above the data, or fix the layout by the first whole row."""
+        is_one_word = bool(self._above) and bool(re.fullmatch(r"[^\s,]+", self._above[-1].text.strip()))
+        separator = separator_of(line, self._width == 1 and is_one_word)
+        cells = split(line, separator)
+        if self._is_above(cells, separator):
             if len(self._above) >= _MOST_LINES_ABOVE:
                 raise self._error("no row of numbers has appeared yet. Is this a table?")
-            self._above.append(_Above(self._line, line, False))
-            return None
+            self._above.append(_Above(self.line, line, False))
+            return
+        earlier = self._rows_with_gaps(separator, len(cells))
+        self._layout = self._layout_of(line, cells, separator)
+        for row in earlier:
+            self.line = row.number
+            self._values(row.text)  # which names the cell at fault
+            raise self._error(f"it is neither a header nor a whole row. {_MARK_TITLES}")
+
+    def _layout_of(self, line: str, cells: list[str], separator: str) -> _Layout:
         header = self._header(separator, len(cells))
         count, numbered = max(len(cells), len(header), self._width), False
         if header and len(header) == len(cells) - 1:  # R leaves out the heading of its row names
-            header, numbered = ["", *header], line.lstrip()[0] != '"' and bool(_NUMBER.fullmatch(cells[0]))
+            header, numbered = ["", *header], line.lstrip()[0] != '"' and bool(NUMBER.fullmatch(cells[0]))
             if numbered and separator == "," and self._above[-1].text[0] != '"':
                 raise self._error(
                     f"it has {count} cells under {count - 1} headings. With decimal commas, separate cells by ';'."
@@ -183,7 +230,7 @@ class TableReader:
         present = [names for names in self._usual if set(names) <= {name.casefold() for name in header}]
         if columns := self._columns or (present[0] if len(present) == 1 else None):
             return _Layout(separator, count, [self._index(column, header, count) for column in columns], numbered)
-        named = (bool(header) and header[0].casefold() in _ROW_NAME_HEADINGS) or not _NUMBERLIKE.fullmatch(
+        named = (bool(header) and header[0].casefold() in _ROW_NAME_HEADINGS) or not NUMBERLIKE.fullmatch(
             cells[0] or "0"
         )
         first = int(count == self._width + 1 and named)
@@ -200,21 +247,21 @@ class TableReader:
         """The headings, if the last line above has them. Refuses a line that may be a damaged row of data."""
         if not self._above:
             return []
-        last, cells = self._above[-1], _split(self._above[-1].text, separator)
+        last, cells = self._above[-1], split(self._above[-1].text, separator)
         fits = len(cells) >= self._width and (
             len(cells) in (count, count - 1) or (separator != " " and len(cells) > count)
         )
         if self._width == 1 and not last.comment and re.search(r"\d[.,．]\d", last.text):
             raise self._error(f"{last.text.strip()[:40]!r} is not a number. {_MARK_TITLES}", last.number)
-        if fits and not last.comment:
+        if fits and not last.comment and not self._has_wanted_headings(cells):
             before = self._above[-2] if len(self._above) > 1 and not self._above[-2].comment else None
             second = (
                 before is not None
-                and len(_split(before.text, separator)) == len(cells)
+                and len(split(before.text, separator)) == len(cells)
                 and len(before.text) <= len(last.text)
             )
-            if second or any(_NUMBER.fullmatch(cell) for cell in cells):
-                culprit = next((cell for cell in cells if not _NUMBER.fullmatch(cell)), "")
+            if second or any(NUMBER.fullmatch(cell) for cell in cells):
+                culprit = next((cell for cell in cells if not NUMBER.fullmatch(cell)), "")
                 raise self._error(f"{culprit[:40]!r} is not a number. {_MARK_TITLES}", last.number)
         return cells if fits and (not last.comment or len(cells) == count) else []
 
@@ -228,6 +275,8 @@ class TableReader:
         raise InputError(f"{self._name} has {'more than one' if wanted in names else 'no'} column '{column}'. {advice}")
 
     def finish(self) -> None:
+        if self._unclosed:
+            raise self._error(_UNCLOSED)
         if not self._rows:
             last = f" Line {self._above[-1].number} is {self._above[-1].text.strip()[:40]!r}." if self._above else ""
             raise InputError(f"{self._name} has no row of {self._width} number(s).{last}")

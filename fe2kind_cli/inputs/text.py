@@ -65,6 +65,12 @@ def decode(data: bytes, name: str) -> str:
     return "".join(line + "\n" for lines in stream_lines([data], name) for line in lines)
 
 
+def decode_whole(data: bytes) -> str:
+    """For large files in which only numbers and keywords matter. The last line keeps its end, or its lack of one."""
+    text = data.decode(_wide_encoding(data) or "utf-8-sig", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
 def guesses_letters(data: bytes) -> bool:
     """Whether `decode` has to guess at a code page for text outside the comments."""
     kept = re.sub(rb"#[^\r\n]*", b"", data)

@@ -15,14 +15,14 @@ from fe2kind_cli.formula.graph import ON_X
 from fe2kind_cli.formula.scope import truth
 from fe2kind_cli.formula.switches import Kind, find_switches
 from fe2kind_cli.inputs import shapes
-from fe2kind_cli.inputs.meshes import read_mesh
+from fe2kind_cli.inputs.meshes import read_mesh, read_outline
 from fe2kind_cli.inputs.points import point_set, read_points
 from fe2kind_cli.problems.domains import box_of, sides_of
 from fe2kind_cli.problems.scopes import Scopes, at_key
 from fe2kind_cli.settings import fold
 
 # Each kind, and what goes with it.
-_KEYS = {"mesh": (), "points": ("columns", "weight"), "box": ("where",), "integers": ()}
+_KEYS = {"mesh": (), "outline": (), "points": ("columns", "weight"), "box": ("where",), "integers": ()}
 
 _built: dict[str, Domain] = {}  # by name: what a shape has worked out about itself serves every equation on it
 
@@ -55,10 +55,11 @@ def filled_domain(given: dict[Any, Any], folder: Path) -> dict[str, Any]:
     for key in (key for key in domain if key not in allowed):
         raise InputError(f"unknown key '{key}'. {suggest(key, allowed)}", (key,))
     if kind is None:
-        raise InputError("a domain is [low, high], a list of these, or has one of the keys mesh, points and box.")
+        raise InputError("a domain is [low, high], a list of these, or has one of the keys mesh, outline, points, box.")
     with at_key(kind):
-        if kind == "mesh":
-            return {kind: shapes.hold_file(_path(domain[kind], folder), read_mesh)}
+        if kind in ("mesh", "outline"):
+            read = read_mesh if kind == "mesh" else read_outline
+            return {"mesh": shapes.hold_file(_path(domain[kind], folder), read, kind)}
         return {kind: _held_points(domain, folder)} if kind == "points" else domain
 
 

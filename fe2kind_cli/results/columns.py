@@ -11,7 +11,7 @@ from fe2kind_cli.results.statistics import answers_of
 _IDENTITY = ("problem", "solver", "label", "replicate", "seed", "status")
 _ESTIMATES = ("mass", "mean", "variance", "eigenvalues", "eigenvalues_imag")
 _ERRORS = ("reference", *ERRORS, "residual", "error")
-_LAST = ("seconds", "warnings", "warning_codes")
+_LAST = ("seconds", "warnings", "warning_codes", "scheme")
 
 _MOST_STATES = 50  # that get columns; the record has them all
 
@@ -40,7 +40,8 @@ def _standing_cells(row: Row) -> Cells:
         for key in ("share", "mean", "variance"):
             cells |= {} if state[key] is None else _cells(f"{key}({name})", state[key])
     codes = " ".join(row["warning_codes"] or [])
-    return cells | {"seconds": row["seconds"], "warnings": " ".join(row["warnings"]), "warning_codes": codes}
+    cells |= {"seconds": row["seconds"], "warnings": " ".join(row["warnings"]), "warning_codes": codes}
+    return cells | ({"scheme": row.scheme} if row.scheme else {})
 
 
 def _answer_cells(row: Row, taken: set[str]) -> Cells:

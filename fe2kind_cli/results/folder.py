@@ -22,6 +22,7 @@ FORMAT_VERSION = 3
 SUMMARY = "summary.json"
 PARTS = "runs-*.part.npz"  # an experiment's finished runs, until they are merged
 _STAGING, _READY, _OBSOLETE = ".fe2kind-staging", ".fe2kind-ready", "obsolete.json"
+_DRAFT = ".fe2kind-draft"
 
 
 def damaged(path: Path, cause: object) -> InputError:
@@ -35,6 +36,16 @@ class Folder:
     def file(self, name: str) -> Path:
         ready = self.path / _READY / name
         return ready if os.path.exists(ready) else self.path / name  # noqa: PTH110  (Path.exists can raise)
+
+    @property
+    def draft(self) -> "Folder":
+        """Where an experiment that will replace this folder's result keeps its runs until it has finished."""
+        return Folder(self.path / _DRAFT)
+
+    def discard_draft(self) -> None:
+        """It is renamed first, so that a kill leaves no half of it to be resumed."""
+        with contextlib.suppress(OSError):
+            shutil.rmtree(self.draft.path.rename(self._new_staging()))
 
     def summary(self) -> dict[str, Any] | None:
         """The folder's summary, or None if it holds no result of ours."""
@@ -123,7 +134,7 @@ class Folder:
         self.require_free(files)
         staging, obsolete = self._new_staging(), sorted(set(obsolete) - set(files))
         with self._writing():
-            staging.mkdir()
+            staging.mkdir(parents=True)
             try:
                 for name, content in {**files, _OBSOLETE: json.dumps(obsolete).encode()}.items():
                     write_synced(staging / name, content)

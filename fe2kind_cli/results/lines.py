@@ -144,4 +144,6 @@ def _solver_line(row: Row) -> str:
     ]
     words = {"scheme": "scheme", "method": ""} | ({"draws": "draws"} if "draws" in facts else {"summation": "sums"})
     parts += [f"{facts[name]} {word}".strip() for name, word in words.items() if name in facts]
+    if row.scheme == "linear":
+        parts.insert(0, "sequential Monte Carlo")
     return f"{row['label']} ({', '.join(parts)})" if parts else str(row["label"])

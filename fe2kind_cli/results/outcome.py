@@ -100,6 +100,20 @@ class Row:
     def __getitem__(self, name: str) -> Any:
         return self.identity[name] if name in self.identity else self.outcome.record.get(name)
 
+    @property
+    def scheme(self) -> str | None:
+        """Which of a particle solver's schemes ran."""
+        scheme: str | None = ((self["settings"] or {}) | (self["details"] or {})).get("scheme")
+        return scheme
+
+    @property
+    def title(self) -> str:
+        """The label for tables and legends. That of `wgf` names its scheme, since not every one is a flow."""
+        label = str(self["label"])
+        if self["solver"] != "wgf" or self.scheme is None or self.scheme in label:
+            return label
+        return f"{label} ({'linear, smc' if self.scheme == 'linear' else self.scheme})"
+
     def summary(self) -> Record:
         """The run as `--json` prints it."""
         return {

@@ -8,6 +8,7 @@ import numpy as np
 
 from fe2kind_cli.results.outcome import Row
 
+T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 
 
@@ -16,8 +17,8 @@ class Combined(NamedTuple):
     error: float | None  # the standard error over replicates; for one, the run's own if it has any
 
 
-def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
-    groups: dict[K, list[Row]] = {}
+def grouped(rows: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+    groups: dict[K, list[T]] = {}
     for row in rows:
         groups.setdefault(key(row), []).append(row)
     return groups

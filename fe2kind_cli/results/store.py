@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from fe2kind_cli.config.blocks import Block
+from fe2kind_cli.config.load import parse_plan
+from fe2kind_cli.config.plan import Run
 from fe2kind_cli.equation.domains.mesh import Mesh
 from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.errors import InputError
@@ -20,6 +22,8 @@ from fe2kind_cli.results.vtu import solution_fields, vtu_parts
 SINGLE_FILES = ("config.yaml", SUMMARY, "solution.npz", "solution.csv", "solution.png")
 EXPERIMENT_FILES = ("config.yaml", SUMMARY, "runs.npz", "runs.csv", "figure.png")
 IDENTITY = ("problem", "solver", "label", "replicate", "seed", "output", "study", "sweep")
+# Before the key of a run that --force was to solve anew, in an experiment of format 3 that was left unfinished.
+REPLACED = "replaced-"
 _STORE_KEYS = ("written_by", "format_version", "kind", "fingerprint", "files", "provenance", "config")
 
 
@@ -31,6 +35,7 @@ class Stored:
     rows: list[Row]
     single: bool
     written: Sequence[str] = ()  # of an experiment that has just run: the files for people, if it was stored
+    note: str | None = None  # that it is unfinished
 
 
 def shape_files(problems: Iterable[Block]) -> dict[str, Content]:
@@ -74,7 +79,7 @@ def read(path: Path) -> Stored:
         shapes.hold_stored(folder.file(name))
     if summary["kind"] != "run":
         if summary.get("status") == "unfinished":
-            raise InputError(f"the experiment in {path} is unfinished. The command that started it resumes it.")
+            return _unfinished(folder, summary)
         return Stored(summary["config"], formats.read_outcomes(folder.file("runs.npz"))[1], single=False)
     arrays = formats.read_npz(folder.file("solution.npz"))
     try:
@@ -84,3 +89,26 @@ def read(path: Path) -> Stored:
         return Stored(summary["config"], [Row({key: summary[key] for key in IDENTITY}, outcome)], single=True)
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(folder.file("solution.npz"), f"it does not fit its summary: {error}") from None
+
+
+def row_of(run: Run, output: Path, outcome: Outcome) -> Row:
+    case = run.case
+    names = case.problem["name"], case.solver["name"], case.label
+    place = run.replicate, run.seed, str(output), case.study, case.point
+    return Row(dict(zip(IDENTITY, names + place, strict=True)) | {"key": run.key}, outcome)
+
+
+def _unfinished(folder: Folder, summary: dict[str, Any]) -> Stored:
+    """As far as it got. Its config says which place each stored run has."""
+    outcomes = stored_outcomes(folder)
+    plan = parse_plan(formats.config_bytes(summary["config"]), folder.path / "config.yaml")
+    runs = plan.runs(summary["seed"])
+    found = [(run, outcomes.get(run.key) or outcomes.get(REPLACED + run.key)) for run in runs]
+    rows = [row_of(run, folder.path, outcome) for run, outcome in found if outcome is not None]
+    note = (
+        f"The experiment in {folder.path} is unfinished: {len(rows):,} of its {len(runs):,} runs are stored. "
+        "The command that started it resumes it, without --force."
+    )
+    if not rows:
+        raise InputError(note)
+    return Stored(summary["config"], rows, single=False, note=note)

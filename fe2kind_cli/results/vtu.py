@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.domains.mesh import Mesh
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.results.display import mode_names
@@ -19,10 +19,13 @@ _CELL_TYPES = {
     "quad": 9,
     "tetra": 10,
     "hexahedron": 12,
-    "wedge": 13,
+    "wedge": 12,
     "pyramid": 14,
 }
-_VTK_WEDGE = [0, 2, 1, 3, 5, 4]  # meshio keeps Gmsh's order
+# VTK 9.4 and 9.7 give opposite signs to the volume of a wedge. They agree on a hexahedron with a collapsed side.
+_WEDGE_AS_HEXAHEDRON = [0, 1, 2, 2, 3, 4, 5, 5]
+# Of each solid: the corners of its base, and the order that mirrors it.
+_SOLIDS = {"tetra": (3, [0, 2, 1, 3]), "pyramid": (4, [0, 3, 2, 1, 4]), "hexahedron": (4, [0, 3, 2, 1, 4, 7, 6, 5])}
 _TYPES = {"f8": "Float64", "i8": "Int64", "i4": "Int32", "u1": "UInt8"}
 _NUMBERS = 6e7  # of the modes at the vertices, that are held at once
 _POINTS = 1 << 16
@@ -35,11 +38,24 @@ def _array(name: str, values: Floats, components: int = 1) -> bytes:
     return tag.encode() + base64.b64encode(len(data).to_bytes(8, "little") + data) + b"</DataArray>\n"
 
 
+def _as_vtk_has(points: Floats, kind: str, corners: Ints) -> Ints:
+    """A solid has a positive volume if its base turns anticlockwise, as seen from its other corners."""
+    if kind == "wedge":
+        kind, corners = "hexahedron", corners[:, _WEDGE_AS_HEXAHEDRON]
+    if kind not in _SOLIDS:
+        return corners
+    base, mirrored = _SOLIDS[kind]
+    first, second, third, last = (points[:, corners[:, corner]] for corner in (0, 1, 2, base - 1))
+    normal = np.cross(third - first, last - second, axis=0)
+    rise = points[:, corners[:, base:]].mean(axis=2) - points[:, corners[:, :base]].mean(axis=2)
+    return np.where((normal * rise).sum(axis=0)[:, None] < 0, corners[:, mirrored], corners)
+
+
 def vtu_parts(points: Floats, mesh: Mesh | None, fields: Iterable[tuple[str, Floats]]) -> Iterator[bytes]:
     """Without a mesh, each point is a cell."""
     count = points.shape[1]
     by_kind = {"vertex": np.arange(count, dtype=np.int32)[:, None]} if mesh is None else mesh.by_kind
-    cells = [corners[:, _VTK_WEDGE] if kind == "wedge" else corners for kind, corners in by_kind.items()]
+    cells = [_as_vtk_has(points, kind, corners) for kind, corners in by_kind.items()]
     counts = [len(corners) for corners in cells]
     yield b'<?xml version="1.0"?>\n'
     yield b'<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'

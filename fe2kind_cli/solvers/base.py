@@ -50,6 +50,23 @@ class Solver(Settings):
             return f"it does not take {_KINDS[equation.domain.kind]}." + use_nystrom(equation.continuous_dimension)
         return self.decline(equation) or (self.decline_questions(inquiry) if inquiry else None)
 
+    def caveat(self) -> str | None:
+        """What a user who knows only the solver's name would not expect of these settings."""
+        return None
+
+    def for_comparison(self) -> dict[str, Any] | None:
+        """Other settings that `compare` should try, if these do not show the method. It drops them if they fail."""
+        return None
+
+    def forecast_seconds(self, equation: Equation) -> float | None:
+        """Of counted work, if that is known beforehand."""
+        return None
+
+    @classmethod
+    def identified_as(cls, block: dict[str, Any]) -> dict[str, Any]:
+        """What seeds and stored runs are known by, from its name and the settings that are not at their defaults."""
+        return block
+
     def as_begun(self, stored: dict[str, Any]) -> dict[str, Any]:
         """The settings to add, so that new runs match a stored one that was made when these had other defaults."""
         return {}

@@ -45,6 +45,7 @@ class Code(StrEnum):
     MODES_MIXED = "modes-mixed"
     NOT_A_COVARIANCE = "not-a-covariance"
     CURVED_CELLS = "curved-cells"
+    WARPED_CELLS = "warped-cells"
     PERIODIC = "periodic"
     NOT_UNIQUE = "not-unique"
     SLOW_APPROACH = "slow-approach"

@@ -18,6 +18,7 @@ _AS_BRICK = {
     "pyramid": [0, 4, 3, 4, 1, 4, 2, 4],
 }
 _NO_OVERLAP = 1.05  # the triangles of a polygon that is not quite plane may have this much more area than its outline
+_DENTED = 100  # times the least cut's excess over the outline: a cut that adds more runs outside the cell
 _CHUNK = 1 << 17  # cells at a time
 
 
@@ -159,8 +160,11 @@ class Bricks(Cells):
         return np.vstack([self.corners[:, path] for path in paths])
 
 
-def _triangles(points: Floats, polygons: Ints) -> Ints:
-    """A fan from the corner that gives the least area. Any other would overlap itself, if the polygon has a dent."""
+def _fans(points: Floats, polygons: Ints) -> tuple[Ints, Floats, Floats]:
+    """The fan of triangles from each corner (corners, triangles, 3); their areas (corners, cells); and each outline's.
+
+    An outline's area is that of its shadow on the plane that fits it best.
+    """
     count = polygons.shape[1]
     fans = (np.arange(count)[:, None, None] + [[0, k, k + 1] for k in range(1, count - 1)]) % count
     corners = np.pad(points[:, polygons], ((0, 3 - len(points)), (0, 0), (0, 0)))
@@ -168,13 +172,43 @@ def _triangles(points: Floats, polygons: Ints) -> Ints:
     for fan in fans:
         first, second = (corners[:, :, fan[:, k]] - corners[:, :, fan[:, 0]] for k in (1, 2))
         normals = np.cross(first, second, axis=0)
-        areas.append(np.linalg.norm(normals, axis=0).sum(axis=1))
-        outline = np.linalg.norm(normals.sum(axis=2), axis=0)
+        areas.append(np.linalg.norm(normals, axis=0).sum(axis=1) / 2)
+        outline = np.linalg.norm(normals.sum(axis=2), axis=0) / 2
+    return fans, np.array(areas), outline
+
+
+def _dented_triangles(points: Floats, polygon: Ints) -> Ints:
+    """Of one polygon that no fan covers, from its shadow on the plane that fits it best."""
+    import shapely
+
+    centred = points[:, polygon].T - points[:, polygon].mean(axis=1)
+    flat = centred @ np.linalg.svd(centred, full_matrices=False)[2][:2].T
+    if not (shadow := shapely.Polygon(flat)).is_valid:
+        raise InputError("a cell of the mesh crosses itself. Save the mesh as triangles.")
+    numbers = dict(zip(map(tuple, flat), polygon, strict=True))
+    rings = shapely.get_coordinates(shapely.constrained_delaunay_triangles(shadow))
+    return np.reshape([numbers[tuple(point)] for point in rings], (-1, 4))[:, :3]
+
+
+def _triangles(points: Floats, polygons: Ints) -> Ints:
+    """A fan from the corner that gives the least area. Any other would overlap itself, if the polygon has a dent."""
+    fans, areas, outline = _fans(points, polygons)
     allowed = _NO_OVERLAP if len(points) == 3 else 1 + 1e-9
-    if (np.min(areas, axis=0) > allowed * outline + 1e-12 * np.max(areas)).any() and (count > 4 or len(points) == 2):
-        raise InputError("a cell of the mesh crosses itself, or is too deeply dented. Save the mesh as triangles.")
-    best_fans = fans[np.argmin(areas, axis=0)].reshape(len(polygons), -1)
-    return np.take_along_axis(polygons, best_fans, axis=1).reshape(-1, 3)
+    overlaps = areas.min(axis=0) > allowed * outline + 1e-12 * areas.max()
+    overlaps &= polygons.shape[1] > 4 or len(points) == 2  # a quadrilateral in space may be warped that much
+    best_fans = fans[areas.argmin(axis=0)].reshape(len(polygons), -1)
+    fanned = np.take_along_axis(polygons, best_fans, axis=1)[~overlaps].reshape(-1, 3)
+    return np.vstack([fanned, *(_dented_triangles(points, polygon) for polygon in polygons[overlaps])])
+
+
+def warped_area(points: Floats, polygons: Ints) -> float:
+    """How much more area polygons in space would have if they were cut along their other diagonals.
+
+    One whose least cut is no larger than its outline is flat, and has one area even if it is dented.
+    """
+    _, areas, outline = _fans(points, polygons)
+    is_dented = areas.max(axis=0) - areas.min(axis=0) > _DENTED * (areas.min(axis=0) - outline)
+    return float(np.ptp(areas, axis=0)[~is_dented].sum())
 
 
 def cells_of(points: Floats, kind: str, corners: Ints) -> Cells:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.domains.base import Box
-from fe2kind_cli.equation.domains.cells import Cells, cells_of
+from fe2kind_cli.equation.domains.cells import Cells, cells_of, warped_area
 from fe2kind_cli.equation.domains.points import Rule, grid_points, halton
 from fe2kind_cli.equation.domains.shapes import BATCH, Shape, spread_levels
 from fe2kind_cli.errors import InputError
@@ -86,6 +86,14 @@ class Mesh(Shape):
     @cached_property
     def measure(self) -> float:
         return float(sum(cells.sizes.sum() for cells in self._cells))
+
+    @cached_property
+    def warp(self) -> float:
+        """The share of a surface's area that depends on how cells which are not flat are cut into triangles."""
+        if self.dimension != 3 or self.own_dimension != 2:
+            return 0.0
+        polygons = [corners for corners in self.by_kind.values() if corners.shape[1] > 3]
+        return sum(warped_area(self.points, corners) for corners in polygons) / self.measure
 
     @property
     def vertices(self) -> Floats:

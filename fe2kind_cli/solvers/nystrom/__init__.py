@@ -34,11 +34,11 @@ class Nystrom(NystromSettings):
         if equation.explained and not traits(equation).symmetric:
             return "'explained' is a share of a covariance's variance, and this kernel is not symmetric."
         if kind == "region" and (equation.dimension > SHAPE_DIMENSIONS or not equation.domain.bounded):
-            return f"it takes a region in a finite box of at most {SHAPE_DIMENSIONS} dimensions. wgf can take this one."
+            return f"it takes a region in a finite box of at most {SHAPE_DIMENSIONS} dimensions. smc can take this one."
         if equation.continuous_dimension > NYSTROM_DIMENSIONS and kind != "points":
             return (
                 f"a grid in {equation.continuous_dimension} dimensions is too large "
-                f"(the limit is {NYSTROM_DIMENSIONS}). wgf can solve a positive equation."
+                f"(the limit is {NYSTROM_DIMENSIONS}). smc can solve a positive equation."
             )
         if self.least_squares and (equation.forcing is not None or equation.modes > 1):
             return "'least_squares' finds one invariant density, so it takes no forcing and one mode."

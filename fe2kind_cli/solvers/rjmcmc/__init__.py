@@ -29,7 +29,7 @@ class Rjmcmc(RjmcmcSettings):
 
         if equation.forcing is None:
             return (
-                "it sums the Neumann series, which needs a forcing, and this is an eigenproblem. Use wgf"
+                "it sums the Neumann series, which needs a forcing, and this is an eigenproblem. Use smc"
                 + or_nystrom(equation.dimension)
             )
         if self.mass == "given" and equation.stated_mass is None:

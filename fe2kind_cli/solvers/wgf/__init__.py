@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from fe2kind_cli import limits
+from fe2kind_cli import limits as limits
 from fe2kind_cli.advice import use_nystrom
 from fe2kind_cli.equation.distributions import Distribution as Distribution
 from fe2kind_cli.settings import Count as Count
@@ -16,6 +16,7 @@ from fe2kind_cli.settings import invalid as invalid
 from fe2kind_cli.settings import to_number as to_number
 from fe2kind_cli.solvers.base import Context
 from fe2kind_cli.solvers.base import Solver as Solver
+from fe2kind_cli.solvers.smc import Smc
 from fe2kind_cli.solvers.wgf.settings import WgfSettings
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Wgf(WgfSettings):
-    """Interacting particles for a positive equation, with standard errors: the choice in many dimensions."""
+    """Crucinio and Johansen's gradient flow, with `scheme: balanced` or `paper`. With no scheme it runs smc."""
 
     domains: ClassVar[tuple[str, ...]] = ("box", "integers", "region")
 
@@ -34,43 +35,55 @@ class Wgf(WgfSettings):
         is_earlier = self.scheme == "auto" and self._is_linear and stored.get("scheme") == "fixed-point"
         return {"scheme": "fixed-point", "renew": True} if is_earlier else {}
 
-    def _walks(self, equation: Equation, inquiry: Inquiry | None) -> bool:
-        from fe2kind_cli.solvers.wgf import pointwise
+    @property
+    def _smc(self) -> Smc:
+        """What the linear scheme runs."""
+        return Smc.model_construct(**{name: getattr(self, name) for name in Smc.model_fields})
 
-        has_cloud_settings = self.steps or self.init or self.snapshots
-        return self._is_linear and not has_cloud_settings and pointwise.suits(equation.on_box, inquiry)
+    def for_comparison(self) -> dict[str, Any] | None:
+        """A true flow, of a fixed size so that its time is known."""
+        return None if self.scheme == "balanced" else {"scheme": "balanced", "particles": 500, "steps": 2500}
+
+    def caveat(self) -> str | None:
+        if self.scheme in ("paper", "balanced"):
+            return None
+        if self._is_linear:
+            what = "runs sequential Monte Carlo here, as the solver smc does, and no gradient flow"
+        elif self._renews:
+            what = "runs sequential Monte Carlo here, with steps along a drift that is no gradient flow"
+        else:
+            what = "follows the fixed-point drift here, which is no gradient flow"
+        return f"wgf {what}. For the paper's flow set 'scheme: balanced', or 'scheme: paper' for its Algorithm 1."
+
+    def forecast_seconds(self, equation: Equation) -> float | None:
+        from fe2kind_cli.solvers.wgf.averaged import flow_seconds
+
+        return flow_seconds(equation.on_box, self.particles, self.steps) if self.particles and self.steps else None
 
     def objection(self, equation: Equation, inquiry: Inquiry | None) -> str | None:
-        if inquiry is not None and equation.domain.kind in self.domains and self._walks(equation, inquiry):
-            return self.decline_questions(inquiry)
-        return super().objection(equation, inquiry)
+        return self._smc.objection(equation, inquiry) if self._is_linear else super().objection(equation, inquiry)
 
     def decline(self, equation: Equation) -> str | None:
         from fe2kind_cli.equation.probing.traits import jumps, traits
-        from fe2kind_cli.sampling.pilot import why_not_positive
 
-        equation = equation.on_box
-        if equation.is_system and not equation.continuous_dimension:
-            return "with whole numbers alone the equation is a matrix. Use nystrom, which solves it exactly."
-        if equation.is_system and not self._is_linear:
-            return "a flow's gradient cannot change a whole number. The default scheme can."
-        if not self._is_linear and traits(equation).negative is None and jumps(equation.kernel, equation):
-            return "the kernel jumps, and the flow's gradient cannot see a jump. The default scheme can." + use_nystrom(
-                equation.dimension
+        equation, instead = equation.on_box, use_nystrom(equation.dimension)
+        if self._is_linear or not equation.continuous_dimension:
+            return self._smc.decline(equation)
+        if equation.is_system:
+            return "a flow's gradient cannot change a whole number. smc, the default scheme, can."
+        if traits(equation).negative is None and jumps(equation.kernel, equation):
+            return (
+                f"the kernel jumps, and the flow's gradient cannot see a jump. smc, the default scheme, can.{instead}"
             )
         if not self._renews and equation.forcing is not None and jumps(equation.forcing, equation):
-            return "the forcing jumps, and without renewal the flow's gradient cannot see that." + use_nystrom(
-                equation.dimension
-            )
-        return why_not_positive(equation)
+            return f"the forcing jumps, and without renewal the flow's gradient cannot see that.{instead}"
+        return self._smc.decline(equation)
 
     def resolve(self, equation: Equation) -> Self:
         from fe2kind_cli.summation.choice import check
 
-        d = equation.dimension
-        for distribution in (self.reference, self.init):
-            if distribution is not None and distribution.name != "flat":
-                distribution.parameters(d)
+        if self.reference.name != "flat":
+            self.reference.parameters(equation.dimension)
         chosen: dict[str, Any] = {
             "renew": self._renews,
             "scheme": "linear" if self._is_linear else "fixed-point" if self.scheme == "auto" else self.scheme,
@@ -81,18 +94,17 @@ class Wgf(WgfSettings):
                 "steps": self.steps or 200,
                 "step_size": self.step_size or 0.01,
             }
-        particles = chosen.get("particles") or self.particles or 0
-        limits.require_memory(8.0 * particles * (30 + d * (16 + self.snapshots)), "particles")
+        resolved = self.model_copy(update=chosen)
+        resolved.check_against(equation)
         check(self.summation, equation.on_box)
-        return self.model_copy(update=chosen)
+        return resolved
 
     def solve(self, equation: Equation, context: Context) -> Solution:
-        from fe2kind_cli.solvers.wgf import averaged, linear, paper, penalty, pointwise
+        from fe2kind_cli.solvers.wgf import averaged, paper, penalty
 
-        equation = equation.on_box
+        if self._is_linear:
+            return self._smc.sample(equation, context)
         if self.alpha == "auto":
-            return penalty.solve(equation, self, context)
-        if self._walks(equation, context.inquiry):
-            return pointwise.solve(equation, self, context)
-        method = {"paper": paper.solve, "linear": linear.solve}.get(self.scheme, averaged.solve)
-        return method(equation, self, context)
+            return penalty.solve(equation.on_box, self, context)
+        method = paper.solve if self.scheme == "paper" else averaged.solve
+        return method(equation.on_box, self, context)

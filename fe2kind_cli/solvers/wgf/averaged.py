@@ -1,41 +1,47 @@
 """The balanced and fixed-point schemes: step, average, and stop when the answer is good enough."""
 
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.advice import or_nystrom
-from fe2kind_cli.arrays import Floats
 from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.averages import Average, Averager
-from fe2kind_cli.sampling.forcing import Source
 from fe2kind_cli.sampling.pilot import POINTS, Pilot, run_pilot
-from fe2kind_cli.solvers.clouds import averaged_solution, settling
-from fe2kind_cli.solvers.jackknife import Watch, answered
+from fe2kind_cli.solvers.jackknife import Watch
+from fe2kind_cli.solvers.particles.runs import Finished, conclude, start_of
+from fe2kind_cli.solvers.particles.trace import Trace
 from fe2kind_cli.solvers.solution import Solution
-from fe2kind_cli.solvers.verdict import Code, Finding, judge
+from fe2kind_cli.solvers.verdict import Code, Finding
 from fe2kind_cli.solvers.wgf.drift import Drift
 from fe2kind_cli.solvers.wgf.settings import WgfSettings
-from fe2kind_cli.solvers.wgf.steppers import Flowing, Renewing
-from fe2kind_cli.solvers.wgf.trace import Trace
+from fe2kind_cli.solvers.wgf.steppers import Flowing, Renewing, require_no_divergence
 from fe2kind_cli.summation.choice import build, choose
 
 _ENOUGH_SAMPLES = 25  # effective ones, before a standard error is believed
 _FLUCTUATION = 0.003  # of the mass in one step, as a relative variance: about the bias that it causes
-_LARGE_FEEDBACK = 0.04  # past this the bias is no longer of first order, and its estimate fails
+
 _LARGE_BIAS = 0.05  # a result that is further than this from the pilot's is not `ok`
-_BUDGET = 8e9  # in compiled one-dimensional pairs, of which a core sums about 7e8 a second
+_PAIRS_A_SECOND = 7e8  # compiled and one-dimensional, on one core
+_OPERATIONS_IN_A_PAIR = 6  # of such a pair
+_NUMPY_SLOWER = 15  # times
+_BUDGET = 8e9  # in such pairs
 
 
 def _step_range(settings: WgfSettings, summation: str, count: int, dimension: int) -> tuple[int, int]:
     """The fewest and the most steps of a run that stops by itself."""
-    pair_cost = (1 + dimension / 4) * (15 if summation == "numpy" else 1)
+    pair_cost = (1 + dimension / 4) * (_NUMPY_SLOWER if summation == "numpy" else 1)
     cost = (200 * count * dimension**3 if summation == "mesh" else count**2 * pair_cost) + 1000 * count
     fewest = (256 if count <= 20_000 else 96) if settings.renew else 1024
     return fewest, int(np.clip(_BUDGET / cost, 2 * fewest, 16 * fewest))
+
+
+def flow_seconds(equation: Equation, particles: int, steps: int) -> float:
+    """Counted, for the balanced flow on one core. It sums over all pairs twice in a step, for ν and for the pull."""
+    per_pair = max(1 + equation.dimension / 4, equation.kernel.program.length / _OPERATIONS_IN_A_PAIR)
+    if choose("auto", equation, particles, steps) == "numpy":
+        per_pair *= _NUMPY_SLOWER
+    return 2 * steps * particles**2 * per_pair / _PAIRS_A_SECOND
 
 
 def _enough_particles(equation: Equation, settings: WgfSettings, pilot: Pilot, context: Context) -> int:
@@ -50,44 +56,6 @@ def _enough_particles(equation: Equation, settings: WgfSettings, pilot: Pilot, c
         if mesh.name == "mesh":
             return min(wanted, 8 * usual)
     return min(wanted, 2 * usual)
-
-
-def start_of(equation: Equation, settings: WgfSettings, pilot: Pilot, count: int, rng: np.random.Generator) -> Floats:
-    if settings.init is None:
-        return pilot.renewal.renew(pilot.renewal.next_cloud(pilot.points, rng), count, rng).points
-    return equation.domain.reflect(settings.init.draw(equation.dimension, count, rng))[0]
-
-
-class Finished(NamedTuple):
-    averager: Averager
-    watch: Watch
-    burn_in: float
-    scalars: list[float]  # each step's
-    particles: int
-    target: float | None
-    arrays: dict[str, Floats]
-    details: dict[str, Any]
-
-
-def conclude(equation: Equation, run: Finished, source: Source | None, findings: list[Finding]) -> Solution:
-    """The solution that a run of interacting particles stands for."""
-    average = run.averager.average(run.burn_in)
-    scalar, error = float(average.values[0]), float(average.errors[0] / average.values[0])
-    # The mass and the eigenvalue feed back into the cloud, which biases them by about one step's relative variance.
-    feedback = float(np.var(run.scalars[int(run.burn_in * len(run.scalars)) :])) / scalar**2
-    error = math.hypot(error, feedback)
-    if source is not None:
-        scalar, error = source.mass / scalar, math.hypot(error, source.relative_error)
-    solution = averaged_solution(equation, average, run.averager.pools(run.burn_in), scalar, error)
-    findings = settling(average, run.target, "steps") + findings
-    if feedback > _LARGE_FEEDBACK:
-        sentence = "A few particles carry most of the kernel's mass, which biases the result. Raise 'particles'"
-        findings.append(Finding(Code.FEW_CARRY_THE_MASS, sentence + or_nystrom(equation.dimension)))
-    solution = judge(replace(solution, arrays=solution.arrays | run.arrays, details=run.details), findings)
-    power, bias = 1 if source is None else -1, math.hypot(1 / run.particles, average.bias)
-    return answered(
-        solution, run.watch, run.averager, run.burn_in, power=power, bias=bias, target=run.target, setting="steps"
-    )
 
 
 def solve(equation: Equation, settings: WgfSettings, context: Context) -> Solution:
@@ -123,7 +91,8 @@ def solve(equation: Equation, settings: WgfSettings, context: Context) -> Soluti
         averager.add(points if step else moved, stepper.scalar)
         scalars.append(stepper.scalar)
         points = moved
-        trace.watch(step + 1, points)
+        trace.keep(step + 1, points)
+        require_no_divergence(trace, points, step + 1, settings)
         if step + 1 == check_at and target is not None:
             average = averager.average(burn_in)
             if trace.levelled(burn_in) and average.reaches(target) and average.effective >= _ENOUGH_SAMPLES:

@@ -3,19 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from fe2kind_cli.arrays import TINY, Floats, Ints
 from fe2kind_cli.equation.distributions import Distribution
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.sampling.langevin import Field
 from fe2kind_cli.summation.base import Summation
-
-
-class Field(NamedTuple):
-    log_density: Floats  # log D at the points
-    drift: Floats
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,12 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.sampling.pilot import first_guess
 from fe2kind_cli.sampling.renewal import Renewal
 from fe2kind_cli.solvers.clouds import smooth
+from fe2kind_cli.solvers.particles.trace import Trace
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 from fe2kind_cli.solvers.wgf.drift import Drift
 from fe2kind_cli.solvers.wgf.settings import WgfSettings
-from fe2kind_cli.solvers.wgf.trace import Trace
+from fe2kind_cli.solvers.wgf.steppers import require_no_divergence
 from fe2kind_cli.summation.choice import build
 
 _UNIT_MASS = 0.05  # the scheme fixes the mass at 1, and is plainly wrong past this
@@ -38,7 +39,8 @@ def solve(equation: Equation, settings: WgfSettings, context: Context) -> Soluti
             if step >= 0.75 * steps or not haste:
                 haste.append(_haste(points, field.drift, gamma, settings.penalty))
         points = points + gamma * field.drift + noise * rng.standard_normal(points.shape)
-        trace.watch(step + 1, points)
+        trace.keep(step + 1, points)
+        require_no_divergence(trace, points, step + 1, settings)
 
     renewal = Renewal(equation)
     for _ in range(0 if equation.dimension == 1 else 10):

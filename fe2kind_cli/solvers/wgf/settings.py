@@ -3,13 +3,11 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import PlainValidator, model_validator
 
 from fe2kind_cli.equation.distributions import Distribution
-from fe2kind_cli.settings import Count, Natural, NonNegative, Positive, fold, invalid, to_number
-from fe2kind_cli.solvers.base import Solver
-
-_COMPILE_FROM = 1e8  # operations over the whole run: a fraction of a second of NumPy
+from fe2kind_cli.settings import NonNegative, Positive, fold, invalid, to_number
+from fe2kind_cli.solvers.particles.settings import ParticleSettings
 
 
 def _weight_or_auto(value: Any) -> float | str:
@@ -20,16 +18,12 @@ def _weight_or_auto(value: Any) -> float | str:
     return weight
 
 
-class WgfSettings(Solver):
+class WgfSettings(ParticleSettings):
     scheme: Literal["auto", "paper", "balanced", "fixed-point", "linear"] = "auto"
-    """`paper` is Algorithm 1 to the letter. `linear`, the default, renews the particles with no sums over pairs."""
+    """`balanced` is a gradient flow, and `paper` Algorithm 1 to the letter. `linear`, the default, is `smc`."""
     renew: bool | None = None
     """Redraw the particles from ν before each step, and accept or reject the step, so that neither leaves a bias.
     Left out: yes, unless scheme, step_size, alpha, eta or init is given."""
-    particles: Annotated[Count, Field(ge=2)] | None = None
-    """Left out: 1,000 to 8,000, by the kernel, and more if the pilot run shows that a few carry the mass."""
-    steps: Count | None = None
-    """Left out, the run stops when the objective has levelled off and the standard errors are small."""
     step_size: Positive | None = None
     """γ, in the equation's own units. Left out, the flow is preconditioned and the step chosen."""
     alpha: Annotated[float | Literal["auto"], PlainValidator(_weight_or_auto, float | str)] = 0.0
@@ -37,27 +31,17 @@ class WgfSettings(Solver):
     eta: NonNegative = 0.0
     """Added to the drift's denominators."""
     reference: Distribution = Distribution(name="flat")
-    init: Distribution | None = None
-    """The initial particles. Left out, a pilot run places them."""
     summation: Literal["auto", "numpy", "compiled", "mesh"] = "auto"
-    precision: Positive = 0.005
-    """The relative standard error at which a run without `steps` stops."""
-    snapshots: Annotated[Natural, Field(le=1000)] = 0
-    """Keep the particles at this many evenly spaced steps, to draw errors along the iterations."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.reference.name == "uniform":
             raise invalid("the reference measure needs a gradient: use normal or flat.", "reference")
-        if self.init is not None and self.init.name == "flat":
-            raise invalid("particles cannot be drawn from 'flat': use normal or uniform.", "init")
         if self.renew and (self.scheme in ("paper", "balanced") or self.alpha or self.eta):
             raise invalid("renewal goes with the fixed-point scheme, and with alpha and eta at 0.", "renew")
         needs_sums = self.alpha or self.eta or self.step_size or self.summation != "auto" or self.renew is False
         if self.scheme == "linear" and needs_sums:
             raise invalid("it always renews, and takes no alpha, eta, step_size or summation.", "scheme")
-        if self.snapshots and self.steps is None:
-            raise invalid("snapshots need a fixed number of 'steps'.", "snapshots")
         return self
 
     @property
@@ -75,6 +59,3 @@ class WgfSettings(Solver):
         """α, once it has been chosen."""
         assert self.alpha != "auto"
         return self.alpha
-
-    def is_worth_compiling(self, particles: int, operations: int) -> bool:
-        return self.steps is None or self.steps * particles * (operations + 10) > _COMPILE_FROM

@@ -1,67 +1,26 @@
 """One step of the averaged schemes, in two forms: with renewal and a Metropolis test, or the plain flow."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
+from fe2kind_cli.advice import or_nystrom
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.errors import SolveError
+from fe2kind_cli.sampling.langevin import Langevin, noise_root
 from fe2kind_cli.sampling.offspring import SlopedOffspring
 from fe2kind_cli.sampling.pilot import Pilot
-from fe2kind_cli.sampling.proposals import square_root
-from fe2kind_cli.solvers.wgf.drift import Drift, Field
+from fe2kind_cli.solvers.particles.trace import Trace
+from fe2kind_cli.solvers.wgf.drift import Drift
 from fe2kind_cli.solvers.wgf.settings import WgfSettings
 
 _TUNING_STEPS = 32  # after which the step size is fixed, so that the density stays invariant
-_ACCEPTANCE = 0.7  # aimed at: a little above the 0.574 that is best for Langevin steps in many dimensions
+
+_FLED = 0.1  # of the coordinates: a heavy tail puts a few that far out, but never so many
 _STIFFNESS = 0.08  # step size × the drift's curvature, for the plain flow
-
-
-def _root_of(covariance: Floats, equation: Equation) -> Floats:
-    """Reflection along the axes is right only for noise along the axes."""
-    return square_root(np.diag(np.diag(covariance)) if equation.domain.has_walls else covariance)
-
-
-class Langevin:
-    """A step along the gradient of a log-density, accepted or rejected so that the density stays invariant.
-
-    It is shaped by a covariance and tunes its size, unless `size` gives that in the equation's own units.
-    """
-
-    def __init__(self, equation: Equation, covariance: Floats, size: float | None = None) -> None:
-        self._domain, self._is_fixed = equation.domain, size is not None
-        self._root = np.eye(equation.dimension) if size else _root_of(covariance, equation)
-        self.gamma = size or 0.3
-        self.acceptance: list[float] = []
-
-    def _push(self, drift: Floats) -> Floats:
-        limit = 3 * math.sqrt(2 * self.gamma)
-        return np.asarray(np.clip(self.gamma * self._root.T @ drift, -limit, limit))
-
-    def step(self, start: Floats, field: Callable[[Floats], Field], tune: bool, rng: np.random.Generator) -> Floats:
-        """One Metropolis-adjusted Langevin step from points (d, n).
-
-        The drift's push is clipped, since a steep tail would otherwise throw every proposal past the bulk.
-
-        field: gives the log-density and its gradient. tune: adapt the step size to the acceptance rate.
-        """
-        here = field(start)
-        reach = math.sqrt(2 * self.gamma)
-        noise = rng.standard_normal(start.shape)
-        move = self._push(here.drift) + reach * noise
-        # Reflection is a straight step in the domain's mirror images, where the gradient is mirrored too.
-        proposed, direction = self._domain.reflect(start + self._root @ move)
-        there = field(proposed)
-        back = (move + self._push(there.drift * direction)) / reach
-        log_ratio = there.log_density - here.log_density + 0.5 * (noise**2 - back**2).sum(axis=0)
-        accepted = -rng.standard_exponential(len(log_ratio)) < log_ratio
-        if tune and not self._is_fixed:
-            self.gamma = min(1.0, self.gamma * math.exp(2 * (accepted.mean() - _ACCEPTANCE)))
-        self.acceptance = [*self.acceptance[-15:], float(accepted.mean())]
-        return np.where(accepted, proposed, start)
 
 
 class Stepper:
@@ -69,7 +28,7 @@ class Stepper:
 
     def __init__(self, equation: Equation, settings: WgfSettings, pilot: Pilot, drift: Drift) -> None:
         self.equation, self.settings, self.renewal, self.drift = equation, settings, pilot.renewal, drift
-        self.root = np.eye(equation.dimension) if settings.step_size else _root_of(pilot.average.covariance, equation)
+        self.root = np.eye(equation.dimension) if settings.step_size else noise_root(pilot.average.covariance, equation)
         self._covariance = pilot.average.covariance
         self.gamma = settings.step_size or 0.3
         self.scalar = float(pilot.average.values[0])  # the last forcing's share, or π[c]
@@ -142,3 +101,17 @@ class Flowing(Stepper):
             return 0.0
         sd = self.settings.reference.parameters(self.equation.dimension)[1]
         return self.settings.penalty * float(np.linalg.norm(self.root / sd, 2)) ** 2
+
+
+def require_no_divergence(trace: Trace, points: Floats, step: int, settings: WgfSettings) -> None:
+    """Raises SolveError if the particles have flown off. Renewal brings back any that are still finite."""
+    farness = trace.farness(points)
+    have_fled = not settings.renew and (farness > 1).mean() > _FLED
+    if np.isfinite(farness.max()) and not have_fled:
+        return
+    advice = "Set a small 'step_size'" + or_nystrom(len(points))
+    if settings.step_size:
+        advice = f"Lower 'step_size' from {settings.step_size:g}, or leave it out."
+    if settings.penalty:
+        advice += " A narrow reference measure needs step_size·alpha/sd² below 2."
+    raise SolveError(f"the particles diverged at step {step}. {advice}")

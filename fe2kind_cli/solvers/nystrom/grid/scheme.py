@@ -72,7 +72,7 @@ class GridScheme(SuccessiveScheme[GridInspection]):
 
     def limit_advice(self) -> str:
         facts = traits(self.equation)
-        return ". wgf may do better" if facts.negative is None and self.equation.modes == 1 and not facts.rough else ""
+        return ". smc may do better" if facts.negative is None and self.equation.modes == 1 and not facts.rough else ""
 
     def next_step(self, assessment: GridAssessment) -> Step:
         operator, equation, gap = _operator_of(assessment), self.equation, assessment.gap

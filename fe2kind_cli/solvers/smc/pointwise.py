@@ -1,4 +1,4 @@
-"""The default scheme when only values at points are asked of an equation that looks forward."""
+"""Walks, for when only values at points are asked of an equation that looks forward."""
 
 import math
 
@@ -16,10 +16,10 @@ from fe2kind_cli.sampling.pilot import why_not_positive
 from fe2kind_cli.sampling.walks import Walker, WalkSum
 from fe2kind_cli.solvers.jackknife import findings_on
 from fe2kind_cli.solvers.plain import with_answers
+from fe2kind_cli.solvers.smc.budget import affordable
+from fe2kind_cli.solvers.smc.settings import SmcSettings
 from fe2kind_cli.solvers.solution import Estimates, Solution
 from fe2kind_cli.solvers.verdict import judge
-from fe2kind_cli.solvers.wgf.budget import affordable
-from fe2kind_cli.solvers.wgf.settings import WgfSettings
 
 _FIRST_WALKS = 4000  # also from a point that `eval` is given
 _AT_ONCE = 1 << 15
@@ -46,7 +46,7 @@ def suits(equation: Equation, inquiry: Inquiry | None) -> bool:
     return bool(equation.memo[key])
 
 
-def _walks(walker: Walker, start: Floats, settings: WgfSettings, step_cost: float, context: Context) -> Floats:
+def _walks(walker: Walker, start: Floats, settings: SmcSettings, step_cost: float, context: Context) -> Floats:
     """The totals of as many walks as the precision needs, within the budget."""
     wanted, totals, before = settings.particles or _FIRST_WALKS, np.empty(0), walker.steps
     while len(totals) < wanted:
@@ -60,7 +60,7 @@ def _walks(walker: Walker, start: Floats, settings: WgfSettings, step_cost: floa
     return totals
 
 
-def solve(equation: Equation, settings: WgfSettings, context: Context) -> Solution:
+def solve(equation: Equation, settings: SmcSettings, context: Context) -> Solution:
     assert context.inquiry is not None
     quantities = context.inquiry.quantities
     points = np.unique(equation.domain.clip(quantities.points), axis=1)

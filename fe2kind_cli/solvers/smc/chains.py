@@ -1,4 +1,4 @@
-"""The default scheme on a Markov kernel that can be drawn from. Particles then need not meet: each is a chain."""
+"""A Markov kernel that can be drawn from. Particles then need not meet: each is a chain."""
 
 from dataclasses import replace
 
@@ -16,11 +16,11 @@ from fe2kind_cli.sampling.mover import Mover, given
 from fe2kind_cli.sampling.pilot import runaway
 from fe2kind_cli.solvers.clouds import averaged_solution, settling
 from fe2kind_cli.solvers.jackknife import Watch, answered
+from fe2kind_cli.solvers.particles.trace import Trace
+from fe2kind_cli.solvers.smc.budget import affordable, next_check, worth_running
+from fe2kind_cli.solvers.smc.settings import SmcSettings
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
-from fe2kind_cli.solvers.wgf.budget import affordable, next_check, worth_running
-from fe2kind_cli.solvers.wgf.settings import WgfSettings
-from fe2kind_cli.solvers.wgf.trace import Trace
 
 PARTICLES = 2048  # whole blocks of the compiled code, and enough to see whether the chains have mixed
 _STRIDE, _WATCHED_STRIDE = 32, 8  # steps in one call; quantities are read between calls, and so want more of them
@@ -56,7 +56,7 @@ def _memory(before: Floats, now: Floats) -> float:
 
 class _Chains:
     def __init__(
-        self, equation: Equation, settings: WgfSettings, law: Law, points: Floats, level: float, context: Context
+        self, equation: Equation, settings: SmcSettings, law: Law, points: Floats, level: float, context: Context
     ) -> None:
         self.points, self.level, self._context = points, level, context
         self.watch, self.mover = Watch(equation, context.inquiry), _mover(law)
@@ -93,7 +93,7 @@ class _Chains:
 
 
 def solve(
-    equation: Equation, settings: WgfSettings, offspring: ExactOffspring, points: Floats, context: Context
+    equation: Equation, settings: SmcSettings, offspring: ExactOffspring, points: Floats, context: Context
 ) -> Solution | None:
     """Run each particle as an independent Markov chain, many steps to a call, and average.
 

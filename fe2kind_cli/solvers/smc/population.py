@@ -1,4 +1,4 @@
-"""The default scheme: renew the cloud at a cost that is linear in the particles, and average."""
+"""Renew the cloud at a cost that is linear in the particles, and average."""
 
 import math
 from typing import Any
@@ -13,13 +13,13 @@ from fe2kind_cli.sampling.exact import ExactOffspring, best_offspring
 from fe2kind_cli.sampling.offspring import Offspring, SampledOffspring
 from fe2kind_cli.sampling.pilot import POINTS, Pilot, first_guess, run_pilot
 from fe2kind_cli.solvers.jackknife import Watch
+from fe2kind_cli.solvers.particles.runs import Finished, conclude, start_of
+from fe2kind_cli.solvers.particles.trace import Trace
+from fe2kind_cli.solvers.smc import chains
+from fe2kind_cli.solvers.smc.batches import BATCH, BatchMove
+from fe2kind_cli.solvers.smc.budget import affordable, next_check, worth_running
+from fe2kind_cli.solvers.smc.settings import SmcSettings
 from fe2kind_cli.solvers.solution import Solution
-from fe2kind_cli.solvers.wgf import chains
-from fe2kind_cli.solvers.wgf.averaged import Finished, conclude, start_of
-from fe2kind_cli.solvers.wgf.batches import BATCH, BatchMove
-from fe2kind_cli.solvers.wgf.budget import affordable, next_check, worth_running
-from fe2kind_cli.solvers.wgf.settings import WgfSettings
-from fe2kind_cli.solvers.wgf.trace import Trace
 
 _EXACT_PARTICLES = 8000  # exact draws are so cheap that with fewer, the calls themselves would cost most
 _BIAS_MARGIN = 10  # particles × precision, since the bias is at least about 1/N
@@ -50,7 +50,7 @@ def _marginals(points: Floats, origin: Floats) -> Marginals:
     return Marginals(*sums / count)
 
 
-def _as_chains(equation: Equation, settings: WgfSettings, offspring: Offspring, context: Context) -> Solution | None:
+def _as_chains(equation: Equation, settings: SmcSettings, offspring: Offspring, context: Context) -> Solution | None:
     if equation.forcing is not None or settings.snapshots or not isinstance(offspring, ExactOffspring):
         return None
     count, rng = settings.particles or chains.PARTICLES, context.rng
@@ -65,7 +65,7 @@ def _as_chains(equation: Equation, settings: WgfSettings, offspring: Offspring, 
 class _Population:
     """A cloud that is renewed step by step, with its averages since it last changed its size."""
 
-    def __init__(self, equation: Equation, settings: WgfSettings, pilot: Pilot, count: int, context: Context) -> None:
+    def __init__(self, equation: Equation, settings: SmcSettings, pilot: Pilot, count: int, context: Context) -> None:
         self._equation, self._settings, self._context, self._renewal = equation, settings, context, pilot.renewal
         self.points, self.steps = start_of(equation, settings, pilot, count, context.rng), 0
         is_sampled = isinstance(pilot.renewal.offspring, SampledOffspring)
@@ -126,7 +126,7 @@ class _Population:
         return conclude(self._equation, run, self._renewal.source, [])
 
 
-def _run_to_precision(population: _Population, equation: Equation, settings: WgfSettings, offspring: Offspring) -> None:
+def _run_to_precision(population: _Population, equation: Equation, settings: SmcSettings, offspring: Offspring) -> None:
     """Run longer for the noise, and with more particles for the bias.
 
     The bias of a finite cloud does not average out. If it takes too much of the precision, the cloud is enlarged and
@@ -150,7 +150,7 @@ def _run_to_precision(population: _Population, equation: Equation, settings: Wgf
             check_at = next_check(done, most_steps(count), average, max(target, 1.2 * average.bias))
 
 
-def solve(equation: Equation, settings: WgfSettings, context: Context) -> Solution:
+def solve(equation: Equation, settings: SmcSettings, context: Context) -> Solution:
     guess = first_guess(equation, POINTS, np.random.default_rng(0))
     offspring = best_offspring(equation, guess, context.threads)
     if (solution := _as_chains(equation, settings, offspring, context)) is not None:

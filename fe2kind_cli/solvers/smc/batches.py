@@ -11,10 +11,9 @@ import numpy as np
 
 from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.sampling.langevin import Field, Langevin
 from fe2kind_cli.sampling.pilot import Pilot
 from fe2kind_cli.sampling.renewal import Generation
-from fe2kind_cli.solvers.wgf.drift import Field
-from fe2kind_cli.solvers.wgf.steppers import Langevin
 
 BATCH = 3
 _CHUNK = 1 << 13  # particles at a time, which bounds the memory

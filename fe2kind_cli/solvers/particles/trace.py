@@ -1,20 +1,18 @@
-"""What a run records along the way, and its watch for divergence."""
+"""What a run records along the way."""
 
 import numpy as np
 
-from fe2kind_cli.advice import or_nystrom
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.errors import SolveError
 from fe2kind_cli.sampling.averages import standard_errors
-from fe2kind_cli.solvers.wgf.settings import WgfSettings
+from fe2kind_cli.solvers.particles.settings import ParticleSettings
 
 _KEPT_PARTICLES = 100_000
 
 
 class Trace:
-    def __init__(self, equation: Equation, settings: WgfSettings, start: Floats) -> None:
-        self._settings, self._measure = settings, "trace_objective"
+    def __init__(self, equation: Equation, settings: ParticleSettings, start: Floats) -> None:
+        self._measure = "trace_objective"
         self._gap = max(1, min(settings.steps or 0, 200) // 40)
         self._rows: list[tuple[int, float]] = []
         wanted = np.linspace(0, settings.steps or 0, settings.snapshots + 1).round() if settings.snapshots else ()
@@ -25,29 +23,16 @@ class Trace:
         self._limit = 1e3 * np.maximum(
             (box.high - box.low)[:, None], np.abs(start - self._centre).max(axis=1, keepdims=True)
         )
-        self.watch(0, start)
+        self.keep(0, start)
 
     def keep(self, step: int, points: Floats) -> None:
         """A snapshot, if one is wanted."""
         if step in self._wanted:
             self._snapshots[step] = points.copy()
 
-    def watch(self, step: int, points: Floats) -> None:
-        """Also raises SolveError if the particles have diverged."""
-        self.keep(step, points)
-        distances = np.abs(points - self._centre) / self._limit
-        farthest = distances.max()
-        if not farthest < 1 and (
-            not np.isfinite(farthest) or (not self._settings.renew and (distances > 1).mean() > 0.1)
-        ):
-            size = self._settings.step_size
-            advice = (
-                f"Lower 'step_size' from {size:g}, or leave it out."
-                if size
-                else "Set a small 'step_size'" + or_nystrom(len(points))
-            )
-            penalty = " A narrow reference measure needs step_size·alpha/sd² below 2." if self._settings.penalty else ""
-            raise SolveError(f"the particles diverged at step {step}. {advice}{penalty}")
+    def farness(self, points: Floats) -> Floats:
+        """(d, n): above 1 for a coordinate that is a thousand times further out than the equation or the start."""
+        return np.abs(points - self._centre) / self._limit
 
     def due(self, step: int) -> bool:
         """Whether to record the objective: often at first, and then ever more rarely."""
