@@ -146,6 +146,7 @@ def _start(folder: Folder, plan: Plan, backlog: Backlog) -> None:
     files, config = store.shape_files(case.problem for case in plan.cases), plan.config | {"seed": backlog.seed}
     body, names = {"status": "unfinished", "seed": backlog.seed}, {*store.EXPERIMENT_FILES, *files}
     if backlog.is_draft:
+        folder.require_closed(folder.own_files())  # now, and not after all the runs
         body["replaces"] = stamp_of(folder)
         folder.discard_draft()
         folder = folder.draft

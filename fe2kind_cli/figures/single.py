@@ -36,6 +36,10 @@ def draw_convergence(axes: Axes, solution: Solution) -> None:
             axes.locator_params(axis="x", nbins=5)
             axes.plot(solution.arrays[x], values, color="0.25", marker="o" if logarithmic else "", linewidth=1)
             axes.set(xlabel=x_label, ylabel=y_label, yscale="log" if logarithmic else "linear", title="Convergence")
+            if y == "trace_objective":  # it falls in the first few steps, and the rest are for averaging
+                axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+                axes.set_xlim(left=0)
+                axes.xaxis.set_major_formatter("{x:,.0f}")
             return
 
 
@@ -45,7 +49,7 @@ def exact_for(outcome: Outcome, solution: Solution) -> Exact | None:
 
 
 def painters(solution: Solution, label: str, exact: Exact | None, palette: Palette) -> list[Painter]:
-    dimension, with_errors = solution.equation.dimension, f"{label} (± 2 standard errors)"
+    dimension, with_errors = solution.equation.dimension, f"{label} ± 2 standard errors"
 
     def curve(axes: Axes) -> None:
         x = solutions.line_through([solution])

@@ -31,6 +31,7 @@ _STEP = {1: 2.0, 2: 1.5, 3: 1.3}  # by the dimension: how much finer each level 
 _POINTS_PER_SPACING = {1: 4.0, 2: 1.6, 3: 1.2}  # of the fine rule, whose own aliasing of a kink must be the smaller
 _WINDOW, _WINDOW_REACH = 4.0, 9  # in spacings: wide enough for the rule to resolve it, and where it has faded
 _RAY_NODES = {1: 64, 2: 40, 3: 20}  # by the dimension: for the one integral that corrects the diagonal
+_NO_WEIGHT = 1e-14  # of the largest: what rounding spreads onto the layers beside a flat shape
 _MOST_NUMBERS = 4e7  # nodes of the grid times vectors: 320 MB for each copy
 _MOST_NODES = 4e6  # of the grid, whose padded transform has 2^d times as many
 _STENCIL_WORK = 20  # operations for each node that a value is interpolated from
@@ -142,7 +143,7 @@ class FourierOperator(LevelOperator):
             raise TooLargeError
         more = level % 2 * breaks_elsewhere(equation)  # so that a jump's own error shows between levels
         weights = self._grid.spread(shape.batches(self.spacing / _POINTS_PER_SPACING[d], more))
-        self._active = np.flatnonzero(weights)
+        self._active = np.flatnonzero(np.abs(weights) > _NO_WEIGHT * weights.max())
         self.nodes, self.weights = self._grid.points(self._active), weights[self._active]
         self._build()
 

@@ -31,10 +31,14 @@ class UniformGrid(NamedTuple):
 
     @classmethod
     def over(cls, low: Floats, high: Floats, spacing: Floats, order: int) -> "UniformGrid":
-        """Centred, so that it keeps a shape's symmetries, and with room for every point's nodes."""
+        """Centred, so that it keeps a shape's symmetries, and with room for every point's nodes.
+
+        A shape that is flat along an axis lies in one layer of nodes.
+        """
         cells = np.maximum(1, np.ceil((high - low) / spacing - 1e-9)).astype(int)
         counts = cells + order - 1
-        return cls((low + high) / 2 - spacing * (counts - 1) / 2, spacing, counts, order)
+        middle = np.where(high > low, (counts - 1) / 2, order // 2 - 1)
+        return cls((low + high) / 2 - spacing * middle, spacing, counts, order)
 
     @property
     def size(self) -> int:

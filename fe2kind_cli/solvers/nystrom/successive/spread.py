@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import TINY, Floats
+from fe2kind_cli.arrays import TINY, Floats, Mask
 from fe2kind_cli.solvers.nystrom.moments import ZERO_MASS
 
 
@@ -15,6 +15,7 @@ class Spread(NamedTuple):
     size: float  # ∫|u|
     centre: Floats  # the mean of |u|
     spread: Floats  # its standard deviation
+    is_flat: Mask  # the axes along which all the points are level, so that their moments are only rounding
 
     @property
     def scales(self) -> list[Floats]:
@@ -30,7 +31,7 @@ def spread_of(points: Floats, weights: Floats, u: Floats) -> Spread:
 
     size, centre, variance = moments(weights * np.abs(u) + TINY)
     signed = np.abs(u) if np.iscomplexobj(u) else u  # a complex solution is compared by its modulus
-    return Spread(*moments(weights * signed), size, centre, np.sqrt(np.abs(variance)) + 1e-150)
+    return Spread(*moments(weights * signed), size, centre, np.sqrt(np.abs(variance)) + 1e-150, np.ptp(points, axis=1) == 0)
 
 
 def moment_gaps(ours: Spread, theirs: Spread, either_sign: bool) -> Floats:
@@ -40,4 +41,5 @@ def moment_gaps(ours: Spread, theirs: Spread, either_sign: bool) -> Floats:
         return np.array([mass_gap, 0, 0])
     mean_gap = np.abs(ours.mean - theirs.mean) / ours.scales[1]
     variance_gap = np.abs(ours.variance - theirs.variance) / ours.scales[2]
-    return np.asarray(np.nan_to_num([mass_gap, mean_gap.max(), variance_gap.max()], nan=np.inf))
+    largest = (gap[~ours.is_flat].max(initial=0) for gap in (mean_gap, variance_gap))
+    return np.asarray(np.nan_to_num([mass_gap, *largest], nan=np.inf))
