@@ -72,12 +72,12 @@ class Solution(solvers_solution.Solution):
         """Store it as `fe2kind run` would, for `load` and the commands. `force` replaces another equation's result."""
         _save(self, Path(folder).expanduser(), force, figure)
 
-    def left(self, x: ArrayLike | None = None, state: str | None = None) -> Floats:
-        """The first left eigenfunction v, with ∫v u = 1.
+    def left(self, x: ArrayLike | None = None, state: str | None = None, mode: int = 1) -> Floats:
+        """The first left eigenfunction v, with ∫v u = 1; or with `spectrum: singular` any mode's function of y.
 
         It is solved for on first use, and again for points far out.
         """
-        return self.left_reaching(self.points_of(x, state))(x, state=state)
+        return self.left_reaching(self.points_of(x, state))(x, mode, state)
 
     def left_reaching(self, points: Floats) -> "Solution":
         """The left eigenfunction on nodes that serve these points (d, n) of the domain, if such can be afforded."""

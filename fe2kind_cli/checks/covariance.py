@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fe2kind_cli.equation.probing.traits import traits
+from fe2kind_cli.equation.probing.covariances import resembles_a_covariance
 from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 
@@ -22,7 +22,7 @@ def _least_on_points(solution: Solution) -> float:
 
 def not_a_covariance(solution: Solution) -> list[Finding]:
     equation, values = solution.equation, solution.eigenvalues
-    if not values or equation.normalize != "l2" or len(values) < 2 or not traits(equation).symmetric:
+    if not values or equation.normalize != "l2" or len(values) < 2 or not resembles_a_covariance(equation):
         return []
     stated = (solution.errors and solution.errors.eigenvalues) or [0.0]
     if min(values) < -max(*stated, _NEGATIVE * abs(values[0])):

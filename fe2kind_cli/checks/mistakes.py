@@ -39,7 +39,7 @@ def _integrals(function: Kernel, equation: Equation, domain: Domain) -> Floats:
 
 @per_equation
 def _markov(equation: Equation) -> _Markov:
-    if equation.domain.kind != "box":
+    if equation.domain.kind != "box" or equation.spectrum != "largest":
         return _Markov(False, False, np.nan)
     if traits(equation).negative or equation.kernel.opaque or equation.modes > 1 or equation.normalize == "l2":
         return _Markov(False, False, np.nan)
@@ -75,10 +75,24 @@ def before_solving(equation: Equation) -> list[Finding]:
     return findings
 
 
+def _is_a_horizon(equation: Equation) -> bool:
+    """Whether the domain's end is only where the question ends, so that what passes it is no loss.
+
+    So it is in a renewal equation: with λ = 1 there is no density on the whole line to be cut, and a kernel that moves
+    one way only gives the same u however long the domain is.
+    """
+    if equation.forcing is None:
+        return False
+    x, y = probes(equation)
+    is_reached = equation.kernel(x, y) != 0
+    is_one_way = equation.is_line and (not is_reached[x[0] < y[0]].any() or not is_reached[x[0] > y[0]].any())
+    return abs(equation.lam) >= 1 or is_one_way
+
+
 def after_solving(solution: Solution) -> list[Finding]:
     equation = solution.equation
     markov = _markov(equation)
-    if not (markov.in_x and equation.domain.has_walls and solution.mass):
+    if not (markov.in_x and equation.domain.has_walls and solution.mass) or _is_a_horizon(equation):
         return []
     if solution.eigenvalues:
         kept, errors = solution.eigenvalues[0], solution.stderr and solution.stderr.eigenvalues

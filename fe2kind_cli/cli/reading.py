@@ -80,7 +80,7 @@ def _piped_points(dimension: int, columns: list[str] | None) -> Iterator[Floats]
 
 
 def _left_of(solution: Solution, mode: int) -> Solution:
-    if mode != 1:
+    if mode != 1 and not solution.singular_values:
         raise InputError("--left gives the left eigenfunction of the first mode only.")
     left = solution.left_solution
     if not left.converged:

@@ -59,6 +59,8 @@ def show_comparison(rows: list[Row]) -> None:
                 columns, references = {"eigenvalue": "eigenvalue"}, set()
             columns = answers | columns
         columns = {name: title for name, title in columns.items() if combine(runs, name) is not None}
+        if "eigenvalue" in columns and any(row["singular_values"] for row in runs):
+            columns["eigenvalue"] = "singular value"
         axes = sweep_axes(runs)
         lines = [[*(key.rsplit(".", 1)[-1] for key in axes), "solver", "ok", *columns.values()]]
         for names, group in grouped(runs, partial(_place, axes=axes)).items():

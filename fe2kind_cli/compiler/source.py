@@ -112,12 +112,12 @@ class Writer:
         table_of = OPERATIONS[node.op].table
         if table_of is None:
             return [self.name(arg, names) for arg in node.args]
-        table = table_of(node.args[1].value)
+        table = table_of(node.args[-1].value)
         if not any(table is known for known in self._tables):
             self._tables.append(table)
         last = next(index for index, known in enumerate(self._tables) if known is table)
         from_end = constant(sum(map(len, self._tables[: last + 1])))
-        return [self.name(node.args[0], names), self.name(from_end, names)]
+        return [self.name(arg, names) for arg in (*node.args[:-1], from_end)]
 
 
 def indent(lines: Iterable[str], levels: int) -> str:

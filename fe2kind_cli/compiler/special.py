@@ -4,6 +4,7 @@ import ctypes
 import inspect
 import re
 
+from fe2kind_cli.formula import tables
 from fe2kind_cli.formula.matern import HEADER, POSITION_BITS
 
 # Each routine of scipy.special.cython_special that is called, and how many numbers it takes.
@@ -53,6 +54,7 @@ def definitions_for(source: str) -> str:
     callers = source + "".join(own)
     parts = [_wrapper(name) for name in _ROUTINES if _calls(name, callers)]
     parts += [text for name, text in (("select", _SELECT), ("look_up", _LOOK_UP)) if _calls(name, callers)]
+    parts += [f"{_INLINE}\n{text}" for name, text in tables.COMPILED.items() if _calls(name, callers)]
     return (
         "\n".join(["from typing import Any\nfrom numba import types, uint64\n", *parts, *own, ""])
         if parts or own

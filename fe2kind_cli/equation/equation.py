@@ -21,6 +21,7 @@ from fe2kind_cli.equation.system import System
 from fe2kind_cli.formula.graph import substitute
 
 T = TypeVar("T")
+Wanted = Literal["largest", "largest-real", "smallest-real", "singular"]
 
 _WIDE = 0.04  # of the domain's side: the first nodes of any method see a peak as wide as this
 _NEAR = 3.0  # in widths: a landmark this near a well already stands for it
@@ -41,6 +42,8 @@ class Equation:
     normalize: Literal["mass", "l2"] = "mass"
     stated_mass: float | None = None  # ∫u, where the problem's construction fixes it
     explained: float | None = None  # the share of the variance that the modes are to hold, in place of their number
+    spectrum: Wanted = "largest"
+    pair_of: "Equation | None" = None  # the equation whose singular values are the eigenvalues of this one
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -55,7 +58,7 @@ class Equation:
     @cached_property
     def transposed(self) -> "Equation":
         """The eigenproblem of the first left eigenfunction."""
-        return Equation(self.kernel.transposed, self.domain, normalize="l2")
+        return Equation(self.kernel.transposed, self.domain, normalize="l2", spectrum=self.spectrum)
 
     @property
     def is_line(self) -> bool:

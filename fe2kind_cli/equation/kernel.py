@@ -11,7 +11,7 @@ from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.cancellation import without_cancellation
 from fe2kind_cli.formula.distributions import Density
 from fe2kind_cli.formula.exponents import Term, exponential_terms, join
-from fe2kind_cli.formula.graph import MIXED, ON_Y, Expr, apply, ordered, substitute, variable
+from fe2kind_cli.formula.graph import MIXED, ON_Y, Expr, Mended, apply, ordered, substitute, variable
 from fe2kind_cli.formula.program import Coordinates, Program
 from fe2kind_cli.formula.rounding import rounding_errors
 from fe2kind_cli.formula.switches import Kind, find_switches
@@ -186,20 +186,18 @@ class Kernel:
         """The bound on the rounding error of the value."""
         return Program([self.rounding_errors[self.expression]])
 
-    def overflows(self, x: Coordinates, y: Coordinates) -> bool:
-        """Whether, at one pair of points, a part of the formula is too large for a float though its arguments fit."""
+    def failing_parts(self, x: Coordinates, y: Coordinates) -> list[tuple[Expr, list[float]]]:
+        """At one pair of points: each part that is not finite though its arguments are, with those arguments."""
         nodes = ordered([self.expression])
         value = dict(zip(nodes, Program(nodes)(x, y), strict=True))
-        return any(
-            np.isinf(value[node]) and all(np.isfinite(value[arg]) and value[arg] for arg in node.args)
-            for node in nodes
-            if node.args
-        )
+        found = [(node, [value[arg] for arg in node.args]) for node in nodes if not np.isfinite(value[node])]
+        return [(node, arguments) for node, arguments in found if arguments and np.isfinite(arguments).all()]
 
     @cached_property
     def opaque(self) -> bool:
         """Whether a callable hides how x and y interact."""
-        return any(node.op == "call" and node.depends == MIXED for node in ordered([self.expression]))
+        calls = [node for node in ordered([self.expression]) if node.op == "call" and node.depends == MIXED]
+        return not all(isinstance(node.value, Mended) for node in calls)
 
     @cached_property
     def switches(self) -> dict[Expr, Kind]:

@@ -9,17 +9,18 @@ from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.graph import ON_X, ON_Y, Expr, ordered, variable
 from fe2kind_cli.formula.operations import STEPS
-from fe2kind_cli.formula.program import Program
-from fe2kind_cli.formula.switches import Kind
+from fe2kind_cli.formula.program import ByAxis, Program
+from fe2kind_cli.formula.switches import Kind, levels_of
 from fe2kind_cli.work import Work
 
 _SEARCH_POINTS, _PER_PANEL = 200, 6  # where a curved switch is sampled: so many in all, and at least so many a panel
 _HALVINGS = 60  # of a bracket, down to neighbouring floats
 _SAME_FLOAT = 4  # spacings
+_LEVEL_AXIS = -1  # of x, which holds the level that is sought
 _CALL = 2000  # what one NumPy call costs, in operations on one number
 
 
-def _bisect(function: Program, x: Floats, left: Floats, right: Floats) -> Floats:
+def _bisect(function: Program, x: Floats | ByAxis, left: Floats, right: Floats) -> Floats:
     """Where the function changes its sign between left and right."""
     if not len(left):
         return left
@@ -50,8 +51,12 @@ class Switch:
     def __init__(self, node: Expr, innermost: bool) -> None:
         self.node, self.innermost = node, innermost  # innermost: no part of it has a kink of its own
         self.linear = degree(node, ON_Y) == 1
-        self.jumps = any(part.op in STEPS and part.depends & ON_Y for part in ordered([node]))
+        self.jumps = node.op == "knots" or any(part.op in STEPS and part.depends & ON_Y for part in ordered([node]))
         self._value, self._slope = Program([node]), Program(derivatives(node, [variable("y", 0)]))
+        self._argument = self._less_level = None
+        if node.op == "knots" or (node.op == "sin" and degree(node.args[0], ON_Y) == 1):
+            self._argument = Program([node.args[0]])
+            self._less_level = Program([node.args[0] - variable("x", _LEVEL_AXIS)])
         self._fixed_roots: tuple[bytes, Floats] | None = None
 
     def value(self, x: Floats, y: Floats) -> Floats:
@@ -88,12 +93,35 @@ class Switch:
     def _search(self, x: Floats, edges: Floats) -> tuple[Ints, Floats]:
         steps = max(_PER_PANEL, _SEARCH_POINTS // len(edges))
         grid = np.interp(np.arange((len(edges) - 1) * steps + 1) / steps, np.arange(len(edges)), edges)
+        if (found := self._at_levels(x, grid)) is not None:
+            return found
         values = self.value(x[:, :, None], grid[None, :])
         signs = np.sign(values)
         rows, cells = np.nonzero(np.abs(np.diff(signs, axis=1)) > 0)
         brackets = [(rows, grid[cells], grid[cells + 1]), *self._hidden_pairs(x, grid, values)]
         rows, left, right = (np.concatenate(column) for column in zip(*brackets, strict=True))
         return rows, _bisect(self._value, x[:, rows], left, right)
+
+    def _at_levels(self, x: Floats, grid: Floats) -> tuple[Ints, Floats] | None:
+        """The zeros of a table's knots or of a floor, which may lie far closer together than any samples do.
+
+        The switch's argument is sampled instead, and each level that it passes between two samples is bisected for.
+        """
+        if self._argument is None:
+            return None
+        values = self._argument.stacked(x[:, :, None], [grid[None, :]])[0]
+        finite = values[np.isfinite(values)]
+        levels = levels_of(self.node, finite.min(), finite.max()) if len(finite) else None
+        if levels is None:
+            return None
+        passed = np.searchsorted(levels, values, side="right")
+        counts = np.abs(np.diff(passed, axis=1)) * np.isfinite(values[:, 1:] + values[:, :-1])
+        rows, cells = (np.repeat(index, counts[counts > 0]) for index in np.nonzero(counts))
+        rank = np.arange(len(rows)) - np.repeat(np.cumsum(counts[counts > 0]) - counts[counts > 0], counts[counts > 0])
+        wanted = levels[np.minimum(passed[rows, cells], passed[rows, cells + 1]) + rank]
+        assert self._less_level is not None
+        at = {**dict(enumerate(x[:, rows])), _LEVEL_AXIS: wanted}
+        return rows, _bisect(self._less_level, at, grid[cells], grid[cells + 1])
 
     def _hidden_pairs(self, x: Floats, grid: Floats, values: Floats) -> list[tuple[Ints, Floats, Floats]]:
         """Brackets of two zeros that lie between neighbouring samples, on either side of a dip."""

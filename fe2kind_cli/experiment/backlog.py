@@ -10,6 +10,7 @@ from fe2kind_cli.config.blocks import solver_of
 from fe2kind_cli.config.plan import Plan, Run, digest
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.questions.asked import Asked
+from fe2kind_cli.registry import PROBLEMS, SOLVERS
 from fe2kind_cli.results import store
 from fe2kind_cli.results.folder import Folder
 from fe2kind_cli.results.outcome import Outcome
@@ -35,9 +36,11 @@ def refuse_replacing(path: Path) -> InputError:
     return InputError(f"{path} holds the results of a different config. Add --force to replace them, or use --out.")
 
 
-def _given(block: Any) -> Any:
-    """Without the settings that are left out, among which are those that a later release has added."""
-    return {key: value for key, value in block.items() if value is not None} if isinstance(block, dict) else block
+def _is_alike(stored: Any, given: Any, key: str) -> bool:
+    """Whether two values of a config's key agree. A stored block lacks the settings that a later release has added."""
+    if key in ("problem", "solver") and isinstance(stored, dict) and stored.get("name") == given["name"]:
+        stored = (PROBLEMS if key == "problem" else SOLVERS)[given["name"]].defaults() | stored
+    return bool(stored == given)
 
 
 def _good_runs(folder: Folder, runs: list[Run]) -> dict[str, Outcome]:
@@ -65,7 +68,7 @@ def _resumed(plan: Plan, folder: Folder, summary: dict[str, Any]) -> Backlog | N
     if plan.single:
         # A stored config.yaml, in which the solver's own choices are filled in, counts as the config that made it.
         keys = ("problem", "solver", *Asked.model_fields)
-        is_refilled = all(_given(summary["config"].get(key)) == _given(plan.config.get(key)) for key in keys)
+        is_refilled = all(_is_alike(summary["config"].get(key), plan.config.get(key), key) for key in keys)
         return Backlog(seed, runs, {}, summary["fingerprint"], {}) if is_same or is_refilled else None
     done = store.stored_outcomes(folder)
     earlier = [key for key in done if key.startswith(store.REPLACED)]

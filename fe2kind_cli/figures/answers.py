@@ -6,7 +6,7 @@ from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import Fe2kindError
 from fe2kind_cli.figures import solutions
-from fe2kind_cli.figures.style import COLOURS, literal
+from fe2kind_cli.figures.style import COLOURS, Palette, literal
 from fe2kind_cli.results.statistics import largest_first
 from fe2kind_cli.solvers.nystrom.left import left_solution
 from fe2kind_cli.solvers.solution import Solution
@@ -47,6 +47,11 @@ def draw_left(axes: Axes, solution: Solution, left: Solution) -> None:
         left.window = solution.window
         solutions.draw_contours(axes, left, name="v(x)")
     axes.set_title("Left eigenfunction")
+
+
+def draw_functions_of_y(axes: Axes, solution: Solution, palette: Palette) -> None:
+    solutions.draw_modes(axes, left_solution(solution), palette)
+    axes.set(xlabel="y", ylabel="left_u(y)")
 
 
 def draw_elasticities(axes: Axes, quantity: str, elasticities: dict[str, float | None]) -> None:

@@ -80,6 +80,8 @@ def painters(solution: Solution, label: str, exact: Exact | None, palette: Palet
             found.append(partial(answers.draw_left, solution=solution, left=left))
         elif len(found) <= _ROOM_FOR_LEFT:
             found += states.painters(solution, palette, left)
+    if solution.singular_values and solution.equation.is_line:
+        found.append(partial(answers.draw_functions_of_y, solution=solution, palette=palette))
     if {"trace_objective", "particles"} <= solution.arrays.keys():
         found.append(partial(solutions.draw_particles, solution=solution))
     if solution.modes > 1:

@@ -64,6 +64,8 @@ def draw_exact(axes: Axes, exact: Exact | None, x: Floats) -> None:
 
 
 def mode_name(solution: Solution, mode: int) -> str:
+    if solution.singular_values:
+        return f"mode {mode + 1}, σ = {solution.singular_values[mode]:.4g}"
     value = solution.all_eigenvalues[mode]
     return f"mode {mode + 1}, μ = {value.real:.4g}" + (f" {value.imag:+.4g}i" if value.imag else "")
 
@@ -81,9 +83,9 @@ def draw_spectrum(axes: Axes, solution: Solution) -> None:
         axes.plot(solution.all_eigenvalues.real, solution.all_eigenvalues.imag, "o", color="black")
         axes.set(xlabel="Re μ", ylabel="Im μ", title="Eigenvalues", aspect="equal")
         return
-    sizes = np.abs(solution.all_eigenvalues)
+    sizes = np.abs(solution.singular_values or solution.all_eigenvalues)
     axes.semilogy(np.arange(1, len(sizes) + 1)[sizes > 0], sizes[sizes > 0], "o", color="black")
-    axes.set(xlabel="mode", ylabel="|eigenvalue|")
+    axes.set(xlabel="mode", ylabel="singular value" if solution.singular_values else "|eigenvalue|")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
 
 
@@ -107,7 +109,7 @@ def draw_contours(axes: Axes, solution: Solution, mode: int = 0, name: str = "u(
         values, name = np.abs(values), f"|{name}|"
     fill_contours(axes, sides, values, name)
     axes.set(xlabel="x[0]", ylabel="x[1]")
-    if solution.eigenvalues:
+    if solution.equation.forcing is None:
         axes.set_title(mode_name(solution, mode))
 
 

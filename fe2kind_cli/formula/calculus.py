@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from fe2kind_cli.formula.graph import ONE, ZERO, Expr, apply, call, ordered, rebuild, total
+from fe2kind_cli.formula.graph import ONE, ZERO, Expr, Mended, apply, call, ordered, rebuild, total
 from fe2kind_cli.formula.operations import STEPS
 from fe2kind_cli.formula.partials import PARTIALS, partial
 
@@ -49,6 +49,8 @@ def chain_rule(node: Expr, slopes: Sequence[Expr]) -> Expr:
         return ZERO
     if op in PARTIALS:
         return total(partial(node, index) * slope for index, slope in enumerate(slopes) if slope is not ZERO)
+    if op == "call" and isinstance(node.value, Mended):
+        return total(node.value.slope(i, *args) * s for i, s in enumerate(slopes) if s is not ZERO)
     if op == "call":
         return total(call(node.value.partial(i), *args) * s for i, s in enumerate(slopes) if s is not ZERO)
     if op == "where":

@@ -194,3 +194,39 @@ DISTRIBUTIONS = {
         "df, location, scale", student_t_pdf, lambda x, df, m, s: apply("stdtr", _spread(df), (x - m) / _spread(s))
     ),
 }
+
+
+def _times_log(count: Expr, chance: Expr) -> Expr:
+    """count·log(chance), which is 0 for a count of 0 even if the chance is 0."""
+    return apply("where", apply("zero", count), 0.0, count * _log(chance))
+
+
+def _chance(value: Expr) -> Expr:
+    if value.op == "const" and not 0 <= value.value <= 1:
+        raise InputError(f"a probability must be from 0 to 1, not {value.value:g}.")
+    return value
+
+
+def _not_negative(value: Expr) -> Expr:
+    if value.op == "const" and value.value < 0:
+        raise InputError(f"a mean or a size must not be negative, and is {value.value:g}.")
+    return value
+
+
+def _where_counted(count: Expr, value: Expr) -> Expr:
+    return apply("where", apply("nonnegative", count), value, 0.0)
+
+
+def poisson_pmf(k: Expr, mean: Expr) -> Expr:
+    return _where_counted(k, _exp(_times_log(k, _not_negative(mean)) - mean - _lgamma(k + 1)))
+
+
+def binomial_pmf(k: Expr, n: Expr, p: Expr) -> Expr:
+    ways = _lgamma(_not_negative(n) + 1) - _lgamma(k + 1) - _lgamma(n - k + 1)
+    return _where_counted(k, _where_counted(n - k, _exp(ways + _times_log(k, _chance(p)) + _times_log(n - k, 1 - p))))
+
+
+def negative_binomial_pmf(k: Expr, size: Expr, p: Expr) -> Expr:
+    """Of k failures before `size` successes, each of which has the probability p."""
+    ways = apply("where", apply("zero", k), 0.0, _lgamma(k + _not_negative(size)) - _lgamma(size) - _lgamma(k + 1))
+    return _where_counted(k, _exp(ways + _times_log(size, _chance(p)) + _times_log(k, 1 - p)))

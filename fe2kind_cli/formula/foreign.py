@@ -82,6 +82,11 @@ _OTHERS = {
     "conjugate": "conj(z)",
     "sinc": "sin(pi*x)/(pi*x) for that of NumPy and MATLAB, or sin(x)/x",
     "dmvnorm mvnpdf multivariate_normal.pdf": "mvnormal_pdf(x, mean, covariance)",
+    "dpois poisspdf poisson.pmf": "poisson_pmf(k, mean)",
+    "dbinom binopdf binom.pmf": "binomial_pmf(k, n, p)",
+    "dnbinom nbinpdf nbinom.pmf": "negative_binomial_pmf(k, size, p)",
+    "eval_legendre legendrep": "legendre(n, x)",
+    "haversine": "great_circle(x, y)",
     "dot": "a @ b",
 }
 _SHORTEST_WITH_A_SLIP = 8  # in a shorter name one other letter is as likely to be another function

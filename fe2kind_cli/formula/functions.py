@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.formula import complexes, matern
+from fe2kind_cli.formula import complexes, distributions, matern
 from fe2kind_cli.formula.distributions import DISTRIBUTIONS, LOG_ROOT_TWO_PI
 from fe2kind_cli.formula.graph import ONE, ZERO, Expr, Operand, apply, constant, split_coefficient, total
 
 Tensor = np.ndarray[Any, Any]  # of Expr: a scalar, a vector or a matrix
+
+_HIGHEST_DEGREE = 10_000  # each costs an operation at every point
 
 
 class Builtin(NamedTuple):
@@ -98,6 +100,24 @@ def _norm(vector: Tensor) -> Expr:
     return apply("sqrt", total(part * part for entry in vector.flat for part in complexes.parts(entry)))
 
 
+def _legendre(degree: Expr, x: Expr) -> Expr:
+    if degree.op == "const" and not (0 <= degree.value <= _HIGHEST_DEGREE and degree.value.is_integer()):
+        raise InputError(f"the degree n of legendre(n, x) must be a whole number from 0 to {_HIGHEST_DEGREE:,}.")
+    return apply("gegenbauer", degree, 0.5, x)
+
+
+def _great_circle(first: Tensor, second: Tensor) -> Expr:
+    """From the haversines of the angle and of its supplement, so that near and opposite points keep their digits."""
+    if first.shape != (2,) or second.shape != (2,):
+        raise InputError("it needs two points, each a longitude and a latitude in degrees.")
+    half = math.pi / 360
+    east, north = (half * (second[axis] - first[axis]) for axis in (0, 1))
+    narrowing = apply("cos", 2 * half * first[1]) * apply("cos", 2 * half * second[1])
+    near = apply("sin", north) ** 2 + narrowing * apply("sin", east) ** 2
+    far = apply("sin", half * (first[1] + second[1])) ** 2 + narrowing * apply("cos", east) ** 2
+    return 2 * apply("atan", apply("sqrt", near / far))
+
+
 def _functional(op: str, arguments: str = "a") -> Builtin:
     return Builtin(arguments, lambda *args: apply(op, *args))
 
@@ -132,6 +152,11 @@ FUNCTIONS: dict[str, Builtin] = {
     "matern": Builtin("r, nu", _matern),
     **{f"{name}_pdf": Builtin(f"x, {law.parameters}", law.pdf) for name, law in DISTRIBUTIONS.items()},
     **{f"{name}_cdf": Builtin(f"x, {law.parameters}", law.cdf) for name, law in DISTRIBUTIONS.items()},
+    "legendre": Builtin("n, x", _legendre),
+    "poisson_pmf": Builtin("k, mean", distributions.poisson_pmf),
+    "binomial_pmf": Builtin("k, n, p", distributions.binomial_pmf),
+    "negative_binomial_pmf": Builtin("k, size, p", distributions.negative_binomial_pmf),
+    "great_circle": Builtin("x, y", _great_circle, elementwise=False),
     "mvnormal_pdf": Builtin("x, mean, covariance", _mvnormal_pdf, elementwise=False),
     "sum": Builtin("vector", lambda v: total(v.flat), elementwise=False),
     "prod": Builtin("vector", lambda v: math.prod(v.flat, start=ONE), elementwise=False),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from threading import Lock
 from typing import Any, Protocol
@@ -22,6 +23,25 @@ class Opaque(Protocol):
 
     def partial(self, index: int) -> Opaque:
         """The derivative with respect to one argument."""
+
+
+class Mended(ABC):
+    """A part of a formula that is evaluated in a better way than it is written. Unlike a user's, it hides nothing."""
+
+    @abstractmethod
+    def __call__(self, *values: Floats) -> Floats: ...
+
+    @abstractmethod
+    def slope(self, index: int, *args: Expr) -> Expr:
+        """The derivative with respect to one argument."""
+
+    @abstractmethod
+    def switches(self, *args: Expr) -> dict[Expr, Any]:
+        """As `find_switches` gives them."""
+
+    @abstractmethod
+    def rounding(self, *args: Expr) -> Expr:
+        """A bound on the value's rounding error."""
 
 
 class Expr:
@@ -95,7 +115,7 @@ def variable(side: str, axis: int) -> Expr:
     return _node(side, value=axis)
 
 
-def call(function: Opaque, *args: Expr) -> Expr:
+def call(function: Opaque | Mended, *args: Expr) -> Expr:
     return _node("call", args, function)
 
 

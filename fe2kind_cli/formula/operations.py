@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats
-from fe2kind_cli.formula import matern
+from fe2kind_cli.formula import matern, tables
 
 STEPS = ("sign", "floor", "whole", "positive", "nonnegative", "zero", "gamma_sign")  # constant between their jumps
 _SPECIAL = 100  # the work of a special function, which takes about 150 ns
@@ -61,6 +61,22 @@ def _library(numpy_function: Callable[..., Any], name: str) -> Operation:
     return Operation(numpy_function, f"math.{name}({{0}})", costly=True)
 
 
+def _complex(real: Any, imaginary: Any) -> Any:
+    """Not real + 1j·imaginary, in which an infinite imaginary part would make the real one NaN."""
+    found = np.empty(np.broadcast_shapes(np.shape(real), np.shape(imaginary)), complex)
+    found.real, found.imag = real, imaginary
+    return found
+
+
+def _gegenbauer(degree: Any, order: Any, x: Any) -> Any:
+    """SciPy takes the stable recurrence only for a degree of a whole type. The order 1/2 gives Legendre's."""
+    from scipy import special
+
+    whole = np.rint(np.nan_to_num(degree)).astype(int)
+    values = special.eval_legendre(whole, x) if order == 0.5 else special.eval_gegenbauer(whole, order, x)
+    return np.where(whole == degree, values, np.nan)
+
+
 def _log_near_one(value: Any, excess: Any) -> Any:
     return np.where(np.abs(excess) < 0.5, np.log1p(excess), np.log(value))
 
@@ -111,7 +127,7 @@ OPERATIONS: dict[str, Operation] = {
     "bessel_j": _bessel(_called(_special, "jv", 2), ("j0", "j1")),
     "bessel_y": _bessel(_called(_special, "yv", 2), ("y0", "y1")),
     # The rest have no spelling in a formula. They come from building and rewriting one.
-    "complex": Operation(lambda real, imaginary: real + 1j * imaginary, None),
+    "complex": Operation(_complex, None),
     "whole": Operation(np.rint, "np.floor({0} + 0.5)"),  # a coordinate on an axis of whole numbers
     "atan2": Operation(np.arctan2, "math.atan2({0}, {1})", costly=True),
     "magnitude": Operation(np.abs, "abs({0})"),  # in an exponent whose kink the amplitude undoes, so not a switch
@@ -131,6 +147,10 @@ OPERATIONS: dict[str, Operation] = {
     "chndtr": _called(_special, "chndtr", 3, work=5 * _SPECIAL),
     "matern_log": _tabled(matern.log_table),
     "matern_slope": _tabled(matern.slope_table),
+    "gegenbauer": Operation(_gegenbauer, None, costly=True, work=_SPECIAL // 2),
+    "piecewise": Operation(tables.piecewise, "piecewise_at(p, {1}, {0})", True, 20, tables.array_of),
+    "knots": Operation(tables.piecewise, None, work=20),  # a switch: the wave through a table's knots
+    "entry": Operation(tables.entry, "entry_at(p, {2}, {0}, {1})", True, 10, tables.array_of),
     "ratio": Operation(np.divide, "{0} / {1}", costly=True),  # a true division by a constant
     "logaddexp": Operation(np.logaddexp, _LOG_ADD_EXP, costly=True),
     # log(a), given a and an accurate a - 1

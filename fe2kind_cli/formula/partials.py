@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fe2kind_cli.formula import distributions
+from fe2kind_cli.formula import distributions, tables
 from fe2kind_cli.formula.graph import ONE, ZERO, Expr, apply
 
 _ROOT_PI = 1.772453850905516
@@ -66,6 +66,10 @@ PARTIALS: dict[str, tuple[Partial, ...]] = {
         None,
         lambda f, x, df, shift: -distributions.noncentral_chi2_pdf(x, df + 2, shift),
     ),
+    "gegenbauer": (lambda f, *_: ZERO, None, lambda f, n, order, x: 2 * order * apply(f.op, n - 1, order + 1, x)),
+    "piecewise": (lambda f, x, table: apply(f.op, x, tables.slope_of(table.value)), None),
+    "knots": (lambda f, x, table: apply("piecewise", x, tables.slope_of(table.value)), None),
+    "entry": (lambda f, *_: ZERO, lambda f, *_: ZERO, None),
     "matern_log": (lambda f, z, order: apply("matern_slope", z, order) + 1, None),
     "matern_slope": (lambda f, z, order: 1 + (2 * order - 1) / z * f - f * f, None),
 }

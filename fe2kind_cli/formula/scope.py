@@ -10,18 +10,27 @@ import numpy as np
 
 from fe2kind_cli import limits
 from fe2kind_cli.errors import InputError, suggest
-from fe2kind_cli.formula import complexes
+from fe2kind_cli.formula import complexes, tables
+from fe2kind_cli.formula.calculus import derivatives
+from fe2kind_cli.formula.definitions import Definition, Function, Tabulated
 from fe2kind_cli.formula.distributions import Density
 from fe2kind_cli.formula.foreign import advice_on
 from fe2kind_cli.formula.functions import FUNCTIONS, Tensor, tensor
-from fe2kind_cli.formula.graph import Expr, apply, ordered, split_coefficient, variable
-from fe2kind_cli.formula.program import Program
+from fe2kind_cli.formula.graph import Expr, apply, ordered, split_coefficient, substitute, variable
+from fe2kind_cli.formula.indexing import element
 from fe2kind_cli.formula.syntax import COMPARISONS, NAME, Tree, formula_error, parse
 
 
 def _divide(top: Expr, bottom: Expr) -> Expr:
     """A division by a constant is kept as one, since x*(1/49) is below 1 at 49 and a step would show it."""
     return apply("ratio", top, bottom) if top.depends and bottom.op == "const" else top / bottom
+
+
+def _tabulated(table: float, x: Expr) -> Expr:
+    value = apply("piecewise", x, table)
+    if value.op == "const" and math.isnan(value.value):
+        raise InputError(f"it looks up {x.value:.10g}, but {tables.range_of(table)}.")
+    return value
 
 
 def truth(value: Expr) -> Expr:
@@ -48,6 +57,8 @@ _NONLINEAR = (
     "u cannot stand in a formula: nonlinear equations are not covered. The kernel is only the factor k(x, y) that "
     "multiplies u(y) under the integral."
 )
+_DEEPEST_CALL = 8  # each may be a formula as deep as the limit, and Python's stack must hold them all
+_FIRST_STAND_IN = 10**6  # the axis of x that stands for an argument under a derivative; no point has so many
 _RESERVED = ("x", "y", "pi", "π", "inf", "lambda", "λ", "and", "or")
 
 
@@ -64,6 +75,8 @@ class Scope:
             self.set_axes(side, (None,) * dimension)
         self._operations = 0
         self.densities: dict[Expr, Density] = {}
+        self.definitions: dict[str, Definition] = {}
+        self._calls: list[dict[str, Tensor]] = [{}]  # the arguments of each function that is being expanded
 
     def set_axes(self, side: str, axes: Axes) -> None:
         """Give "x" or "y" its shape."""
@@ -77,11 +90,14 @@ class Scope:
             coordinates.append(coordinate)
         self.names[side] = np.array(coordinates, dtype=object).reshape(() if len(axes) == 1 else -1)
 
-    def define(self, name: str, value: Any) -> None:
+    def require_free(self, name: str) -> None:
         if not re.fullmatch(NAME, name):
             raise InputError(f"'{name}' cannot be a parameter's name: use letters, digits and '_'.")
         if name in _RESERVED:
             raise InputError(f"'{name}' has a fixed meaning in formulas, so a parameter needs another name.")
+
+    def define(self, name: str, value: Any) -> None:
+        self.require_free(name)
         self.names[name] = self.value(value)
 
     def value(self, source: Any) -> Tensor:
@@ -139,7 +155,9 @@ class Scope:
         return result
 
     def _build(self, tree: Tree, text: str) -> Tensor:
-        values = [self._build(child, text) for child in tree.children]
+        array = self._array_named(tree.children[0]) if tree.kind == "index" else None
+        values = [] if array is None else [array]  # which is indexed as it is, with no node for each entry
+        values += [self._build(child, text) for child in tree.children[len(values) :]]
         try:
             return np.asarray(self._combine(tree, values), dtype=object)
         except InputError as error:
@@ -150,11 +168,13 @@ class Scope:
             case "number":
                 return self._literal(tree.text)
             case "name":
-                return self._look_up(tree.text)
+                return self._calls[-1][tree.text] if tree.text in self._calls[-1] else self._look_up(tree.text)
+            case "call" if isinstance(self.definitions.get(tree.text.rstrip("'″")), Function | Tabulated):
+                return self._call_defined(tree.text, values)
             case "call":
                 return self._call(tree.text, values)
             case "index":
-                return reduce(self._element, values)
+                return element(values[0], values[1:], self._ranges, self._each)
             case "list":
                 self._spend(sum(value.size for value in values))
                 return self._stack(values)
@@ -186,21 +206,30 @@ class Scope:
     def _look_up(self, name: str) -> Tensor:
         if name in self.names:
             return self.names[name]
+        if isinstance(defined := self.definitions.get(name), np.ndarray):
+            self._spend(defined.size)
+            return tensor(defined)
+        if defined is not None:
+            raise InputError(f"'{name}' is a function: write {name}(x) or {name}(y).")
         if name in FUNCTIONS:
             raise InputError(f"'{name}' is a function: write {name}({FUNCTIONS[name].arguments}).")
         if name == "u" and "y" in self.names:
             raise InputError(_NONLINEAR)
         if name in ("i", "j", "I"):
             raise InputError(f"unknown name '{name}'. The imaginary unit is written 1i.")
-        raise InputError(f"unknown name '{name}'. {suggest(name, self.names.keys() - {'Inf', 'infinity'})}")
+        raise InputError(
+            f"unknown name '{name}'. {suggest(name, {*self.names, *self.definitions} - {'Inf', 'infinity'})}"
+        )
 
     def _call(self, name: str, values: list[Tensor]) -> Any:
         if name not in FUNCTIONS:
-            if name in self.names:
+            if name[-1] in "'″":
+                raise InputError("only a function under 'parameters' has a derivative, as z'(y) of z(t).")
+            if name in self.names or name in self.definitions:
                 raise InputError(f"'{name}' is not a function. To multiply, write {name}*(...).")
             if name == "u" and "y" in self.names:
                 raise InputError(_NONLINEAR)
-            raise InputError(f"unknown function '{name}'. {advice_on(name, FUNCTIONS)}")
+            raise InputError(f"unknown function '{name}'. {advice_on(name, [*self.definitions, *FUNCTIONS])}")
         function = FUNCTIONS[name]
         if name in ("min", "max"):
             parts = values if len(values) > 1 else [np.asarray(entry, dtype=object) for entry in values[0].flat]
@@ -216,6 +245,45 @@ class Scope:
         self._spend(sum(value.size for value in values) ** (2 if name == "diag" else 1))
         return function.build(*values)
 
+    def _array_named(self, tree: Tree) -> Tensor | None:
+        is_global = tree.kind == "name" and tree.text not in self._calls[-1]
+        defined = self.definitions.get(tree.text) if is_global else None
+        return defined if isinstance(defined, np.ndarray) else None
+
+    def _call_defined(self, spelled: str, values: list[Tensor]) -> Tensor:
+        """A parameter that is a function, or with primes its derivative."""
+        name = spelled.rstrip("'″")
+        order = spelled.count("'") + 2 * spelled.count("″")
+        if not order:
+            return self._expanded(name, values)
+        if len(values) != 1:
+            raise InputError("only a function of one argument has a derivative.")
+        stand_in = variable("x", _FIRST_STAND_IN + len(self._calls))
+        slopes = self._expanded(name, [np.asarray(stand_in, dtype=object)])
+        for _ in range(order):
+            slopes = self._each(lambda entry: derivatives(entry, [stand_in])[0], slopes)
+            self._spend(len(ordered(slopes.flat)))
+        return self._each(lambda slope, value: substitute(slope, {stand_in: value}), slopes, values[0])
+
+    def _expanded(self, name: str, values: list[Tensor]) -> Tensor:
+        function = self.definitions[name]
+        arguments = function.arguments if isinstance(function, Function) else ("x",)
+        if len(values) != len(arguments):
+            raise InputError(f"write {name}({', '.join(arguments)}); it was given {len(values)} argument(s).")
+        if isinstance(function, Tabulated):
+            return self._each(partial(_tabulated, function.number), values[0])
+        assert isinstance(function, Function)
+        if len(self._calls) > _DEEPEST_CALL:
+            raise InputError(f"functions call each other past the limit of {_DEEPEST_CALL} deep.")
+        self._spend(1)
+        self._calls.append(dict(zip(arguments, values, strict=True)))
+        try:
+            return self.value(function.source)
+        except InputError as error:
+            raise InputError(f"in {name}({', '.join(arguments)}), {error}") from None
+        finally:
+            self._calls.pop()
+
     def _density(self, name: str, *arguments: Expr) -> Expr:
         """It is noted, so that particles can draw from it."""
         value: Expr = FUNCTIONS[name].build(*arguments)
@@ -223,33 +291,6 @@ class Scope:
         if node.depends:
             self.densities[node] = Density(name.removesuffix("_pdf"), arguments, coefficient)
         return value
-
-    def _positions(self, index: Tensor) -> list[float]:
-        """The values that an index takes; NaN unless it is a number, or depends on whole-number axes alone."""
-        if index.size != 1 or index.item().op == "complex":
-            return [math.nan]
-        used = [node for node in ordered([index.item()]) if node.op in ("x", "y")]
-        if not self._ranges.keys() >= set(used):
-            return [math.nan]
-        grids = np.meshgrid(*(np.array(self._ranges[node], float) for node in used), sparse=True)
-        x, y = ({node.value: grid for node, grid in zip(used, grids, strict=True) if node.op == side} for side in "xy")
-        positions: list[float] = np.unique(Program([index.item()])(x, y)[0]).tolist()
-        return positions
-
-    def _element(self, container: Tensor, index: Tensor) -> Tensor:
-        container, positions = np.atleast_1d(container), self._positions(index)
-        for position in (position for position in positions if position not in range(len(container))):
-            rule = f"the index must be a whole number from 0 to {len(container) - 1}"
-            if math.isnan(position):
-                raise InputError(f"{rule}, or a coordinate on an axis of 'integers'.")
-            if index.item().depends:
-                raise InputError(f"{rule}, but it reaches {position:g}. Shift it, or bound it with min and max.")
-            raise InputError(f"{rule}.")
-        found = np.asarray(container[int(positions[0])], dtype=object)
-        for position in positions[1:]:
-            is_here = apply("zero", index.item() - position)
-            found = self._each(partial(apply, "where", is_here), np.asarray(container[int(position)], object), found)
-        return found
 
     def _matrix_product(self, left: Tensor, right: Tensor) -> Tensor:
         left, right = np.atleast_1d(left, right)

@@ -3,7 +3,11 @@
 import math
 from enum import IntEnum
 
-from fe2kind_cli.formula.graph import Expr, apply, ordered, split_coefficient
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.formula import tables
+from fe2kind_cli.formula.graph import Expr, Mended, apply, ordered, split_coefficient
 from fe2kind_cli.formula.operations import STEPS
 
 # Operations that are zero just where their first argument is.
@@ -20,6 +24,7 @@ _SINGULAR = (
     "expint_scaled",
     "ellipkm1",
 )
+_MOST_LEVELS = 5000  # more are those of a search far out, which sampling serves
 _NEVER_ZERO = ("exp", "cosh", "logistic")
 
 
@@ -39,6 +44,8 @@ def _factors(node: Expr) -> list[Expr]:
         seen.add(node)
         if node.op in STEPS:  # it changes only at its own argument's zeros, which are switches already
             continue
+        if node.op == "call" and isinstance(node.value, Mended):  # it lists its zero among its switches
+            continue
         if node.op == "mul":
             stack.extend(node.args)
         elif node.op in _KEEP_ZEROS:
@@ -57,6 +64,14 @@ def _candidates(node: Expr) -> list[tuple[Expr, Kind]]:
             return [(apply("sin", math.pi * args[0]), Kind.JUMP)]
         case "abs" | "sqrt" | "log" | "log_near_one" | "pow":
             return [(args[0], Kind.BREAK)]
+        case "piecewise":
+            knots, jumps = tables.breaks_of(args[1].value)
+            kind = Kind.JUMP if jumps else Kind.BREAK
+            if len(knots) <= 1:
+                return [(args[0] - float(knot), kind) for knot in knots]
+            return [(apply("knots", args[0], tables.wave_of(args[1].value)), kind)]
+        case "call" if isinstance(node.value, Mended):
+            return list(node.value.switches(*args).items())
         case "digamma" | "ellipkm1":
             return [(args[0], Kind.BREAK)]
         case "ellipe":
@@ -87,6 +102,19 @@ def _candidates(node: Expr) -> list[tuple[Expr, Kind]]:
         case "square" | "logistic" | "erf" | "erfc" | "erfcx" | "tanh" | "cosh" | "atan":
             return [(args[0], Kind.RIDGE)]
     return []
+
+
+def levels_of(switch: Expr, low: float, high: float) -> Floats | None:
+    """Of a switch that is zero wherever its first argument has one of a known set of values: those in a range.
+
+    None for any other switch, or if there are too many.
+    """
+    if switch.op == "knots":
+        knots = tables.unpacked_pieces(switch.args[1].value)[0]
+        return knots[(knots >= low) & (knots <= high)]
+    if switch.op == "sin" and high - low < math.pi * _MOST_LEVELS:
+        return math.pi * np.arange(math.ceil(low / math.pi), math.floor(high / math.pi) + 1)
+    return None
 
 
 def singular_switches(root: Expr) -> set[Expr]:

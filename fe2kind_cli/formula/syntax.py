@@ -8,7 +8,7 @@ from fe2kind_cli import limits
 from fe2kind_cli.errors import InputError
 
 # What a paper's typography means. One character each, so that columns stay right.
-_PASTED = str.maketrans("−–—‐×·⋅∗÷⁄\u00a0\u2009\u202f", "----****//   ")
+_PASTED = str.maketrans("−–—‐×·⋅∗÷⁄′’\u00a0\u2009\u202f", "----****//''   ")
 _SYMBOLS = {"π": "pi", "λ": "lambda", "∞": "inf", "√": "sqrt", "≤": "<=", "≥": ">=", "≠": "!=", "**": "^"}
 _SYMBOLS |= {"and": "&", "or": "|", "&&": "&", "||": "|"}
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
@@ -17,7 +17,7 @@ NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
 _TOKEN = re.compile(
     rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?:[ij](?![^\W{_RAISED}]))?)
        | (?P<raised>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
-       | (?:(?:np|numpy|math|(?:scipy\.)?special)\.)?(?P<name>(?:\w+\.)+[pc]df(?=\s*\()|{NAME}|[∞√])
+       | (?:(?:np|numpy|math|(?:scipy\.)?special)\.)?(?P<name>(?:\w+\.)+(?:[pc]df|pmf)(?=\s*\()|{NAME}(?:['″]+(?=\s*\())?|[∞√])
        | (?P<sign>\*\*|<=|>=|==|!=|&&|\|\||[-+*/^@<>()\[\],&|≤≥≠])""",
     re.VERBOSE,
 )

@@ -7,11 +7,11 @@ import numpy as np
 from fe2kind_cli import limits
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.inputs.tables import RowError, TableReader
+from fe2kind_cli.inputs.tables import RowError, TableReader, ends_with_sums
 from fe2kind_cli.inputs.text import decode, read_bytes
 
 _USUAL = (("x", "y", "z"), ("x", "y"), ("x0", "x1", "x2"), ("x0", "x1"))  # the longest that the header has is taken
-_FEWEST_SUMMED = 3  # rows: with fewer, or with a sum that is no outlier, a point can be one by chance
+
 _MOST_COLUMNS = 12  # that are tried without `columns`
 
 
@@ -22,15 +22,6 @@ def _fits(name: str, lines: list[str], width: int, columns: list[str] | None) ->
         return any(map(reader.finds_layout, lines))
     except InputError as error:
         return isinstance(error, RowError)
-
-
-def _ends_with_sums(table: Floats) -> bool:
-    """A row of totals under any name or none. It holds each column's sum, to the digits that a spreadsheet shows."""
-    above, last = table[:-1], table[-1]
-    if len(above) < _FEWEST_SUMMED or not (np.abs(last) > 2 * np.abs(above).max(axis=0)).any():
-        return False
-    is_by_chance = table.shape[1] == 1 and len(above) < 10 * _FEWEST_SUMMED
-    return not is_by_chance and np.allclose(last, above.sum(axis=0), rtol=1e-4, atol=0)
 
 
 def _columns(name: str, lines: list[str], weight: str | None) -> tuple[int, list[str] | None]:
@@ -73,7 +64,7 @@ def read_points(path: Path, columns: list[str] | None, weight: str | None) -> di
     reader = TableReader(str(path), width, columns, is_guess=columns is None)
     table = np.array([row for line in lines if (row := reader.row(line)) is not None])
     reader.finish()
-    if _ends_with_sums(table):
+    if ends_with_sums(table):
         raise InputError(f"the last row of {path} holds the sums of the others. Delete it, or start it with '#'.")
     if len(set(reader.chosen)) < width:
         raise InputError(f"a column of {path} is chosen twice.")

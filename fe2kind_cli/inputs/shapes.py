@@ -1,4 +1,4 @@
-"""The meshes and point sets that this process holds, each under a name made from its content.
+"""The meshes, point sets and tables that this process holds, each under a name made from its content.
 
 A config that has been read holds that name in place of a path. A result's folder has a file of that name, and a worker
 is given the arrays once. So a run's identity does not depend on where its mesh was, and needs that file no more.
@@ -16,7 +16,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.errors import InputError
 
 Arrays = dict[str, Floats]
-NAME = re.compile(r"shape-[0-9a-f]{16}\.npz")
+NAME = re.compile(r"(shape|table)-[0-9a-f]{16}\.npz")
 
 _held: dict[str, Arrays] = {}
 _names: dict[Any, str] = {}  # by what was read, so that a sweep reads its mesh once
@@ -27,7 +27,7 @@ def hold(arrays: Arrays) -> str:
     for key, values in sorted(arrays.items()):
         digest.update(f"{key} {values.dtype.str} {values.shape}".encode())
         digest.update(np.ascontiguousarray(values).data)
-    name = f"shape-{digest.hexdigest()[:16]}.npz"
+    name = f"{'table' if 'values' in arrays else 'shape'}-{digest.hexdigest()[:16]}.npz"
     _held.setdefault(name, arrays)
     return name
 
@@ -72,9 +72,11 @@ def hold_file(path: Path, read: Callable[[Path], Arrays], how: Any = None) -> st
 
 
 def named_in(problems: Iterable[dict[str, Any]]) -> dict[str, Arrays]:
-    """Those that some problem blocks use."""
-    domains = [problem["domain"] for problem in problems if isinstance(problem.get("domain"), dict)]
-    names = {
-        value for domain in domains for value in domain.values() if isinstance(value, str) and NAME.fullmatch(value)
-    }
+    """Those that some problem blocks use, as their domain or for a parameter."""
+    names = set()
+    for problem in problems:
+        parameters = problem.get("parameters")
+        for block in (problem.get("domain"), *(parameters.values() if isinstance(parameters, dict) else ())):
+            values = block.values() if isinstance(block, dict) else ()
+            names |= {value for value in values if isinstance(value, str) and NAME.fullmatch(value)}
     return {name: held(name) for name in sorted(names)}

@@ -29,10 +29,11 @@ from fe2kind_cli.inputs.text import decode, read_bytes
 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0|VALUE|NUM|REF|NAME|NULL|###)")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
-_ROW_NAME_HEADINGS = ("", "unnamed: 0", "row.names", "index", "id", "row")
+ROW_NAME_HEADINGS = ("", "unnamed: 0", "row.names", "index", "id", "row")
 _TIDY = str.maketrans("−\u00a0\u202f", "-  ", "\ufeff\u200b")
 _MARK_TITLES = "If this line is a title, start it with '#'."
 _UNCLOSED = "a quotation mark opens a cell, and none closes it."
+_FEWEST_SUMMED = 3  # rows: with fewer, or with a sum that is no outlier, a row can be one by chance
 _MOST_LINES_ABOVE = 200
 
 
@@ -230,7 +231,7 @@ class TableReader:
         present = [names for names in self._usual if set(names) <= {name.casefold() for name in header}]
         if columns := self._columns or (present[0] if len(present) == 1 else None):
             return _Layout(separator, count, [self._index(column, header, count) for column in columns], numbered)
-        named = (bool(header) and header[0].casefold() in _ROW_NAME_HEADINGS) or not NUMBERLIKE.fullmatch(
+        named = (bool(header) and header[0].casefold() in ROW_NAME_HEADINGS) or not NUMBERLIKE.fullmatch(
             cells[0] or "0"
         )
         first = int(count == self._width + 1 and named)
@@ -240,7 +241,7 @@ class TableReader:
                 f"the table has {count} columns{listed}, and {self._width} should be read. Choose with 'columns'"
                 + ("; if a comma is a decimal mark, write it as a point." if separator == "," and not header else ".")
             )
-        by_its_cell = bool(first) and not (header and header[0].casefold() in _ROW_NAME_HEADINGS)
+        by_its_cell = bool(first) and not (header and header[0].casefold() in ROW_NAME_HEADINGS)
         return _Layout(separator, count, list(range(first, count)), numbered, by_its_cell)
 
     def _header(self, separator: str, count: int) -> list[str]:
@@ -294,3 +295,12 @@ def read_columns(
             raise InputError(f"{path} has more than the limit of {limits.TRAINING_ROWS:,} rows.")
     reader.finish()
     return np.array(rows)
+
+
+def ends_with_sums(table: Floats) -> bool:
+    """A row of totals under any name or none. It holds each column's sum, to the digits that a spreadsheet shows."""
+    above, last = table[:-1], table[-1]
+    if len(above) < _FEWEST_SUMMED or not (np.abs(last) > 2 * np.abs(above).max(axis=0)).any():
+        return False
+    is_by_chance = table.shape[1] == 1 and len(above) < 10 * _FEWEST_SUMMED
+    return not is_by_chance and np.allclose(last, above.sum(axis=0), rtol=1e-4, atol=0)

@@ -5,19 +5,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Mask
+from fe2kind_cli.arrays import TINY, Floats, Mask
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.probing.traits import place_text, traits
 from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.operators.functions import Function
-from fe2kind_cli.operators.linear import DIRECT_NODES, Resolvent, envelope
+from fe2kind_cli.operators.linear import DIRECT_NODES, Resolvent, envelope, growth_of
 from fe2kind_cli.operators.spectrum import NOISE, SPARE, eigenpairs
 
 _REAL = 1e-9  # in radians
 _NEGATIVE = 0.05  # of its top: a positive kernel's first eigenfunction that dips this far is another one
 _PRESENT = 1e-3  # of its top
+_LOST = 1e-12  # of the largest eigenvalue: a smaller one has fewer than four digits
+_LARGEST_VALUE = 1e290  # leaves room for the sums that are taken of a solution
 _WIDE_RANGE = 1e-8  # a solution that falls below this share of its top is solved again, in units of its own size
+
+
+class OutOfRangeError(SolveError):
+    """The matrix or the solution has left the range of floating point. Refinement ends at the nodes before."""
+
+    def __init__(self) -> None:
+        super().__init__("the solution overflows. Narrow the domain, or divide u by a function that grows as it does.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +75,15 @@ def as_real_as_it_is(values: Floats) -> Floats:
 
 
 def _held_row(discrete: Discrete, u: Floats, core: Mask | None = None) -> Floats:
-    """A row c with c·u = 1, which holds an eigenfunction at its scale; over the core, if it is not tiny there."""
+    """A row c with c·u = 1, which holds an eigenfunction at its scale: over the core, if that is where it lives.
+
+    One that grows without bound is tiny in the core, and lives where it overlaps the left eigenfunction.
+    """
     row = discrete.operator.weights * u.conj()
-    if core is not None and np.abs(u[core]).max() > _PRESENT * np.abs(u).max():
-        row = row * core
+    if core is not None:
+        overlap = np.abs(u if discrete.left is None else u * discrete.left)
+        if np.abs(u[core]).max() > _PRESENT * np.abs(u).max() or overlap[core].sum() > overlap.sum() / 2:
+            row = row * core
     return np.asarray(row / (row @ u))
 
 
@@ -94,7 +108,7 @@ def _forced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
     if not np.isfinite(forcing).all():
         place = place_text(operator.nodes[:, np.flatnonzero(~np.isfinite(forcing))[0]])
         raise InputError(f"the forcing is NaN or infinite at x = {place}. Narrow the domain, or use where(...).")
-    resolvent = Resolvent(operator, lam, direct=direct)
+    resolvent = Resolvent(operator, lam, growth_of(operator) if operator.dense else None, direct=direct)
     values = resolvent.solve(forcing)
     if resolvent.direct:
         sizes = envelope(operator.magnitudes, values, lam)
@@ -104,6 +118,15 @@ def _forced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
         residual = equation.right_hand_side(operator.nodes, lam, operator.apply(values)) - values
         values = values + resolvent.solve(residual)
     return Discrete(operator, values[:, None], np.array([lam]), resolvent=resolvent)
+
+
+def _refuse_empty_end(operator: Operator, first: complex) -> None:
+    """A kernel's eigenvalues crowd towards 0. If none has the wanted sign, the first of them is only rounding."""
+    probe = operator.apply(np.random.default_rng(0).standard_normal(operator.size))
+    size = np.abs(operator.apply(probe)).max() / (np.abs(probe).max() + TINY)  # about the largest eigenvalue's
+    if abs(first) < _LOST * size:
+        sign = "negative" if operator.equation.spectrum == "smallest-real" else "positive"
+        raise SolveError(f"the kernel has no eigenvalue with a {sign} real part that stands out from rounding.")
 
 
 def _unforced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
@@ -117,6 +140,8 @@ def _unforced(equation: Equation, operator: Operator, direct: bool) -> Discrete:
             "every eigenvalue came out as zero: the kernel is zero wherever it was evaluated, or it only ever moves "
             "one way. Check the domain."
         )
+    if equation.spectrum != "largest":
+        _refuse_empty_end(operator, eigenvalues[0])
     eigenvalues = np.where(np.abs(eigenvalues) > NOISE * np.abs(eigenvalues).max(), eigenvalues, 0)
     factors = np.divide(1, eigenvalues, out=np.zeros_like(eigenvalues), where=eigenvalues != 0)
     return Discrete(operator, vectors, factors, eigenvalues, left)
@@ -127,11 +152,16 @@ Driver = Callable[[Operator, Discrete | None], Discrete]  # solves on an operato
 
 def solve_on(operator: Operator, before: Discrete | None = None) -> Discrete:
     """The driver of linear equations: a linear solve if there is a forcing, and else the leading eigenpairs."""
-    if operator.equation.forcing is not None:
-        return _forced(operator.equation, operator, operator.wants_lu)
     if before is not None and before.eigenvalues is not None:
         operator.expected = float(abs(before.eigenvalues[0]))
-    return _unforced(operator.equation, operator, operator.wants_lu)
+    solve = _unforced if operator.equation.forcing is None else _forced
+    try:
+        found = solve(operator.equation, operator, operator.wants_lu)
+    except np.linalg.LinAlgError:  # LAPACK refuses a matrix that is not finite
+        raise OutOfRangeError from None
+    if not np.abs(found.values).max() < _LARGEST_VALUE:
+        raise OutOfRangeError
+    return found
 
 
 def singular(equation: Equation) -> SolveError:

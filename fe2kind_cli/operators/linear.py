@@ -21,6 +21,8 @@ _NEGLIGIBLE_CORRECTION = 0.02  # of the accuracy: after a solve that refinement 
 _STALLED_RATIO = 0.5  # corrections that shrink by less have met rounding, or will never converge
 _AT_ROUNDING = 1e-7  # of the solution: corrections that stall below this have met rounding
 _SMOOTHINGS = 3  # products with |K| that fill in a vector's zeros; one is too few beside a wall
+_WEIGHTED = 1.5  # a row whose sum is this far above the median shows that the kernel carries a weight
+_POWER_STEPS, _SETTLED = 400, 1e-3  # the power method ends once its shape changes by less than this share
 _SMALLEST_SHARE = 1e-140  # of an envelope's top: the ratio of two envelopes must still be a float
 
 
@@ -36,6 +38,29 @@ def envelope(magnitudes: Any, vector: Floats, factor: complex) -> Floats:
     for _ in range(_SMOOTHINGS):
         sizes = np.maximum(sizes, np.minimum(abs(factor) * (magnitudes @ sizes), 1))
     return np.asarray(np.maximum(sizes, _SMALLEST_SHARE))
+
+
+def growth_of(operator: Operator) -> Floats | None:
+    """The envelope (n,) of the solution, if the kernel carries a weight that may make it grow without bound.
+
+    A solver is accurate relative to the largest entry, and would lose such a function everywhere but at its top. Plain
+    iteration keeps each entry's own digits, and a scale needs few of them.
+    """
+    equation = operator.equation
+    if equation.domain.bounded:
+        return None
+    sizes = np.abs(operator.apply(np.ones(operator.size)))
+    if not sizes.max() > _WEIGHTED * np.median(sizes):
+        return None
+    forcing, factor = np.abs(equation.forcing_at(operator.nodes)), abs(equation.lam)
+    for _ in range(_POWER_STEPS):
+        before = np.maximum(sizes, _SMALLEST_SHARE * sizes.max())
+        sizes = np.abs(operator.apply(before))
+        factor = factor if forcing.any() else before.max() / sizes.max()
+        sizes = forcing + factor * sizes
+        if not np.ptp(np.log(np.maximum(sizes, _SMALLEST_SHARE * sizes.max()) / before)) > _SETTLED:
+            break
+    return envelope(operator.magnitudes, before, factor) if np.isfinite(before).all() else None
 
 
 class Resolvent:

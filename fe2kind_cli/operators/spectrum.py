@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.arrays import Floats, Ints, Mask
+from fe2kind_cli.equation.equation import Wanted
 from fe2kind_cli.operators.base import Operator, TooLargeError
 from fe2kind_cli.operators.blocks import BlockMatrix
-from fe2kind_cli.operators.linear import DIRECT_NODES, Resolvent, envelope
+from fe2kind_cli.operators.linear import DIRECT_NODES, Resolvent, envelope, growth_of
 from fe2kind_cli.operators.perron import perron_pair
 
 SPARE = 4  # eigenpairs past the last one wanted, so that a repeated eigenvalue is found whole
@@ -25,26 +26,30 @@ _SHIFT = 1e-12  # keeps inverse iteration off an exactly singular matrix; each s
 _INVERSE_STEPS = 8  # enough for entries 1e-90 of the largest
 _CONSISTENT = 1e-10  # an eigenvalue this near to its two-sided Rayleigh quotient is not an artefact of rounding
 _REBALANCINGS = 5  # each at least halves the digits that non-normality costs
+_CLEANING_STEPS = 200  # of the power method, which sweeps a solver's noise out of a light tail
+_NO_OVERLAP = 1e-100  # of right times left: nodes with less take no part in any mode, and only add false ones
+_DIRECTION = {"largest": 1, "largest-real": 1, "smallest-real": -1}  # of the real parts
 _SAME_BALANCE_RATIO = 30.0  # a new balance within this factor of the old one would find the same pairs
 
 
 class Spectrum(NamedTuple):
-    values: Floats  # by falling magnitude, then real part, then imaginary part; real unless one is not
+    values: Floats  # in the order that the equation wants; real unless one is not
     vectors: Floats  # (n, len(values)), of unit norm under the weights
     left: Floats  # (n,): the first eigenvector of the transposed matrix, which has the weights in it
 
 
-def _order(values: Floats, perron: bool) -> Ints:
-    """The indices that sort eigenvalues by falling magnitude, then by real part, then by imaginary part.
+def _order(values: Floats, perron: bool, wanted: Wanted) -> Ints:
+    """The indices that sort eigenvalues as they are wanted, then by falling real part, then by imaginary part.
 
-    Magnitudes that differ by rounding alone count as equal, so that the order is the same on every grid.
+    Those that differ by rounding alone count as equal, so that the order is the same on every grid.
 
     perron: put the largest real part first, as Perron's theorem does for a positive kernel.
     """
-    order = np.argsort(-np.abs(values), kind="stable")
-    sizes = np.abs(values[order])
-    ties = np.concatenate([[0], np.cumsum(sizes[1:] < (1 - _TIE) * sizes[:-1])])
-    order = order[np.lexsort((-values[order].imag, -values[order].real, ties))]
+    ranks = np.abs(values) if wanted == "largest" else _DIRECTION[wanted] * values.real
+    order = np.argsort(-ranks, kind="stable")
+    ranks = ranks[order]
+    ties = np.concatenate([[0], np.cumsum(ranks[1:] < ranks[:-1] - _TIE * np.abs(ranks[:-1]))])
+    order = order[np.lexsort((-values[order].imag, _DIRECTION[wanted] * -values[order].real, ties))]
     first = int(values.real[order].argmax()) if perron else 0
     return np.concatenate([order[[first]], np.delete(order, first)])
 
@@ -57,19 +62,23 @@ def clusters(values: Floats) -> list[slice]:
 
 
 class _Balanced:
-    """B⁻¹KB for a positive diagonal B. It has K's eigenvalues, and the nearer it is to normal the better they hold."""
+    """B⁻¹KB for a positive diagonal B. It has K's eigenvalues, and the nearer it is to normal the better they hold.
 
-    def __init__(self, operator: Operator, balance: Floats, transposed: bool = False) -> None:
+    kept: the nodes that take part, if not all. The rows of the others are 0.
+    """
+
+    def __init__(self, operator: Operator, balance: Floats, transposed: bool = False, kept: Mask | None = None) -> None:
         self.operator, self._transposed = operator, transposed
         self.balance = 1 / balance if transposed else balance
+        self._divisor = self.balance if kept is None else np.where(kept, self.balance, np.inf)
 
     def __matmul__(self, vectors: Floats) -> Floats:
         apply = self.operator.apply_transposed if self._transposed else self.operator.apply
-        return np.asarray((apply((vectors.T * self.balance).T).T / self.balance).T)
+        return np.asarray((apply((vectors.T * self.balance).T).T / self._divisor).T)
 
     def array(self) -> Floats:
         matrix = self.operator.matrix.T if self._transposed else self.operator.matrix
-        return np.asarray(matrix * self.balance / self.balance[:, None])
+        return np.asarray(matrix * self.balance / self._divisor[:, None])
 
     def arnoldi(self, count: int, symmetric: bool, rightmost: bool) -> tuple[Floats, Floats] | None:
         """ARPACK's values (count,) and vectors (n, count), or None if it does not converge, as in a tight cluster.
@@ -93,8 +102,9 @@ class _Balanced:
         if self._transposed:  # the left vector of a Markov kernel is the weights, and few of its digits are used
             start, accuracy = operator.weights / self.balance * (1 + 1e-9 * start), _LEFT_ACCURACY
         matrix = linalg.LinearOperator((operator.size,) * 2, product, dtype=operator.matrix.dtype)
-        method, by_real_part = (linalg.eigsh, "LA") if symmetric else (linalg.eigs, "LR")
-        which = by_real_part if rightmost else "LM"
+        method, real_part = (linalg.eigsh, "A") if symmetric else (linalg.eigs, "R")
+        wanted = "largest-real" if rightmost else operator.equation.spectrum
+        which = {"largest": "LM", "largest-real": "L" + real_part, "smallest-real": "S" + real_part}[wanted]
         restarts = _RESTARTS[operator.dense and operator.size <= DIRECT_NODES]
         try:
             values, found = method(matrix, count, which=which, v0=start, ncv=vectors, maxiter=restarts, tol=accuracy)
@@ -120,7 +130,7 @@ class _Balanced:
         if found is None:
             self.charge_dense(symmetric)
             found = np.linalg.eigh(self.array()) if symmetric else np.linalg.eig(self.array())
-        chosen = _order(found[0], perron)[:count]
+        chosen = _order(found[0], perron, self.operator.equation.spectrum)[:count]
         return found[0][chosen], found[1][:, chosen]
 
 
@@ -130,8 +140,10 @@ def _nearly_symmetric(matrix: _Balanced, count: int, perron: bool) -> tuple[Floa
     Rows that are integrated one by one are symmetric on smooth functions only. Symmetrising the whole matrix would cost
     their accuracy, so it is first projected on the leading modes, which are smooth (Rayleigh and Ritz).
     """
+    wanted = matrix.operator.equation.spectrum
     if (
-        count < matrix.operator.size / 30
+        wanted != "largest"
+        or count < matrix.operator.size / 30
         or matrix.operator.size <= _MOST_DENSE_NODES[True]
         or not matrix.operator.dense
     ):
@@ -141,12 +153,12 @@ def _nearly_symmetric(matrix: _Balanced, count: int, perron: bool) -> tuple[Floa
         matrix.charge_dense(True)
         array = matrix.array()
         values, vectors = np.linalg.eigh(array + array.T)
-        basis = vectors[:, _order(values, perron)[:count]]
+        basis = vectors[:, _order(values, perron, wanted)[:count]]
         for _ in range(_SUBSPACE_STEPS):
             basis = np.linalg.qr(array @ basis)[0]
     small = basis.T @ (matrix @ basis)
     values, mixing = np.linalg.eigh((small + small.T) / 2)
-    order = _order(values, perron)
+    order = _order(values, perron, wanted)
     return values[order], basis @ mixing[:, order]
 
 
@@ -163,10 +175,10 @@ def _symmetric(operator: Operator, count: int, perron: bool) -> Spectrum:
     return Spectrum(values, vectors, operator.weights * vectors[:, 0])
 
 
-def inverse_iteration(operator: Operator, value: complex, vector: Floats) -> tuple[Floats, Floats]:
+def inverse_iteration(operator: Operator, value: complex, vector: Floats, scale: Floats) -> tuple[Floats, Floats]:
     """The right and the left eigenvector nearest to a value, with their small entries accurate too."""
-    resolvent = Resolvent(operator, 1 / (value * (1 + _SHIFT)), direct=True)
-    right, left = vector, operator.weights * (1 + np.cos(np.arange(operator.size)) / 2)
+    resolvent = Resolvent(operator, 1 / (value * (1 + _SHIFT)), scale, direct=True)
+    right, left = vector, operator.weights * (1 + np.cos(np.arange(operator.size)) / 2) / scale
     for _ in range(_INVERSE_STEPS):
         right, left = resolvent.solve(right), resolvent.solve_transposed(left)
         right, left = right / right[np.abs(right).argmax()], left / left[np.abs(left).argmax()]
@@ -186,28 +198,35 @@ def _general(operator: Operator, count: int, perron: bool, direct: bool) -> Spec
     is perfectly conditioned. So:
 
     1. Find the pairs under the present balance B.
-    2. Stop if the first value agrees with its two-sided Rayleigh quotient.
+    2. Stop if the first value agrees with its two-sided Rayleigh quotient. Later modes are far worse conditioned
+       than the first, so for them the first balance is never enough.
     3. Otherwise take B from the vectors that were found, and try again.
     """
-    balance = operator.balance
-    for _ in range(_REBALANCINGS):
-        values, vectors = _Balanced(operator, balance).leading(count, False, perron)
+    growth = growth_of(operator) if perron else None
+    balance, scale = (operator.balance, np.ones(operator.size)) if growth is None else (growth, growth)
+    kept, has_deep_tails = None, perron and operator.equation.modes > 1 and not operator.equation.domain.bounded
+    for attempt in range(_REBALANCINGS):
+        values, vectors = _Balanced(operator, balance, kept=kept).leading(count, False, perron)
         vectors = vectors * balance[:, None]
         value, right = _real_if_it_is(values[0], vectors[:, 0])
         if value == 0:
             return Spectrum(values, vectors, operator.weights)
         if direct:
-            right, left = inverse_iteration(operator, value, right)
+            right, left = inverse_iteration(operator, value, right, scale)
         else:
             others, lefts = _Balanced(operator, balance, transposed=True).leading(min(count, 2), False, perron)
             nearest = np.abs(others - value).argmin()
             left = _real_if_it_is(others[nearest], lefts[:, nearest] / balance)[1]
         quotient = left @ operator.apply(right) / (left @ right)
-        if abs(quotient - value) <= _CONSISTENT * abs(value):
+        if abs(quotient - value) <= _CONSISTENT * abs(value) and (attempt or operator.equation.modes == 1):
             values[0] = quotient if direct else value
             break
+        for _ in range(_CLEANING_STEPS * has_deep_tails):
+            right = operator.apply(right) / value
         sizes = envelope(operator.magnitudes, right, 1 / value), envelope(operator.magnitudes.T, left, 1 / value)
         before, balance = balance, np.sqrt(sizes[0] / sizes[1])
+        if has_deep_tails:
+            kept = sizes[0] * sizes[1] > _NO_OVERLAP * (sizes[0] * sizes[1]).max()
         if not np.ptp(np.log(balance / before)) > np.log(_SAME_BALANCE_RATIO):
             break
     if clusters(values)[0].stop == 1 and np.isfinite(right).all():
@@ -232,8 +251,10 @@ def eigenpairs(operator: Operator, count: int, symmetric: bool, positive: bool, 
     if positive and count == 1 and isinstance(operator.matrix, BlockMatrix) and operator.matrix.eliminates:
         value, right, left = perron_pair(operator)
         values, vectors = np.array([value]), right[:, None]
-    elif symmetric and (pairs := operator.symmetric_pairs(count)) is not None:
-        order = _order(pairs[0], positive)
+    elif (
+        symmetric and operator.equation.spectrum == "largest" and (pairs := operator.symmetric_pairs(count)) is not None
+    ):
+        order = _order(pairs[0], positive, "largest")
         values, vectors = pairs[0][order], pairs[1][:, order]
         left = operator.weights * vectors[:, 0]
     elif symmetric:

@@ -10,6 +10,7 @@ from pydantic import Field, ValidationError
 from fe2kind_cli import limits
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.definitions import Definition
 from fe2kind_cli.formula.functions import Tensor, tensor
 from fe2kind_cli.settings import Count, Settings
 
@@ -48,6 +49,10 @@ class Problem(Settings):
         """What a quantity's formula may use: by default, the settings that are numbers."""
         numbers = {key: value for key, value in self.as_config().items() if type(value) in (int, float)}
         return {key: tensor(value) for key, value in numbers.items()}
+
+    def definitions(self) -> dict[str, Definition]:
+        """The functions and the large arrays that a quantity's formula may use too."""
+        return {}
 
     def state_names(self) -> list[dict[str, Tensor]]:
         """Of a system with named states: the same for each state, where x and y have its shape."""

@@ -9,22 +9,27 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from fe2kind_cli import limits
 from fe2kind_cli.equation.callables import from_callable
 from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.domains.shapes import Sites
 from fe2kind_cli.equation.domains.states import NOWHERE, States
-from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.equation import Equation, Wanted
 from fe2kind_cli.equation.joined import Joined, Key
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.landmarks import blind_guess
 from fe2kind_cli.errors import InputError, KeyPath
 from fe2kind_cli.formula import complexes
+from fe2kind_cli.formula.definitions import Definition
+from fe2kind_cli.formula.diagonal import without_diagonal_noise
 from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.graph import ON_X, ON_Y, ZERO, Expr, ordered, substitute, variable
 from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.formula.syntax import parse, spell
+from fe2kind_cli.inputs import shapes
 from fe2kind_cli.problems.base import Dimension, Exact, Modes, Problem
 from fe2kind_cli.problems.domains import box_of, ranges_of, sides_of
+from fe2kind_cli.problems.files import described, filled_file
 from fe2kind_cli.problems.parameters import numbers_in, split_element, with_element
 from fe2kind_cli.problems.scopes import Scopes, at_key
 from fe2kind_cli.problems.shapes import filled_domain, shape_of
@@ -39,6 +44,8 @@ _NOT_A_FORMULA = "a formula or a number is expected. Put quotes round a formula 
 
 
 def _spelled(source: Any) -> str:
+    if isinstance(source, dict):
+        return described(**source)
     if isinstance(source, str):
         return spell(parse(source))
     return f"{source:.15g}" if isinstance(source, float) else str(source)
@@ -72,11 +79,14 @@ class FormulaProblem(Problem):
     dimension: Dimension | None = None
     """Left out: the number of sides in the domain."""
     parameters: dict[str, Any] = Field(default_factory=dict)
-    """Numbers, vectors, matrices, or formulas in x, y and other parameters, in any order."""
+    """Numbers, vectors, matrices, or formulas in x, y and other parameters, in any order. A key such as z(t) is a
+    function, and {file: PATH} a vector, a matrix or, with `between`, a function from a table."""
     modes: Modes = 1
     """How many eigenpairs to find."""
     explained: Annotated[Positive, Field(lt=1)] | None = None
     """In place of `modes`: find as many as hold this share of the variance."""
+    spectrum: Wanted = "largest"
+    """Which eigenvalues, in which order: by magnitude or by real part. Or the singular values."""
     normalize: Literal["mass", "l2"] | None = None
     """The scale of eigenfunctions. Left out: mass for one mode, l2 for several."""
     breakpoints: list[Formula] = Field(default_factory=list)
@@ -105,6 +115,18 @@ class FormulaProblem(Problem):
             )
         except InputError as error:
             raise invalid(str(error), str(error.key[0]) if error.key else None) from None
+
+    @field_validator("parameters")
+    @classmethod
+    def _with_files_read(cls, parameters: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        filled = dict(parameters)
+        for name, source in parameters.items():
+            try:
+                if isinstance(source, dict):
+                    filled[name] = filled_file(source, (info.context or {}).get("folder", Path()))
+            except InputError as error:
+                raise invalid(str(error), name) from None
+        return filled
 
     @model_validator(mode="after")
     def _one_or_several(self) -> Self:
@@ -184,6 +206,8 @@ class FormulaProblem(Problem):
                     )
         if not is_kernel:
             return Kernel(expression, dimension)
+        if target.dimension == source.dimension == 1 and target.kind == source.kind == "box" and source.bounded:
+            expression = without_diagonal_noise(expression, (float(source.low[0]), float(source.high[0])))
         densities = {node: scope.densities[node] for node in ordered([expression]) if node in scope.densities}
         return Kernel(expression, dimension, self._hints(target, source), densities)
 
@@ -220,9 +244,13 @@ class FormulaProblem(Problem):
             raise InputError("it must be finite.", ("lambda",))
         if self.explained and self.modes > 1:
             raise InputError("give 'modes' or 'explained', not both.", ("explained",))
-        if forcing is not None and (self.modes > 1 or self.normalize or self.explained):
-            key = "modes" if self.modes > 1 else "normalize" if self.normalize else "explained"
-            raise InputError("this belongs to an eigenproblem: remove it, or remove the forcing.", (key,))
+        if self.explained and self.spectrum != "largest":
+            raise InputError("'explained' counts a covariance's largest eigenvalues. Ask for 'modes'.", ("spectrum",))
+        if self.spectrum == "singular" and self.normalize == "mass":
+            raise InputError("singular functions have unit L2 norm.", ("normalize",))
+        for key in ("modes", "normalize", "explained", "spectrum"):
+            if forcing is not None and getattr(self, key) != self.defaults()[key]:
+                raise InputError("this belongs to an eigenproblem: remove it, or remove the forcing.", (key,))
         if forcing is not None and forcing.source is ZERO:
             raise InputError(
                 "with a forcing of 0, u = 0 solves it. Remove 'forcing' to get an eigenproblem.", ("forcing",)
@@ -231,8 +259,9 @@ class FormulaProblem(Problem):
             raise InputError(f"{count} points have no more modes than that.", ("modes",))
         if self.states is not None:
             self._wiring.refuse_unreached()
-        normalize = self.normalize or ("l2" if self.modes > 1 or self.explained else "mass")
-        return Equation(kernel, self._domain, forcing, lam, self.modes, normalize, explained=self.explained)
+        may_change_sign = self.modes > 1 or self.explained or self.spectrum in ("singular", "smallest-real")
+        normalize = self.normalize or ("l2" if may_change_sign else "mass")
+        return Equation(kernel, self._domain, forcing, lam, self.modes, normalize, None, self.explained, self.spectrum)
 
     def exact_solution(self) -> Exact | None:
         return None if self.exact is None else Exact(self._function(("exact",), {}, self._domain))
@@ -243,6 +272,9 @@ class FormulaProblem(Problem):
     def names(self) -> dict[str, Tensor]:
         return self._names_in(self._scope)
 
+    def definitions(self) -> dict[str, Definition]:
+        return self._scope.definitions
+
     def state_names(self) -> list[dict[str, Tensor]]:
         states = self._wiring.domain.states if self.states else ()
         return [self._names_in(self._scope_on(box, box)) for _, box in states]
@@ -250,14 +282,22 @@ class FormulaProblem(Problem):
     def numbers(self, derived: bool = False) -> dict[str, float]:
         """An element of a vector or a matrix is named as in a formula: A[0, 1]."""
         sources = self.parameters | ({} if self.forcing is None else {"lambda": self.lambda_})
-        return numbers_in(sources, self._scope.names, derived)
+        found = numbers_in(sources, self._scope.names, derived)
+        for name, array in self.definitions().items():  # a file's entries are data, and are varied only by name
+            if derived and isinstance(array, np.ndarray) and array.size <= limits.FORMULA_OPERATIONS:
+                found |= {f"{name}{list(index)}": float(value) for index, value in np.ndenumerate(array)}
+        return found
 
     def varied(self, name: str, value: float) -> Self:
         settings: dict[str, Any] = dict(self) | {"lambda_": value if name == "lambda" else self.lambda_}
         if name != "lambda":
             name, index = split_element(name)
-            source = value
-            if index:
+            source: Any = value
+            if isinstance(array := self.definitions().get(name), np.ndarray):
+                array = array.copy()
+                array[index] = value
+                source = {"file": shapes.hold({"values": array})}
+            elif index:
                 formulas = str([self.kernel, self.forcing, self.parameters])
                 is_covariance = re.search(rf"mvnormal_pdf\(.*,\s*{name}\s*\)", formulas) is not None
                 source = with_element(self.parameters[name], self._scope.names[name], index, value, is_covariance)

@@ -9,14 +9,18 @@ from typing import Any
 import numpy as np
 
 from fe2kind_cli.errors import InputError, KeyPath
+from fe2kind_cli.formula.definitions import signature
 from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.scope import CONSTANTS
 from fe2kind_cli.formula.syntax import Tree, parse
 
 
 def names_in_tree(tree: Tree) -> Iterator[str]:
+    """A function that is called has () after its name."""
     if tree.kind == "name":
         yield tree.text
+    elif tree.kind == "call":
+        yield tree.text.rstrip("'″") + "()"
     for child in tree.children:
         yield from names_in_tree(child)
 
@@ -37,6 +41,12 @@ def split_element(name: str) -> tuple[str, tuple[int, ...]]:
     return name.strip(), tuple(map(int, re.findall(r"\d+", index)))
 
 
+def used_as(key: str, source: Any) -> str:
+    """A parameter as `names_in` has it. A number does not hide a function of the same name, nor a function a number."""
+    name, arguments = signature(key)
+    return f"{name}()" if arguments or (isinstance(source, dict) and "between" in source) else name
+
+
 def key_of(name: str) -> KeyPath:
     return ("lambda",) if name == "lambda" else ("parameters", name)
 
@@ -44,8 +54,10 @@ def key_of(name: str) -> KeyPath:
 def in_order(sources: dict[str, Any]) -> list[str]:
     """A parameter that is named like a constant, as `e` may be, replaces it only in the parameters below itself."""
     uses: dict[str, list[str]] = {}
-    for name, source in sources.items():
-        uses[name] = [used for used in names_in(source) if used in (uses if used in CONSTANTS else sources)]
+    keys = {used_as(key, source): key for key, source in sources.items()}
+    for key, source in sources.items():
+        used = [keys[name] for name in names_in(source) if name in keys and name not in signature(key)[1]]
+        uses[key] = [other for other in used if other in uses or other not in CONSTANTS]
     for place, name in enumerate(sources):
         if name in CONSTANTS:
             uses[name] += [above for above in list(sources)[:place] if name in names_in(sources[above])]
@@ -58,11 +70,11 @@ def in_order(sources: dict[str, Any]) -> list[str]:
 
 def numbers_in(sources: dict[str, Any], values: dict[str, Tensor], derived: bool) -> dict[str, float]:
     """Each finite real entry. Unless `derived`, only those that no other parameter determines."""
-    found = {}
+    found, defined = {}, {used_as(key, source) for key, source in sources.items()}
     for name, source in sources.items():
         for index, entry in np.ndenumerate(values.get(name, [])):
             listed = reduce(lambda items, at: items[at] if isinstance(items, list) else items, index, source)
-            is_free = name == "lambda" or sources.keys().isdisjoint(names_in(listed))
+            is_free = name == "lambda" or defined.isdisjoint(names_in(listed))
             if entry.op == "const" and np.isfinite(entry.value) and (derived or is_free):
                 found[name + (str(list(index)) if index else "")] = entry.value
     return found

@@ -8,9 +8,12 @@ import numpy as np
 
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula import complexes
+from fe2kind_cli.formula.definitions import function_of, signature
 from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.scope import Axes, Scope
-from fe2kind_cli.problems.parameters import in_order, key_of, names_in
+from fe2kind_cli.formula.syntax import parse
+from fe2kind_cli.problems.files import definition_of
+from fe2kind_cli.problems.parameters import in_order, key_of, names_in, used_as
 
 
 @contextmanager
@@ -35,18 +38,41 @@ class ParameterScope(Scope):
             with at_key("parameters", "lambda"):
                 self.define("lambda", None)  # refused: it has a key of its own
         sources = parameters | {"lambda": lam}
-        for name in in_order(sources):
+        for key in in_order(sources):
             try:
-                self._define(name, sources[name])
+                self._define(key, sources[key])
             except InputError as error:
-                self.faults[name] = error
+                self.faults[used_as(key, sources[key])] = error
 
-    def _define(self, name: str, source: Any) -> None:
-        with at_key(*key_of(name)):
-            if name == "lambda":
-                self.names[name] = np.asarray(complexes.number(self.constant(source)), dtype=object)
+    def _define(self, key: str, source: Any) -> None:
+        name, arguments = signature(key)
+        with at_key(*key_of(key)):
+            if key == "lambda":
+                self.names[key] = np.asarray(complexes.number(self.constant(source)), dtype=object)
+            elif not arguments and not isinstance(source, dict):
+                self.define(key, source)
             else:
-                self.define(name, source)
+                self.require_free(name)
+                if name in self.definitions:
+                    raise InputError(f"'{name}' is defined twice.")
+                is_file = isinstance(source, dict)
+                self.definitions[name] = definition_of(name, **source) if is_file else function_of(arguments, source)
+                if not is_file:
+                    self._try_out(arguments, source)
+
+    def _try_out(self, arguments: tuple[str, ...], source: Any) -> None:
+        """Find a function's faults on its own line.
+        Its arguments' shapes are not known yet, so only names are tried.
+        """
+        if isinstance(source, str):
+            parse(source)
+        for name in names_in(source) if isinstance(source, str | list) else [None]:
+            if name in self.faults:
+                raise self.faults[name]
+            if name is None:
+                self.value(source)
+            elif not name.endswith("()") and name not in (*arguments, *self.definitions):
+                self._look_up(name)
 
     def value(self, source: Any) -> Tensor:
         for name in names_in(source) if self.faults else ():

@@ -1,7 +1,7 @@
 """Inside an integral over a system, each state's function and its left one stand in the graph as coordinates of x."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from fe2kind_cli import limits
@@ -52,9 +52,6 @@ class StateIntegrand:
     @property
     def states(self) -> list[int]:
         return sorted({self.host, *(state for state, _ in self.fields)})
-
-    def hosted_by(self, state: int) -> "StateIntegrand":
-        return replace(self, host=state)
 
     @cached_property
     def is_linear(self) -> bool:

@@ -31,6 +31,10 @@ class Inquiry:
         """With one parameter changed. Raises InputError if the problem cannot have that value."""
         return Inquiry(self.problem.varied(name, value), asked or self.asked, build=self._build)
 
+    def mapped(self, change: Callable[[Equation], Equation]) -> "Inquiry":
+        """The same questions, of an equation that is derived from the problem's own."""
+        return Inquiry(self.problem, self.asked, change(self.equation), lambda problem: change(self._build(problem)))
+
     def _named(self, name: str, key: KeyPath) -> dict[str, float]:
         """The parameter, or all the elements of a vector or a matrix."""
         numbers = self.problem.numbers(derived=True)

@@ -19,7 +19,7 @@ from fe2kind_cli.formula.syntax import NAME
 from fe2kind_cli.problems.base import Problem
 from fe2kind_cli.questions.fields import FIELDS, LEFT, fields_in, stand_in
 from fe2kind_cli.questions.scope import FIRST_SLOT, Functional, FunctionalKind, QuantityScope, uses
-from fe2kind_cli.questions.states import StateScope
+from fe2kind_cli.questions.states import PairScope, StateScope
 
 SIDES = ("so_that, left", "so_that, right")  # the quantities that `find` compares; no user's name has a comma
 _STEP = 1e-6  # of a functional's size, for the slope of a quantity by it
@@ -66,6 +66,13 @@ class Graphs:
     def __init__(self, scope: QuantityScope) -> None:
         self.functionals, self.outputs = scope.functionals, scope.quantities
         self._program = Program(self.outputs.values())
+
+    @cached_property
+    def used(self) -> list[int]:
+        """The functionals that a quantity depends on. `eigenvalues[1]` reads all the eigenvalues, and uses one."""
+        arguments = [node for functional in self.functionals for node in functional.arguments]
+        nodes = set(ordered([*self.outputs.values(), *arguments]))
+        return [index for index in range(len(self.functionals)) if not nodes.isdisjoint(stand_in(FIRST_SLOT + index))]
 
     def is_fixed(self, index: int) -> bool:
         """Whether a functional uses none before it."""
@@ -115,8 +122,8 @@ class Graphs:
         evaluations = self._evaluations(evaluate_once)
         values, slopes = self._values(evaluations), np.zeros((len(self.outputs), len(evaluations)))
         is_complex = any(evaluation.value.imag for evaluation in evaluations)
-        for index, evaluation in enumerate(evaluations):
-            step = _STEP * (max(abs(evaluation.value), evaluation.size) or 1)
+        for index in self.used:
+            step = _STEP * (max(abs(evaluations[index].value), evaluations[index].size) or 1)
             for direction in (1, 1j) if is_complex else (1,):
                 moved = self._values(self._evaluations(evaluate_once, (index, direction * step)))
                 slopes[:, index] = np.hypot(slopes[:, index], np.nan_to_num(np.abs(moved - values) / step, nan=0))
@@ -142,6 +149,9 @@ class Quantities:
         return bool(self._formulas)
 
     def _scope(self, is_complex: bool) -> QuantityScope:
+        if self._equation.pair_of is not None:
+            by_state = self._problem.state_names() or [self._problem.names()]
+            return PairScope(self._equation, self._problem.names(), 2 * by_state, is_complex)
         if isinstance(self._equation.domain, States):
             return StateScope(self._equation, self._problem.names(), self._problem.state_names(), is_complex)
         return QuantityScope(self._equation, self._problem.names(), is_complex)
@@ -150,6 +160,7 @@ class Quantities:
         """A real kernel's first eigenfunction can turn out complex, and then needs graphs of its own."""
         if is_complex not in self._graphs:
             scope = self._scope(is_complex)
+            scope.definitions = self._problem.definitions()
             for name, formula in self._formulas.items():
                 try:
                     if name not in SIDES and (not re.fullmatch(NAME, name) or name in ("x", "y")):
@@ -178,6 +189,13 @@ class Quantities:
     @property
     def integrands(self) -> list[Expr]:
         return [functional.arguments[0] for _, functional in self._of_kind(FunctionalKind.INTEGRAL)]
+
+    @property
+    def later_modes(self) -> list[int]:
+        """Those past the first whose eigenvalues are used."""
+        return [
+            one.axis for index, one in self._of_kind(FunctionalKind.EIGENVALUE) if one.axis and index in self.usual.used
+        ]
 
     @property
     def uses_left(self) -> bool:

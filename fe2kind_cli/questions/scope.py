@@ -15,6 +15,7 @@ from fe2kind_cli.formula.complexes import complex_of
 from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr, ordered, substitute, variable
 from fe2kind_cli.formula.scope import Axes, Scope
+from fe2kind_cli.formula.syntax import Tree
 from fe2kind_cli.problems.domains import ranges_of
 from fe2kind_cli.questions.fields import FIELDS, LEFT, U, stand_in
 
@@ -32,11 +33,12 @@ class FunctionalKind(Enum):
 class Functional(NamedTuple):
     kind: FunctionalKind
     arguments: tuple[Expr, ...] = ()  # a point's coordinates, or the integrand
-    axis: int = 0
+    axis: int = 0  # or of an eigenvalue, its mode
 
 
 FIRST_SLOT = 2
-_READ = ("mass", "mean", "variance", "eigenvalue")
+_MOMENTS = ("mass", "mean", "variance")
+_SPECTRA = ("eigenvalue", "eigenvalues", "singular_values")
 
 
 def uses(expression: Expr, variables: tuple[Expr, ...]) -> bool:
@@ -53,10 +55,11 @@ class QuantityScope(Scope):
     def __init__(self, equation: Equation, parameters: dict[str, Tensor], is_complex: bool) -> None:
         super().__init__()
         self._equation, self._is_complex = equation, is_complex
+        self._is_singular = equation.spectrum == "singular" or equation.pair_of is not None
         self._enter(ranges_of(equation.domain), parameters)
         self.functionals: list[Functional] = []
         self.quantities: dict[str, Expr] = {}
-        self.names |= parameters | dict.fromkeys(set(_READ) - parameters.keys(), np.empty(0))
+        self.names |= parameters | dict.fromkeys({*_MOMENTS, *_SPECTRA} - parameters.keys(), np.empty(0))
 
     def _enter(self, axes: Axes, parameters: dict[str, Tensor]) -> None:
         self._axes, self._parameters = axes, parameters
@@ -82,16 +85,40 @@ class QuantityScope(Scope):
         to_x = {variable("y", axis): variable("x", axis) for axis in range(self._equation.dimension)}
         return np.asarray(np.frompyfunc(lambda e: substitute(e, to_x) if e.depends == ON_Y else e, 1, 1)(value), object)
 
+    def _spectrum(self, name: str) -> Tensor:
+        """The first eigenvalue, or a vector of all that were asked for."""
+        self._need_eigenproblem(name)
+        if self._is_singular != (name == "singular_values"):
+            other = "singular_values[0]" if self._is_singular else "'spectrum: singular'"
+            raise InputError(f"'{name}' does not go with this problem's spectrum. Use {other}.")
+        if name != "eigenvalue" and self._equation.explained:
+            raise InputError(f"'{name}' needs a known number of them. Give 'modes' in place of 'explained'.")
+        is_complex = self._is_complex and not self._is_singular
+        modes = range(1 if name == "eigenvalue" else self._equation.modes)
+        values = np.array([self._read(Functional(FunctionalKind.EIGENVALUE, axis=j), is_complex) for j in modes])
+        return values.reshape(()) if name == "eigenvalue" else values
+
+    def _build(self, tree: Tree, text: str) -> Tensor:
+        try:
+            return super()._build(tree, text)
+        except InputError as error:
+            name = tree.children[0].text if tree.kind == "index" else ""
+            if name not in _SPECTRA[1:] or name in self._parameters or "spectrum" in str(error) or "forcing" in str(error) or "explained" in str(error):
+                raise
+            raise InputError(f"{error} The problem's 'modes' says how many {name} there are.") from None
+
     def _look_up(self, name: str) -> Tensor:
         if name in self.quantities:
             return np.asarray(self.quantities[name], dtype=object)
         if name in self._parameters:
             return self._parameter(name)
-        if name == "eigenvalue":
-            self._need_eigenproblem(name)
-        if name in ("mass", "eigenvalue"):
+        if name in _SPECTRA:
+            return self._spectrum(name)
+        if name in _MOMENTS and self._is_singular:
+            raise InputError(f"singular functions have no '{name}'. Use integral(...) of u(x) or left_u(x).")
+        if name == "mass":
             return np.asarray(self._read(Functional(FunctionalKind(name)), self._is_complex), dtype=object)
-        if name in _READ:
+        if name in _MOMENTS:
             axes = range(self._equation.dimension)
             return np.squeeze(
                 [self._read(Functional(FunctionalKind(name), axis=axis), self._is_complex) for axis in axes]

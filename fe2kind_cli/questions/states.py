@@ -7,7 +7,9 @@ import numpy as np
 
 from fe2kind_cli.equation.domains.states import States
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.paired import TO_UNIT_NORM
 from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.complexes import conjugate
 from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.graph import ZERO, Expr, constant, substitute, total
 from fe2kind_cli.formula.syntax import Tree
@@ -122,3 +124,11 @@ class StateScope(QuantityScope):
                 by_host[state] = by_host.get(state, ZERO) + term
         integral = super()._integral
         return total(integral(term) for term in by_host.values())
+
+
+class PairScope(StateScope):
+    """Of the system whose states are the singular functions u and left_u, each of which has unit norm."""
+
+    def _value(self, name: str, point: tuple[Expr, ...]) -> Expr:
+        value = TO_UNIT_NORM * super()._value(name, point)
+        return conjugate(value) if self._functions[name][0] >= len(self._domain.states) / 2 else value

@@ -9,7 +9,7 @@ from fe2kind_cli.results.outcome import ERRORS, Row
 from fe2kind_cli.results.statistics import answers_of
 
 _IDENTITY = ("problem", "solver", "label", "replicate", "seed", "status")
-_ESTIMATES = ("mass", "mean", "variance", "eigenvalues", "eigenvalues_imag")
+_ESTIMATES = ("mass", "mean", "variance", "eigenvalues", "eigenvalues_imag", "singular_values")
 _ERRORS = ("reference", *ERRORS, "residual", "error")
 _LAST = ("seconds", "warnings", "warning_codes", "scheme")
 
@@ -22,8 +22,8 @@ def _cells(name: str, value: Any) -> Cells:
     """A list takes a column for each element, numbered from 0 for axes and from 1 for modes, unless it has one."""
     if not isinstance(value, list):
         return {name: value}
-    if "eigenvalues" in name:
-        stem = name.replace("eigenvalues", "eigenvalue")
+    if "values" in name:
+        stem = name.replace("values", "value")
         return {stem + (f"_{mode}" if mode > 1 else ""): item for mode, item in enumerate(value, 1)}
     return {name if len(value) == 1 else f"{name}_{axis}": item for axis, item in enumerate(value)}
 

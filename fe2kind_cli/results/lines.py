@@ -69,10 +69,10 @@ def _estimate_lines(row: Row, name: str) -> Lines:
     values, lines = row[name] if isinstance(row[name], list) else [row[name]], []
     shares, imaginary = (row[key] if name == "eigenvalues" else None for key in ("explained", "eigenvalues_imag"))
     for index, (value, error) in enumerate(zip(values[:_MOST_LISTED], _errors(row, name), strict=False)):
-        tag = f" {index + 1}" if name == "eigenvalues" else f"[{index}]"
+        tag = f" {index + 1}" if name.endswith("values") else f"[{index}]"
         text = _number(value, imaginary[index] if imaginary else 0, error)
         share = f"  ({shares[index]:.2%} of the variance)" if shares else ""
-        lines.append([name.replace("values", "value") + tag * (len(values) > 1), text + share])
+        lines.append([name.replace("values", "value").replace("_", " ") + tag * (len(values) > 1), text + share])
     if len(values) > _MOST_LISTED:
         where = " in summary.json" if row["output"] else ""
         held = f"; all hold {sum(shares):.2%}" if shares else ""
@@ -94,8 +94,12 @@ def run_tables(row: Row) -> list[Lines]:
     """The answers and estimates; then a table of the states, and one for each quantity's derivatives."""
     heading = [["problem", row["problem"]], ["solver", _solver_line(row)], ["status", row["status"]]]
     # Whoever asks a forced equation for a run length has no use for its moments. The record still has them.
-    has_moments = bool(row["eigenvalues"] or not row["report"])
-    names = [name for name in ("eigenvalues", "mass", "mean", "variance") if has_moments and row[name] is not None]
+    has_moments = bool(row["eigenvalues"] or row["singular_values"] or not row["report"])
+    names = [
+        name
+        for name in ("eigenvalues", "singular_values", "mass", "mean", "variance")
+        if has_moments and row[name] is not None
+    ]
     estimates = [line for name in names for line in _estimate_lines(row, name)]
     first = [*_answer_lines(row), *heading, *estimates, *_closing_lines(row), ["output", row["output"]]]
     tables = [[line for line in first if line[1] is not None]]

@@ -30,6 +30,7 @@ def residual(solution: Solution) -> float | None:
     equation, function = solution.equation, solution.function
     if (
         solution.is_pointwise
+        or solution.singular_values
         or (equation.is_system and solution.error is not None)
         or isinstance(equation.domain, Shape)
     ):
@@ -114,7 +115,12 @@ def measure(solution: Solution, exact: Exact | None) -> dict[str, float | None]:
 
     If the solution has snapshots, it gains the array `snapshot_w1`.
     """
-    if exact is None or solution.is_pointwise or isinstance(solution.equation.domain, States):
+    if (
+        exact is None
+        or solution.is_pointwise
+        or solution.singular_values
+        or isinstance(solution.equation.domain, States)
+    ):
         return dict.fromkeys(ERRORS)
 
     def gap(got: float | list[float] | None, want: float | list[float] | None) -> float | None:

@@ -1,6 +1,6 @@
 """A finished run as plain data: a JSON record and named arrays. It is what workers send and the store keeps."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ _COPIED = (
     "details",
 )
 _AFTER_FORMAT_1 = ("eigenvalues_imag", "found", "found_error", "report", "sensitivity", "elasticity", "states")
+_IF_PRESENT = ("singular_values",)
 ERRORS = ("ise", "w1", "mass_error", "mean_error", "variance_error", "eigenvalue_error")
 _POINT_LISTS = ("u_nodes", "particles")  # stored as (n, d), as users expect
 
@@ -44,7 +45,8 @@ class Outcome:
         record = {"status": "ok" if solution.converged else "not-converged"} | {
             key: getattr(solution, key) for key in _COPIED + _AFTER_FORMAT_1
         }
-        record |= {name: (errors := getattr(solution, name)) and asdict(errors) for name in ("stderr", "errors")}
+        record |= {name: (errors := getattr(solution, name)) and errors.as_record() for name in ("stderr", "errors")}
+        record |= {key: value for key in _IF_PRESENT if (value := getattr(solution, key)) is not None}
         record |= {"warning_codes": solution.warning_codes, **more}
         record["form"] = next((name for name, form in ALL_FORMS.items() if isinstance(function, form)), None)
         arrays = {f"u_{name}": value for name, value in getattr(function, "__dict__", {}).items() if value is not None}
@@ -86,7 +88,7 @@ class Outcome:
             codes=dict(zip(record["warnings"], record.get("warning_codes", ()), strict=False)),
             converged=record["status"] == "ok",
             arrays=arrays,
-            **{key: record[key] for key in (*_COPIED, *record.keys() & _AFTER_FORMAT_1)},
+            **{key: record[key] for key in (*_COPIED, *record.keys() & (_AFTER_FORMAT_1 + _IF_PRESENT))},
         )
 
 

@@ -66,7 +66,7 @@ def metric_of(row: Row, name: str) -> float | None:
     """A number of a run. Of a list it is the first: the first axis, or the largest eigenvalue."""
     if "." in name:
         return answers_of(row)[name].value if name in answers_of(row) else None
-    value = row["eigenvalues" if name == "eigenvalue" else name]
+    value = (row["eigenvalues"] or row["singular_values"]) if name == "eigenvalue" else row[name]
     return value[0] if isinstance(value, list) else value  # type: ignore[no-any-return]
 
 

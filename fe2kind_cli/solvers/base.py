@@ -33,6 +33,9 @@ class Solver(Settings):
     domains: ClassVar[tuple[str, ...]] = ("box",)
     """The kinds of domain that it knows. It declines the others."""
 
+    spectra: ClassVar[tuple[str, ...]] = ("largest",)
+    """The values of the problem's `spectrum` that it knows."""
+
     def decline(self, equation: Equation) -> str | None:
         """Why this solver cannot solve the equation, or None if it can try."""
         return None
@@ -48,6 +51,8 @@ class Solver(Settings):
     def objection(self, equation: Equation, inquiry: Inquiry | None) -> str | None:
         if equation.domain.kind not in self.domains:
             return f"it does not take {_KINDS[equation.domain.kind]}." + use_nystrom(equation.continuous_dimension)
+        if equation.spectrum not in self.spectra:
+            return f"it does not find the spectrum '{equation.spectrum}'." + use_nystrom(equation.continuous_dimension)
         return self.decline(equation) or (self.decline_questions(inquiry) if inquiry else None)
 
     def caveat(self) -> str | None:

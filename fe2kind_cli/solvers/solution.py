@@ -1,6 +1,6 @@
 """The one kind of result that every solver returns. notebook.py extends it with what needs the layers above."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,12 @@ from fe2kind_cli.equation.kernel import as_points
 from fe2kind_cli.equation.probing.places import region_around
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.functions import FORMS, Function
+from fe2kind_cli.operators.singular import SingularSeries
 from fe2kind_cli.sampling.walks import WalkSum
 
 _TRUSTED_WIDTHS = 2  # around the landmarks, for a result that does not say how far out it can be trusted
-ALL_FORMS: dict[str, type[Function | WalkSum]] = {**FORMS, "walks": WalkSum}
+Form = Function | WalkSum | SingularSeries
+ALL_FORMS: dict[str, type[Form]] = {**FORMS, "walks": WalkSum, "singular-series": SingularSeries}
 
 
 @dataclass
@@ -29,6 +31,12 @@ class Estimates:
     mean: list[float] | None = None
     variance: list[float] | None = None
     eigenvalues: list[float] | None = None
+    singular_values: list[float] | None = field(default=None, kw_only=True)
+
+    def as_record(self) -> dict[str, Any]:
+        """Only a result that has singular values has their key."""
+        found = {one.name: getattr(self, one.name) for one in fields(Estimates)}
+        return {name: value for name, value in found.items() if name != "singular_values" or value}
 
 
 def state_record(found: dict[str, tuple[Estimates, Estimates]], kind: str) -> dict[str, dict[str, Any]]:
@@ -52,7 +60,7 @@ class Solution(Estimates):
     """A solution u that can be called at any point, with its estimates and how far to trust them."""
 
     equation: Equation
-    function: Function | WalkSum
+    function: Form
     window: Floats
     """(2, d): the corners of a finite box that holds what there is to see."""
     covariance: list[list[float]] | None = None
@@ -92,7 +100,7 @@ class Solution(Estimates):
 
     @property
     def modes(self) -> int:
-        return len(self.eigenvalues or [None])
+        return len(self.eigenvalues or self.singular_values or [None])
 
     @property
     def all_eigenvalues(self) -> Floats:
@@ -155,7 +163,7 @@ class Solution(Estimates):
 
     def masses(self, other: "Solution | None" = None) -> Rule:
         """Points and the parts of ∫u that they stand for, against which a smooth function or `other` integrates."""
-        assert not isinstance(self.function, WalkSum)
+        assert isinstance(self.function, Function)
         return self.function.masses(self.equation, self.factor, other and other.function)
 
     def _trusted_box(self, state: int) -> Floats | None:

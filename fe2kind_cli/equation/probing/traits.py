@@ -15,6 +15,7 @@ from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.places import region_around
 from fe2kind_cli.equation.system import FORCING, Term
 from fe2kind_cli.errors import InputError, KeyPath
+from fe2kind_cli.formula import tables
 from fe2kind_cli.formula.graph import MIXED, ON_Y, Expr, ordered
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind
@@ -25,7 +26,7 @@ _TERM_SAMPLES, _TERM_REACH = 512, 5  # for each term of a system: pairs, and wid
 
 class Traits(NamedTuple):
     negative: str | None  # why the equation is not positive, as "the kernel is negative in places"
-    positive_kernel: bool  # nowhere negative, so that Perron and Frobenius's theorem holds
+    positive_kernel: bool  # nowhere negative, so that Perron and Frobenius's theorem holds for the first mode
     symmetric: bool
     rough: bool  # the kernel may kink, jump or blow up where x and y meet a curve
 
@@ -80,8 +81,12 @@ def place_text(point: Floats) -> str:
 
 def why_undefined(function: Kernel, x: Floats, y: Floats) -> str:
     """Advice on a formula that is NaN or infinite at a pair of points."""
-    if function.overflows(x, y):
-        return "A part of it overflows there: narrow the domain, or write it as exp of a sum of logarithms."
+    for node, arguments in function.failing_parts(x, y):
+        if node.op in ("piecewise", "entry"):
+            at = place_text(np.array(arguments[:-1]))
+            return f"It looks up {at}, but {tables.range_of(arguments[-1])}."
+        if all(arguments) and np.isinf(Program([node])(x, y)[0]):
+            return "A part of it overflows there: narrow the domain, or write it as exp of a sum of logarithms."
     return (
         "Look for a log, root or power of a negative number or a division by zero; narrow the domain, or guard it "
         "with where(...)."
@@ -170,6 +175,13 @@ def _system_traits(equation: Equation) -> Traits:
 @per_equation
 def traits(equation: Equation) -> Traits:
     """Raises InputError if the kernel or the forcing is undefined somewhere in the domain."""
+    found = _of_formulas(equation)
+    if equation.spectrum == "smallest-real":  # Perron's theorem speaks of the other end of the spectrum
+        return found._replace(negative=found.negative or "the smallest eigenvalue is asked for", positive_kernel=False)
+    return found
+
+
+def _of_formulas(equation: Equation) -> Traits:
     if equation.is_system and equation.continuous_dimension <= NYSTROM_DIMENSIONS:
         return _system_traits(equation) if equation.by_states is equation else traits(equation.by_states)
     if equation.domain.kind == "region" and (equation.dimension > SHAPE_DIMENSIONS or not equation.domain.bounded):

@@ -24,6 +24,7 @@ class Nystrom(NystromSettings):
 
     random: ClassVar[bool] = False
     domains: ClassVar[tuple[str, ...]] = ("box", "integers", "states", "mesh", "points", "region")
+    spectra: ClassVar[tuple[str, ...]] = ("largest", "largest-real", "smallest-real", "singular")
 
     def decline(self, equation: Equation) -> str | None:
         from fe2kind_cli.equation.probing.traits import traits
@@ -31,6 +32,11 @@ class Nystrom(NystromSettings):
         kind = equation.domain.kind
         if self.nodes is not None and (kind != "box" or equation.explained):
             return "a system, a shape and 'explained' are refined to the tolerance. Leave out 'nodes'."
+        if equation.spectrum == "singular" and (self.nodes is not None or kind not in ("box", "integers", "states")):
+            return (
+                "singular values are found on boxes and systems, with 'nodes' left out. Those of a symmetric kernel "
+                "are the sizes of its eigenvalues."
+            )
         if equation.explained and not traits(equation).symmetric:
             return "'explained' is a share of a covariance's variance, and this kernel is not symmetric."
         if kind == "region" and (equation.dimension > SHAPE_DIMENSIONS or not equation.domain.bounded):
@@ -40,7 +46,9 @@ class Nystrom(NystromSettings):
                 f"a grid in {equation.continuous_dimension} dimensions is too large "
                 f"(the limit is {NYSTROM_DIMENSIONS}). smc can solve a positive equation."
             )
-        if self.least_squares and (equation.forcing is not None or equation.modes > 1):
+        if self.least_squares and (
+            equation.forcing is not None or equation.modes > 1 or equation.spectrum != "largest"
+        ):
             return "'least_squares' finds one invariant density, so it takes no forcing and one mode."
         return None
 
@@ -59,9 +67,11 @@ class Nystrom(NystromSettings):
         return self.model_copy(update={"tolerance": adaptive.default_tolerance(equation)})
 
     def solve(self, equation: Equation, context: Context) -> Solution:
-        from fe2kind_cli.solvers.nystrom import adaptive, fixed
+        from fe2kind_cli.solvers.nystrom import adaptive, fixed, singular
 
         if self.nodes is not None:
             return fixed.solve(equation, self, context.inquiry)
         assert self.tolerance is not None
+        if equation.spectrum == "singular":
+            return singular.solve(equation, self.tolerance, context)
         return adaptive.solve(equation, self.tolerance, context)

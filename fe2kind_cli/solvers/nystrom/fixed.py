@@ -80,7 +80,8 @@ def _least_squares(operator: RuleOperator) -> Discrete:
 def _solve(equation: Equation, settings: NystromSettings, box: Box, count: int) -> Discrete:
     operator = RuleOperator(equation, tensor_rule(_axes(settings.rule, box, count)), Work())
     least_squares = settings.least_squares
-    if least_squares is None and settings.rule == "trapezoid" and equation.forcing is None and equation.modes == 1:
+    wants_a_density = equation.forcing is None and equation.modes == 1 and equation.spectrum == "largest"
+    if least_squares is None and settings.rule == "trapezoid" and wants_a_density:
         masses = operator.apply_transposed(operator.weights) / operator.weights
         least_squares = bool(abs(np.median(masses) - 1) < _MARKOV and masses.max() < 1 + 10 * _MARKOV)
     if least_squares:

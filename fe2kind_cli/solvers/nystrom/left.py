@@ -12,6 +12,7 @@ from fe2kind_cli.equation.domains.points import grid_points
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.operators.functions import Function
+from fe2kind_cli.operators.singular import SingularSeries
 from fe2kind_cli.solvers.nystrom import adaptive, trust
 from fe2kind_cli.solvers.nystrom.questions.mode import Asking
 from fe2kind_cli.solvers.solution import Solution
@@ -46,11 +47,15 @@ def left_solution(
 ) -> Solution:
     """v with ∫v(x)k(x, y)dx = μ v(y) and ∫v u = 1, for any solver's u. Its own moments are left out.
 
+    Singular functions of y were found with those of x, and have unit norm.
+
     points: (d, n), at which it must be right too, however far they lie from the bulk of u.
     """
     equation = solution.equation
     if equation.forcing is not None:
         raise InputError("the left eigenfunction belongs to an eigenproblem, and this equation has a forcing.")
+    if isinstance(solution.function, SingularSeries):
+        return replace(solution, function=solution.function.left)
     if equation.continuous_dimension > NYSTROM_DIMENSIONS and equation.domain.kind != "points":
         raise InputError(f"the left eigenfunction is found on a grid, so in at most {NYSTROM_DIMENSIONS} dimensions.")
     tolerance = tolerance or adaptive.default_tolerance(equation)

@@ -9,7 +9,7 @@ from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import Fe2kindError, SolveError
 from fe2kind_cli.operators.base import Operator, TooLargeError
-from fe2kind_cli.operators.discrete import Discrete, Driver, singular
+from fe2kind_cli.operators.discrete import Discrete, Driver, OutOfRangeError, singular
 from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.questions.quantities import Answer
 from fe2kind_cli.solvers.nystrom.moments import Moments
@@ -221,7 +221,7 @@ class _Loop(Generic[A]):
         try:
             self._operator = self._operator.refined(step.layout)
             self._current = self._assess(self._current.discrete)
-        except TooLargeError:
+        except (TooLargeError, OutOfRangeError):
             return self._cause()
         self._round_cost = work.spent - before
         if _is_better(self._current, self.best, self._scheme.tolerance):

@@ -8,6 +8,7 @@ from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.domains.base import Box, Domain
 from fe2kind_cli.equation.domains.shapes import Sites
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.probing.covariances import has_finite_trace
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.operators.discrete import as_real_as_it_is
 from fe2kind_cli.solvers.nystrom import conventions
@@ -48,7 +49,9 @@ def _imaginary_parts(equation: Equation, eigenvalues: Floats, error: float) -> l
 
 def _explained(equation: Equation, nodes: Floats, weights: Floats, eigenvalues: Floats) -> list[float] | None:
     """Each mode's share of the variance ∫k(x, x)dx; None unless the kernel is a covariance."""
-    if not traits(equation).symmetric or eigenvalues.min() < -_LOST * eigenvalues[0]:
+    if not traits(equation).symmetric or eigenvalues.min() < -_LOST * eigenvalues[0] or equation.spectrum != "largest":
+        return None
+    if not has_finite_trace(equation):
         return None
     if isinstance(equation.domain, Sites):  # the nodes may be a grid's, or only some of them
         nodes, weights = equation.domain.points, equation.domain.weights
@@ -75,8 +78,12 @@ def _spectrum_findings(eigenvalues: Floats, error: float) -> list[Finding]:
     return findings
 
 
-def _sign_findings(equation: Equation, seen: Floats) -> list[Finding]:
-    if traits(equation).negative or not seen.min(initial=0) < -_NEGATIVE * np.abs(seen).max(initial=0):
+def _sign_findings(equation: Equation, nodes: Floats, u: Floats, decays: bool) -> list[Finding]:
+    """u: (n,), at nodes (d, n) in the window. One that grows is measured against the forcing, which it must exceed."""
+    if traits(equation).negative:
+        return []
+    scale = np.abs(u if decays else equation.forcing_at(nodes)).max(initial=0)
+    if not u.min(initial=0) < -_NEGATIVE * (scale or np.abs(u).max(initial=0)):
         return []
     sentence = (
         "The equation has no positive solution: the kernel and the forcing are positive, but λ times the largest "
@@ -102,7 +109,8 @@ def report(equation: Equation, refined: Refined[Any], extras: Extras, tolerance:
         window = window_of(equation.domain, core, nodes, weights * sizes, decays=bool(moments.rules))
     eigenvalues = imaginary_parts = explained = None
     if discrete.eigenvalues is None:
-        findings += _sign_findings(equation, values[Box(*window).contains(nodes)])
+        is_seen = Box(*window).contains(nodes)
+        findings += _sign_findings(equation, nodes[:, is_seen], values[is_seen, 0], decays=bool(moments.rules))
     else:
         mixing, scale_findings = conventions.scaling(equation, discrete, function, moments)
         function, values = function.combined(mixing), values @ mixing

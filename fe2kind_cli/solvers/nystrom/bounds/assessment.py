@@ -246,7 +246,7 @@ class Assessor:
             evaluator = BoundedEvaluator(
                 FirstMode.of(discrete, moments.whole), self._asking, self._tolerance, goals.required_error, bounds
             )
-            evaluator.eigenvalue_error = (modes.eigenvalue_errors or [0.0])[0]
+            evaluator.eigenvalue_errors = modes.eigenvalue_errors
             answers = evaluator.quantities.graphs(evaluator.is_complex).answers(evaluator)
             goals = goals.join(evaluator.goals(answers))
 

@@ -111,7 +111,7 @@ def dominance(equation: Equation, tolerance: float, seconds: float, context: Con
     2. If several tie, choose one that feeds no other of them, since only its eigenfunction is not negative.
     """
     system = equation.system
-    if equation.forcing is not None or not equation.is_system:
+    if equation.forcing is not None or not equation.is_system or equation.spectrum != "largest":
         return Dominance(system, [])
     arrows = Arrows.of(system)
     members = arrows.classes()

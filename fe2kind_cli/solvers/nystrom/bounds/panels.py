@@ -31,6 +31,14 @@ def with_nodes(panels: Panels, wanted: int) -> Panels:
     return panels.with_edges((panels.edges[:-1] + np.outer(np.arange(1, parts) / parts, panels.widths)).ravel())
 
 
+def _is_unresolved(own: Indicators) -> bool:
+    """Whether a panel's error is as large as the solution. What is said of the ends then means nothing.
+
+    Coarse panels give a kernel that is far from symmetric false eigenvalues, and wider ones would only add to them.
+    """
+    return bool(own.by_element.max() > 1)
+
+
 def marked(far: FarField, panels: Panels, own: Indicators, everywhere: Floats, tolerance: float) -> Mask:
     """The panels to split: those that take more than their share of the tolerance, and are not far below the worst.
 
@@ -38,7 +46,9 @@ def marked(far: FarField, panels: Panels, own: Indicators, everywhere: Floats, t
     """
     largest, fair_share = everywhere.max(), tolerance / np.sqrt(4 * len(everywhere))
     chosen = own.by_element > min(max(fair_share, _RANGE * min(1, largest)), largest / 2)
-    if own.by_end.max() > tolerance:  # the cut leaves features of its own, which move with it
+    if own.by_end.max() > tolerance and not _is_unresolved(
+        own
+    ):  # the cut leaves features of its own, which move with it
         chosen &= (own.by_element > own.by_end.max()) | (far.distance(panels.middles) < 1)
         chosen &= own.by_element > fair_share
     return np.asarray(chosen)
@@ -48,6 +58,8 @@ def more_doublings(
     far: FarField, panels: Panels, sizes: Floats, own: Indicators, tolerance: float, is_steep: bool
 ) -> list[int]:
     """How many to add at each end. sizes: |u| at the nodes. is_steep: an integrand would overflow far out."""
+    if _is_unresolved(own):
+        return [0, 0]
     distances = far.distance(panels.nodes.ravel())
     step = _DOUBLINGS_FAR if distances.max() > _FAR else _DOUBLINGS_NEAR
     if is_steep or sizes.max() > _GROWING * sizes[distances <= 1].max():

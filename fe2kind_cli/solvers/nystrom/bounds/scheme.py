@@ -25,6 +25,7 @@ from fe2kind_cli.solvers.nystrom.bounds.assessment import ROUGH, Assessor, Audit
 from fe2kind_cli.solvers.nystrom.bounds.audit import Audit
 from fe2kind_cli.solvers.nystrom.bounds.elements import Elements
 from fe2kind_cli.solvers.nystrom.bounds.farfield import FarField
+from fe2kind_cli.solvers.nystrom.bounds.growth import Growth, extended_evenly
 from fe2kind_cli.solvers.nystrom.bounds.moments import own_points
 from fe2kind_cli.solvers.nystrom.bounds.parts import Indicators
 from fe2kind_cli.solvers.nystrom.bounds.records import state_records
@@ -38,6 +39,7 @@ from fe2kind_cli.solvers.verdict import Code, Finding
 from fe2kind_cli.work import Work
 
 _COST_EXPONENT = 1.3  # of the entries, in a round's work: between that of the row integrals and that of an LU
+_FEW_MODES = 3  # their eigenvalues are too large for those of a wide panel to outrank them
 _MOST_GRID_NODES = 2e4  # in one state
 _GRID_SHARE = 1 / 4  # of the tolerance, that all the grids may take between them
 
@@ -127,7 +129,12 @@ class BoundedScheme:
         finer = panels.refined(marked, series[each, roughest])
 
         sizes = np.abs(elements.operator.by_label(state, assessment.discrete.values[:, 0])).max(axis=0)
-        finer = far.extended(finer, lines.more_doublings(far, panels, sizes, own, self.tolerance, assessment.is_steep))
+        growth = Growth(far, panels, sizes)
+        more = lines.more_doublings(far, panels, sizes, own, self.tolerance, assessment.is_steep)
+        if self.equation.modes > _FEW_MODES and growth.has_light_tails and not traits(self.equation).symmetric:
+            finer = extended_evenly(far, finer, more)
+        else:
+            finer = growth.followed(far.extended(finer, [more[side] * growth.may_extend(side) for side in (0, 1)]))
         bumps = assessment.unseen.get(state, np.empty(0))
         return lines.around_bumps(self.equation, finer, bumps[marked[panel_of(panels.edges, bumps)]])
 

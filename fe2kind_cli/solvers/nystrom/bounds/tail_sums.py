@@ -95,7 +95,7 @@ class TailSummer:
             beyond = np.nan_to_num(self._far_masses[side] * far_weights[side], posinf=1e300)
             tail = sum_tail(TailParts(signed, absolute, rounding, errors, beyond))
             has_grown = sizes[doublings == doublings.max()].max() > GROWN * sizes[self._core].max()
-            if has_grown and absolute[-1] > absolute[-2] and tail.decay is not Decay.QUICK:
+            if has_grown and absolute[-1] > absolute[-2]:
                 tail = tail._replace(decay=Decay.DIVERGES)
             tails[2 * self._state + side] = tail
             multipliers[doublings > 0] = tail.weights[doublings[doublings > 0]]

@@ -47,6 +47,8 @@ class Evaluator:
         self.operator, self.equation = mode.operator, mode.operator.equation
         self.is_complex: bool = like.is_complex if like else self.equation.is_complex or np.iscomplexobj(mode.u)
         if like is None:
+            if mode.eigenvalues is not None and mode.eigenvalues[quantities.later_modes].imag.any():
+                self.is_complex = True
             is_positive = traits(self.equation).negative is None and not self.is_complex
             is_positive = is_positive and bool(mode.u.min() > -_OVERSHOOT * mode.u.max())
             choices = Choices()
@@ -57,7 +59,7 @@ class Evaluator:
         self.integrator: Integrator = Integrator(
             mode, mode.operator, self.left_at, is_positive, accuracy, seconds, choices
         )
-        self.eigenvalue_error = 0.0
+        self.eigenvalue_errors = [0.0] * self.equation.modes
         self.terms: dict[Key, Floats] = {}  # the size of each integral over a grid, node by node
         self.infinite: dict[int, str] = {}  # why a functional has no value
         self._points: dict[int, Floats] = {}  # where each value was asked for
@@ -196,7 +198,8 @@ class Evaluator:
     def __call__(self, index: int, functional: Functional) -> Evaluation:
         match functional.kind:
             case FunctionalKind.EIGENVALUE:
-                return Evaluation(1 / self.mode.factor, self.eigenvalue_error)
+                assert self.mode.eigenvalues is not None
+                return Evaluation(self.mode.eigenvalues[functional.axis], self.eigenvalue_errors[functional.axis])
             case FunctionalKind.VALUE | FunctionalKind.LEFT_VALUE:
                 return self._at_a_point(index, functional)
             case FunctionalKind.INTEGRAL:

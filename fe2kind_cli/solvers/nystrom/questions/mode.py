@@ -43,6 +43,7 @@ class FirstMode:
     factor: Scalar  # λ, or 1/μ
     moments: Moments
     scale: float = 1.0  # what the eigensolver's vector, and so its errors, were multiplied by
+    eigenvalues: Floats | None = None  # of all the modes
 
     @classmethod
     def of(cls, discrete: Discrete, moments: Moments) -> "FirstMode":
@@ -50,7 +51,8 @@ class FirstMode:
         if discrete.eigenvalues is None:
             return cls(operator, discrete.first, factor, moments)
         mixing = conventions.scaling(operator.equation, discrete, discrete.function, moments)[0][:, 0]
-        return cls(operator, as_real_as_it_is(discrete.values @ mixing), factor, moments, float(np.linalg.norm(mixing)))
+        u = as_real_as_it_is(discrete.values @ mixing)
+        return cls(operator, u, factor, moments, float(np.linalg.norm(mixing)), discrete.eigenvalues)
 
     @cached_property
     def _function(self) -> Function:

@@ -5,6 +5,7 @@ The nodes move with any wall or jump that the parameter moves, and an integral's
 quantity is smooth in the parameter, and a central difference holds.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,7 @@ class Linearised:
         self.discrete, self._moments = discrete, moments
         self._resolvent, self._scale_row = discrete.resolvent, None
         self.u, self.factor = discrete.first, as_real_as_it_is(discrete.factors[:1])[0]
+        self._later: dict[int, tuple[Floats, Floats]] = {}  # a mode's right and left eigenvector
         if discrete.eigenvalues is not None:
             if clusters(discrete.eigenvalues)[0].stop > 1:
                 raise SolveError("the first eigenvalue is repeated, so it has no derivative. Remove 'sensitivity'.")
@@ -64,14 +66,28 @@ class Linearised:
         growth = self._scale_row @ change  # the relative change of the eigenvalue
         return operator, change - growth * self.u, self.factor / (1 + growth)
 
-    def mode(self, operator: Operator, change: Floats, factor: Scalar) -> FirstMode:
-        """The nearby solution, scaled as it would be reported."""
-        old, u = self.discrete.operator, self.u + change
+    def _later_eigenvalue(self, operator: Operator, mode: int) -> Scalar:
+        """Of a nearby operator: the left eigenvector weighs the residual that the right one leaves."""
+        eigenvalues = self.discrete.eigenvalues
+        assert eigenvalues is not None
+        if slice(mode, mode + 1) not in clusters(eigenvalues):
+            raise InputError(f"eigenvalue [{mode}] is repeated.")
+        if mode not in self._later:
+            resolvent, u, row = bordered(self.discrete, mode)
+            self._later[mode] = u, resolvent.solve_transposed(row)
+        u, left = self._later[mode]
+        return complex(eigenvalues[mode] + left @ (operator.apply(u) - eigenvalues[mode] * u))
+
+    def mode(self, operator: Operator, change: Floats, factor: Scalar, later: Sequence[int] = ()) -> FirstMode:
+        """The nearby solution, scaled as it would be reported. later: the other modes whose eigenvalues are wanted."""
+        old, u, eigenvalues = self.discrete.operator, self.u + change, None
         moments = self._moments._replace(rules=[rule * operator.weights / old.weights for rule in self._moments.rules])
         if self._scale_row is not None:
             nearby = Discrete(operator, u[:, None], np.array([factor]), np.array([1 / factor]))
             u = u * conventions.scaling(old.equation, nearby, nearby.function, moments)[0][0, 0]
-        return FirstMode(operator, as_real_as_it_is(u), factor, moments)
+            eigenvalues = np.full(old.equation.modes, 1 / factor, complex)
+            eigenvalues[list(later)] = [self._later_eigenvalue(operator, mode) for mode in later]
+        return FirstMode(operator, as_real_as_it_is(u), factor, moments, eigenvalues=eigenvalues)
 
 
 class _Trial(NamedTuple):
@@ -102,7 +118,7 @@ class Differentiator:
     def _values(self, inquiry: Inquiry, operator: Operator, change: Floats, factor: Scalar) -> dict[str, Scalar]:
         found = {"eigenvalue": 1 / factor} if inquiry.equation.forcing is None else {}
         if inquiry.asked.report and (like := self._evaluator) is not None:
-            mode = self._right.mode(operator, change, factor)
+            mode = self._right.mode(operator, change, factor, inquiry.quantities.later_modes)
             found |= like.for_nearby(mode, inquiry.quantities, self._left_of(inquiry)).values()
         return {name: value for name, value in found.items() if name not in SIDES}
 

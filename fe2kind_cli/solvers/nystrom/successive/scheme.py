@@ -205,7 +205,7 @@ class SuccessiveScheme(ABC, Generic[Seen]):
         if discrete.eigenvalues is not None:
             eigenvalue_errors = [of_eigenvalues * abs(discrete.eigenvalues[0])] * self.equation.modes
         if evaluator is not None:
-            evaluator.mode.moments, evaluator.eigenvalue_error = moments, (eigenvalue_errors or [0.0])[0]
+            evaluator.mode.moments, evaluator.eigenvalue_errors = moments, eigenvalue_errors or []
             factor = from_gaps if not 0 < from_gaps < np.inf else min(seen.caution.most, from_gaps / (gap + TINY))
             answers, held = self._answers(evaluator, error, factor, hidden)
             error = max(error, held)

@@ -31,7 +31,9 @@ def spread_of(points: Floats, weights: Floats, u: Floats) -> Spread:
 
     size, centre, variance = moments(weights * np.abs(u) + TINY)
     signed = np.abs(u) if np.iscomplexobj(u) else u  # a complex solution is compared by its modulus
-    return Spread(*moments(weights * signed), size, centre, np.sqrt(np.abs(variance)) + 1e-150, np.ptp(points, axis=1) == 0)
+    return Spread(
+        *moments(weights * signed), size, centre, np.sqrt(np.abs(variance)) + 1e-150, np.ptp(points, axis=1) == 0
+    )
 
 
 def moment_gaps(ours: Spread, theirs: Spread, either_sign: bool) -> Floats:

@@ -1,0 +1,142 @@
+"""Keep the digits of sums that vanish at x = y, such as those of a double layer on a curve.
+
+With d = z(y) - z(x), a double layer is n·d/|d|². Both parts fall as (y - x)², while their terms' rounding does not
+fall at all, so near the diagonal the quotient is noise that looks like a pole. Taylor's theorem gives a sum S that
+vanishes to the order m without any subtraction: with t = y - x,
+
+    S(x, y) = t^m/(m - 1)! ∫ (1 - θ)^(m-1) ∂^m S/∂y^m (x, x + θt) dθ,    θ from 0 to 1.
+
+A short Gauss rule takes the integral. Its value is used only where it agrees with the sum as written to within that
+sum's rounding. So it is never the worse of the two, whatever corners the curve has. On a closed curve the same
+happens between the interval's two ends, and there t is taken the short way round.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any, cast
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.formula.calculus import degree, derivatives
+from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr, Mended, Opaque, call, ordered, substitute, variable
+from fe2kind_cli.formula.program import Program
+from fe2kind_cli.formula.rounding import rounding_errors
+from fe2kind_cli.formula.switches import Kind, find_switches, singular_switches
+
+_HIGHEST_ORDER = 4
+_NODES = 6  # of the Gauss rule: exact to rounding over `_NEAR` of a curve with several lobes
+_NEAR = 0.01  # of the interval: further from the diagonal the sum as written keeps thirteen digits
+_AGREES = 32.0  # times the running bound, which counts mean roundings and is seldom passed by this much
+_UNIT = 2.0**-53
+_TRIED_AT = (np.arange(1, 24) * (5**0.5 - 1) / 2) % 1  # shares of the interval that no symmetry singles out
+_X, _Y = variable("x", 0), variable("y", 0)
+
+Interval = tuple[float, float]
+
+
+def _with_rounding(expression: Expr) -> Program:
+    return Program([expression, rounding_errors(expression)[expression]])
+
+
+def _vanishing_order(expression: Expr, x: Floats) -> int:
+    """How many of its derivatives in y, from the 0th on, are no more than rounding at every (x, x)."""
+    for order in range(_HIGHEST_ORDER):
+        value, error = _with_rounding(expression).stacked([x], [x])
+        if not (np.abs(value) <= _AGREES * error).all():
+            return order
+        (expression,) = derivatives(expression, [_Y])
+    return _HIGHEST_ORDER
+
+
+class _Remainder(Mended):
+    """A sum that vanishes on the diagonal. Its arguments are x, y and y - x, which may be known to more digits."""
+
+    def __init__(self, written: Expr, order: int, interval: Interval) -> None:
+        self._written, self._order, self._interval = written, order, interval
+        derivative = written
+        for _ in range(order):
+            (derivative,) = derivatives(derivative, [_Y])
+        self._direct, self._derivative = Program([written]), _with_rounding(derivative)
+        self._bound = Program([rounding_errors(written)[written], *derivatives(written, [_X])])
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+        self._shares = (nodes + 1) / 2
+        self._weights = weights / 2 * (1 - self._shares) ** (order - 1) / math.factorial(order - 1)
+
+    def _direct_error(self, x: Floats, y: Floats) -> Floats:
+        """With the rounding of x too, since an interval's end is the period only to that accuracy."""
+        error, slope = self._bound.stacked([x], [y])
+        return np.asarray(error + _UNIT * np.abs(x * slope))
+
+    def _mended(self, x: Floats, y: Floats, t: Floats) -> tuple[Floats, Any, Floats]:
+        """The values, the places at which Taylor's form replaced the sum, and its errors there."""
+        (low, high), values = self._interval, self._direct.stacked([x], [y])[0]
+        x, y, t, values = np.atleast_1d(x, y, t, values)
+        length = high - low
+        t = np.broadcast_to(t - length * np.rint(t / length), values.shape)
+        near = np.nonzero(np.abs(t) < _NEAR * length)
+        x, y, t = np.broadcast_to(x, values.shape)[near], np.broadcast_to(y, values.shape)[near], t[near]
+        between = x[:, None] + t[:, None] * self._shares
+        between -= length * np.floor((between - low) / length)
+        remainders, errors = t**self._order * (self._derivative.stacked([x[:, None]], [between]) @ self._weights)
+        agrees = np.abs(remainders - values[near]) <= _AGREES * self._direct_error(x, y)
+        replaced = tuple(index[agrees] for index in near)
+        values[replaced] = remainders[agrees]
+        return values, replaced, (np.abs(errors) + _NODES * _UNIT * np.abs(remainders))[agrees]
+
+    def __call__(self, *values: Floats) -> Floats:
+        return self._mended(*values)[0].reshape(np.broadcast_shapes(*map(np.shape, values[:2])))
+
+    def errors(self, x: Floats, y: Floats, t: Floats) -> Floats:
+        found = self._bound.stacked([x], [y])[0]
+        _, replaced, errors = self._mended(x, y, t)
+        np.atleast_1d(found)[replaced] = errors
+        return np.asarray(found)
+
+    def rounding(self, *args: Expr) -> Expr:
+        return call(cast("Opaque", self.errors), *args)
+
+    def slope(self, index: int, *args: Expr) -> Expr:
+        by_argument = [*derivatives(self._written, [_X, _Y]), 0 * _X]
+        return substitute(by_argument[index], {_X: args[0], _Y: args[1]})
+
+    def switches(self, *args: Expr) -> dict[Expr, Any]:
+        """The diagonal, and the curve's corners."""
+        own = {node: kind for node, kind in find_switches(self._written).items() if node.depends != MIXED}
+        return {substitute(node, {_X: args[0], _Y: args[1]}): kind for node, kind in own.items()} | {
+            args[2]: Kind.BREAK
+        }
+
+
+@lru_cache(maxsize=64)  # so that equal formulas stay one graph
+def _remainder(written: Expr, order: int, interval: Interval) -> Expr:
+    return call(_Remainder(written, order, interval), _X, _Y, _Y - _X)
+
+
+def _is_smooth_sum(node: Expr) -> bool:
+    """A sum in both x and y that is smooth across the diagonal, and is not x - y itself."""
+    if node.op not in ("add", "sub") or node.depends != MIXED or max(degree(node, ON_X), degree(node, ON_Y)) <= 1:
+        return False
+    is_rough = any(kind >= Kind.BREAK and switch.depends == MIXED for switch, kind in find_switches(node).items())
+    return not is_rough and all(part.op != "call" for part in ordered([node]))
+
+
+def without_diagonal_noise(kernel: Expr, interval: Interval) -> Expr:
+    """A kernel on a finite interval, with each largest sum that vanishes on the diagonal in Taylor's form.
+
+    A kernel is left alone unless a sum vanishes twice over: a simple zero, as of x² - y², costs too few digits to
+        matter.
+    """
+    if not any(switch.depends == MIXED for switch in singular_switches(kernel)):
+        return kernel
+    x, orders = interval[0] + (interval[1] - interval[0]) * _TRIED_AT, dict[Expr, int]()
+
+    def is_searched(node: Expr) -> bool:
+        if _is_smooth_sum(node) and (order := _vanishing_order(node, x)):
+            orders[node] = order
+        return node.depends == MIXED and node not in orders
+
+    ordered([kernel], is_searched)
+    if max(orders.values(), default=0) < 2:
+        return kernel
+    return substitute(kernel, {node: _remainder(node, order, interval) for node, order in orders.items()})
