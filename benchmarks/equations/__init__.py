@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from benchmarks.equations import chains, manufactured, spectra
+from benchmarks.equations import chains, manufactured, prices, spectra
 from benchmarks.equations.known import Family, Known
 
 # Each family, and how many in every hundred equations are of it.
 FAMILIES: list[tuple[Family, int]] = [
-    (manufactured.rough_kernel, 14),
+    (manufactured.rough_kernel, 12),
     (manufactured.rough_solution, 7),
     (manufactured.value_function, 5),
     (manufactured.product_on_a_box, 6),
-    (chains.recursion, 13),
+    (chains.recursion, 11),
     (chains.rare_jump, 6),
     (chains.immigration, 6),
     (chains.heavy_tail, 7),
@@ -21,6 +21,7 @@ FAMILIES: list[tuple[Family, int]] = [
     (spectra.covariance, 7),
     (spectra.drift, 4),
     (spectra.gaussian_product, 6),
+    (prices.weighted_recursion, 4),
 ]
 _DECK = np.random.default_rng(0).permutation([index for index, (_, share) in enumerate(FAMILIES) for _ in range(share)])
 

@@ -112,6 +112,8 @@ def sample(
     force: bool,
 ) -> None:
     rng, ending = np.random.default_rng(seed), ".csv" if out is None else out.suffix.lower()
+    if solution.singular_values:
+        raise InputError("singular functions are neither a density nor a random field, so there is nothing to draw.")
     if ending not in _USUAL_COUNTS:
         raise InputError(f"--out {out} must end in .csv or .vtu.")
     if out is not None and os.path.lexists(out) and not force:

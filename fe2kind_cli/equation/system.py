@@ -17,6 +17,7 @@ from fe2kind_cli.equation.joined import Joined, Key
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.formula.graph import ZERO, Expr, constant, ordered, substitute, variable
 from fe2kind_cli.formula.program import Program
+from fe2kind_cli.formula.switches import Kind
 
 FORCING = -1  # the source of a term of the forcing: a discrete state whose value is 1
 _GATES = {"mul": slice(0, 2), "div": slice(0, 1), "where": slice(0, 3)}  # the arguments whose zero simplifies a node
@@ -183,6 +184,10 @@ class System:
     def dimension(self) -> int:
         """The most continuous axes that a state has."""
         return max(unknown.box.dimension for unknown in self.unknowns)
+
+    @property
+    def has_breaks(self) -> bool:
+        return any(kind >= Kind.BREAK for term in self.terms + self.supplies for kind in term.kernel.switches.values())
 
     @cached_property
     def first_parts(self) -> Ints:

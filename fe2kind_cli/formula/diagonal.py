@@ -28,6 +28,7 @@ _HIGHEST_ORDER = 4
 _NODES = 6  # of the Gauss rule: exact to rounding over `_NEAR` of a curve with several lobes
 _NEAR = 0.01  # of the interval: further from the diagonal the sum as written keeps thirteen digits
 _AGREES = 32.0  # times the running bound, which counts mean roundings and is seldom passed by this much
+_CLEAN = 2e-15  # of the sum as written: with a smaller error it has lost no digit
 _UNIT = 2.0**-53
 _TRIED_AT = (np.arange(1, 24) * (5**0.5 - 1) / 2) % 1  # shares of the interval that no symmetry singles out
 _X, _Y = variable("x", 0), variable("y", 0)
@@ -37,6 +38,13 @@ Interval = tuple[float, float]
 
 def _with_rounding(expression: Expr) -> Program:
     return Program([expression, rounding_errors(expression)[expression]])
+
+
+def remainder_rule(order: int) -> tuple[Floats, Floats]:
+    """The nodes θ and the weights of the integral in Taylor's form."""
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    shares = (nodes + 1) / 2
+    return shares, weights / 2 * (1 - shares) ** (order - 1) / math.factorial(order - 1)
 
 
 def _vanishing_order(expression: Expr, x: Floats) -> int:
@@ -57,40 +65,48 @@ class _Remainder(Mended):
         derivative = written
         for _ in range(order):
             (derivative,) = derivatives(derivative, [_Y])
-        self._direct, self._derivative = Program([written]), _with_rounding(derivative)
+        self._direct, self._derivative = Program([written]), Program([derivative])
+        self._derivative_and_error = _with_rounding(derivative)
         self._bound = Program([rounding_errors(written)[written], *derivatives(written, [_X])])
-        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-        self._shares = (nodes + 1) / 2
-        self._weights = weights / 2 * (1 - self._shares) ** (order - 1) / math.factorial(order - 1)
+        self._shares, self._weights = remainder_rule(order)
+        self.work = self._bound.cost + self._derivative.length
 
     def _direct_error(self, x: Floats, y: Floats) -> Floats:
         """With the rounding of x too, since an interval's end is the period only to that accuracy."""
         error, slope = self._bound.stacked([x], [y])
         return np.asarray(error + _UNIT * np.abs(x * slope))
 
-    def _mended(self, x: Floats, y: Floats, t: Floats) -> tuple[Floats, Any, Floats]:
-        """The values, the places at which Taylor's form replaced the sum, and its errors there."""
+    def _mended(self, x: Floats, y: Floats, t: Floats, program: Program) -> tuple[Floats, Any, Floats]:
+        """The values, the places at which Taylor's form replaced the sum, and there that form of each output.
+
+        program: the derivative, and whatever else is wanted of it.
+        """
         (low, high), values = self._interval, self._direct.stacked([x], [y])[0]
         x, y, t, values = np.atleast_1d(x, y, t, values)
         length = high - low
         t = np.broadcast_to(t - length * np.rint(t / length), values.shape)
         near = np.nonzero(np.abs(t) < _NEAR * length)
-        x, y, t = np.broadcast_to(x, values.shape)[near], np.broadcast_to(y, values.shape)[near], t[near]
+        errors = np.atleast_1d(self._direct_error(x, y))[near]
+        is_noisy = ~(errors < _CLEAN * np.abs(values[near]))
+        near, errors = tuple(index[is_noisy] for index in near), errors[is_noisy]
+        x, t = np.broadcast_to(x, values.shape)[near], t[near]
         between = x[:, None] + t[:, None] * self._shares
         between -= length * np.floor((between - low) / length)
-        remainders, errors = t**self._order * (self._derivative.stacked([x[:, None]], [between]) @ self._weights)
-        agrees = np.abs(remainders - values[near]) <= _AGREES * self._direct_error(x, y)
+        found = t**self._order * (program.stacked([x[:, None]], [between]) @ self._weights)
+        agrees = np.abs(found[0] - values[near]) <= _AGREES * errors
         replaced = tuple(index[agrees] for index in near)
-        values[replaced] = remainders[agrees]
-        return values, replaced, (np.abs(errors) + _NODES * _UNIT * np.abs(remainders))[agrees]
+        values[replaced] = found[0, agrees]
+        return values, replaced, found[:, agrees]
 
     def __call__(self, *values: Floats) -> Floats:
-        return self._mended(*values)[0].reshape(np.broadcast_shapes(*map(np.shape, values[:2])))
+        return self._mended(*values, program=self._derivative)[0].reshape(
+            np.broadcast_shapes(*map(np.shape, values[:2]))
+        )
 
     def errors(self, x: Floats, y: Floats, t: Floats) -> Floats:
         found = self._bound.stacked([x], [y])[0]
-        _, replaced, errors = self._mended(x, y, t)
-        np.atleast_1d(found)[replaced] = errors
+        _, replaced, (remainders, errors) = self._mended(x, y, t, self._derivative_and_error)
+        np.atleast_1d(found)[replaced] = np.abs(errors) + _NODES * _UNIT * np.abs(remainders)
         return np.asarray(found)
 
     def rounding(self, *args: Expr) -> Expr:
@@ -124,8 +140,8 @@ def _is_smooth_sum(node: Expr) -> bool:
 def without_diagonal_noise(kernel: Expr, interval: Interval) -> Expr:
     """A kernel on a finite interval, with each largest sum that vanishes on the diagonal in Taylor's form.
 
-    A kernel is left alone unless a sum vanishes twice over: a simple zero, as of x² - y², costs too few digits to
-        matter.
+    A kernel is left alone unless a sum vanishes twice over. A simple zero, as of x² - y², costs too few digits to
+    matter.
     """
     if not any(switch.depends == MIXED for switch in singular_switches(kernel)):
         return kernel

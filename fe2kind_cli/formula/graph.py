@@ -28,6 +28,8 @@ class Opaque(Protocol):
 class Mended(ABC):
     """A part of a formula that is evaluated in a better way than it is written. Unlike a user's, it hides nothing."""
 
+    work: int  # the operations that one value takes
+
     @abstractmethod
     def __call__(self, *values: Floats) -> Floats: ...
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fe2kind_cli.formula.graph import MIXED, Expr, ordered
+from fe2kind_cli.formula.graph import MIXED, Expr, Mended, ordered
 from fe2kind_cli.formula.operations import OPERATIONS
 
 Coordinates = Sequence[Any] | np.ndarray[Any, Any]
@@ -14,7 +14,9 @@ ByAxis = Mapping[int, Any]  # the coordinates that are used, where most are not
 
 
 def _work(node: Expr) -> int:
-    return 1 if node.op == "call" else OPERATIONS[node.op].work
+    if node.op == "call":
+        return node.value.work if isinstance(node.value, Mended) else 1
+    return OPERATIONS[node.op].work
 
 
 class Program:

@@ -33,6 +33,8 @@ def _error(node: Expr, below: list[Expr]) -> Expr:
         # At the branch point the slope is infinite, but an error e in the argument moves the value by about √e only.
         gap = apply("abs", _ROOTS[node.op](node.args[0]))
         return own + below[0] / (apply("sqrt", gap) + apply("sqrt", below[0] / 2) + TINY)
+    if node.op == "square":  # to second order, since a difference that has cancelled may come out as 0
+        return own + (2 * apply("abs", node.args[0]) + below[0]) * below[0]
     if node.op == "log_near_one":
         near = apply("positive", 0.5 - apply("abs", node.args[1]))
         return own + apply("where", near, below[1], below[0] / apply("abs", node.args[0]))

@@ -17,7 +17,8 @@ NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
 _TOKEN = re.compile(
     rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?:[ij](?![^\W{_RAISED}]))?)
        | (?P<raised>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
-       | (?:(?:np|numpy|math|(?:scipy\.)?special)\.)?(?P<name>(?:\w+\.)+(?:[pc]df|pmf)(?=\s*\()|{NAME}(?:['″]+(?=\s*\())?|[∞√])
+       | (?:(?:np|numpy|math|(?:scipy\.)?special)\.)?
+         (?P<name>(?:\w+\.)+(?:[pc]df|pmf)(?=\s*\()|{NAME}(?:['″]+(?=\s*\())?|[∞√])
        | (?P<sign>\*\*|<=|>=|==|!=|&&|\|\||[-+*/^@<>()\[\],&|≤≥≠])""",
     re.VERBOSE,
 )

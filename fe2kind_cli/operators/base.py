@@ -156,6 +156,10 @@ class Operator(ABC):
         )
         return whole.apply(np.ones(self.size)), slope
 
+    def polynomial_errors(self, values: Floats) -> Floats:
+        """How far the polynomial around each node may be from the functions (n, k) that it stands for; 0 off a line."""
+        return np.zeros(values.shape)
+
     def unresolved(self, values: Floats) -> float:
         """How much of a function (n,) its nodes fail to resolve, in its own units; 0 if they cannot tell."""
         return 0.0

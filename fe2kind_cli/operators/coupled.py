@@ -219,7 +219,6 @@ class SystemOperator(Operator):
         return found
 
     def polynomial_errors(self, values: Floats) -> Floats:
-        """How far the polynomial around each node may be from the functions (n, k) that it stands for; 0 off a line."""
         errors = np.zeros(values.shape)
         for state, space in enumerate(self.spaces):
             if space.panels is not None:

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from fe2kind_cli import limits
+from fe2kind_cli.advice import NYSTROM_DIMENSIONS
 from fe2kind_cli.equation.callables import from_callable
 from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.domains.shapes import Sites
@@ -24,6 +25,7 @@ from fe2kind_cli.formula.definitions import Definition
 from fe2kind_cli.formula.diagonal import without_diagonal_noise
 from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.graph import ON_X, ON_Y, ZERO, Expr, ordered, substitute, variable
+from fe2kind_cli.formula.quotients import without_holes
 from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.formula.syntax import parse, spell
 from fe2kind_cli.inputs import shapes
@@ -208,6 +210,8 @@ class FormulaProblem(Problem):
             return Kernel(expression, dimension)
         if target.dimension == source.dimension == 1 and target.kind == source.kind == "box" and source.bounded:
             expression = without_diagonal_noise(expression, (float(source.low[0]), float(source.high[0])))
+        elif 1 < dimension <= NYSTROM_DIMENSIONS:
+            expression = without_holes(expression)
         densities = {node: scope.densities[node] for node in ordered([expression]) if node in scope.densities}
         return Kernel(expression, dimension, self._hints(target, source), densities)
 

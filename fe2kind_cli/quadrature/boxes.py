@@ -8,6 +8,7 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.domains.points import gauss, tensor_rule
 from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.quadrature.rows import integrate_rows
 
 # Of the dimension less the pole's order: above the first the integrand along a ray is bounded, and below the second
 # crowded nodes would come so near to x that x - y is lost in rounding.
@@ -53,6 +54,9 @@ def row_integrals(
     tips: (d, n), where the tips are to be, for an x that lies outside the box or holds more than a place.
     """
     dimension, tips = domain.dimension, x if tips is None else tips
+    if dimension == 1:  # to rounding, however narrow the kernel is
+        edges = np.linspace(domain.low[0], domain.high[0], 3)
+        return np.asarray(integrate_rows(kernel, x, edges).moments[:, :, 0].sum(axis=1))
     count = along_a_ray or nodes_along_a_ray(dimension)
     across = [_crowded(count)] * (dimension - 1)  # towards the foot of the altitude
     base, base_weights = tensor_rule([_from_the_tip(count, dimension - order), *across])

@@ -14,7 +14,7 @@ from fe2kind_cli.equation.system import System, Term
 from fe2kind_cli.formula.graph import Expr, substitute, variable
 from fe2kind_cli.formula.switches import Kind
 
-MOST_BREAKS = 60  # on an axis: more are left to refinement
+MOST_BREAKS = 130  # that get edges on a line, as the years of a life table do: more are left to refinement
 _SAME_PLACE = 1e-13  # of the span: breaks that are nearer than this are one
 _MOST_BLOCKS = 64  # of a term, with different constants, whose breaks are sought; refinement finds the others
 _GENERATIONS = 3  # of inherited breaks; each is milder than the one before
@@ -83,7 +83,12 @@ def fixed_breaks(system: System, state: int, axis: int, search: Floats, least: K
     for term, node, kind, other_width in switches_of_state(system, state):
         if kind >= least and variables_of(node, "y") == {axis}:
             found.append(along(node, "y", axis).roots(with_constants(term, np.zeros((other_width, 1))), search)[1])
-    return np.unique(np.concatenate([zeros[:MOST_BREAKS] for zeros in found]))[:MOST_BREAKS]
+    return np.unique(np.concatenate(found))
+
+
+def few(places: Floats) -> Floats:
+    """All of them, or none if they are too many to be edges. Some alone would cost as much, and mend nothing."""
+    return places if len(places) <= MOST_BREAKS else places[:0]
 
 
 def _inherited(term: Term, places: Floats, search: Floats) -> Floats:
@@ -92,7 +97,7 @@ def _inherited(term: Term, places: Floats, search: Floats) -> Floats:
     for switch in switches_in_y(kernel):
         if kernel.switches[switch.node] >= Kind.BREAK and 0 in variables_of(switch.node, "x"):
             found.append(switch.roots(with_constants(term, places[None]), search)[1])
-    return np.unique(np.concatenate(found))[:MOST_BREAKS]
+    return few(np.unique(np.concatenate(found)))
 
 
 def line_breaks(system: System, searches: dict[int, Floats]) -> dict[int, Floats]:
@@ -105,7 +110,7 @@ def line_breaks(system: System, searches: dict[int, Floats]) -> dict[int, Floats
     found, newest = {}, {}
     for state, search in searches.items():
         box = system.unknowns[state].box
-        found[state] = merged(search[[0, -1]], fixed_breaks(system, state, 0, search), gaps[state])
+        found[state] = merged(search[[0, -1]], few(fixed_breaks(system, state, 0, search)), gaps[state])
         newest[state] = found[state][np.isfinite([box.low[0], *found[state][1:-1], box.high[0]])]
     for _ in range(_GENERATIONS):
         before = dict(found)

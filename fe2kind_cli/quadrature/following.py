@@ -35,7 +35,7 @@ from fe2kind_cli.quadrature.cubature.charts import Chart, GridChart, MeshChart
 from fe2kind_cli.quadrature.cubature.zeros import Field
 from fe2kind_cli.quadrature.grids import Grid
 
-_MOST_AXIS_BREAKS = 8  # that a grid is cut at on one axis
+_MOST_AXIS_BREAKS = {True: 3000, False: 8}  # that a grid is cut at on one axis, by whether that is its only one
 _SEARCHED = 1e6  # widths from the first landmark, for breaks on an infinite axis
 _MOST_CURVES = 10  # more make so many branches that a plain grid does better
 _STARTS = 64  # points from which a curve is sought
@@ -71,7 +71,7 @@ def axis_breaks(system: System, state: int, near: Landmark, asked: Sequence[Expr
         zeros += [axis_zeros(node, axis, box, near) for node in asked if variables_of(node, "x") == {axis}]
         # Those that agree to 15 digits are one.
         places = {f"{zero:.15g}": float(zero) for zero in np.concatenate(zeros) if search[0] < zero < search[-1]}
-        found.append(tuple(sorted(places.values())[:_MOST_AXIS_BREAKS]))
+        found.append(tuple(sorted(places.values())[: _MOST_AXIS_BREAKS[box.dimension == 1]]))
     return found
 
 
@@ -195,8 +195,8 @@ def has_unfollowed_curves(equation: Equation) -> bool:
         return False
     if _crossing_breaks(equation)[0][0]:
         return True
-    is_box = not isinstance(equation.domain, Shape)
-    return is_box and _MOST_AXIS_BREAKS in map(len, axis_breaks(equation.system, 0, equation.landmarks[0], []))
+    is_box, most = not isinstance(equation.domain, Shape), _MOST_AXIS_BREAKS[equation.dimension == 1]
+    return is_box and most in map(len, axis_breaks(equation.system, 0, equation.landmarks[0], []))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,6 @@ from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind, singular_switches
 from fe2kind_cli.quadrature.breaks import (
-    MOST_BREAKS,
     along,
     fixed_breaks,
     graded,
@@ -22,27 +21,30 @@ from fe2kind_cli.quadrature.breaks import (
     merged,
     with_constants,
 )
+from fe2kind_cli.quadrature.corners import corners
 from fe2kind_cli.quadrature.panels import Panels
 
 _CORE_WIDTHS = 12  # around the landmarks: the part of an infinite line that the first panels cover
 _SEARCHED, _WIDENING = 1e6, 1e3  # times that part: how far out breaks are sought, and how far out they widen it
 _MOST_PANELS = 70  # features past these are left to refinement: a formula that is all noise has peaks everywhere
 _BESIDE = 1e-4  # of the span: a switch that is this much smaller at an edge than this far from it is zero there
+_CANCELLED, _CANCELLED_GROWTH = 1e-9, 1e3  # rounding beside an edge: of the value, and over that a little further in
 _SOURCE_SHARES = np.array([0.137, 0.419, 0.773])  # of a source's extent: places that no symmetry singles out
 _NARROW_STEPS = 1e-3 * np.arange(-2, 3)  # across a ridge, as shares of the span
 _NARROW_BEND = 1e-6  # of the values there: a larger fourth difference means a feature narrower than 4% of the span
 
 
 def _incoming_sizes(equation: Equation, system: System, state: int, x: Floats) -> Floats:
-    """|φ| + |k| at points of a state's line, of any shape, for a few places y in each source."""
-    sizes = np.zeros(x.size)
+    """(2, ...): |φ| + |k| at points of a state's line, for a few places y in each source; and their rounding."""
+    sizes = np.zeros((2, x.size))
     for term in system.into[state]:
         source = system.source_of(term)
         region = region_around(source.box, [] if source.box.bounded else equation.places[source.index], _CORE_WIDTHS)
         y = region.from_unit(_SOURCE_SHARES[None]) if region.dimension else np.zeros((1, 1))
-        values = term.kernel.matrix(with_constants(term, x.reshape(1, -1)), y)
-        sizes += np.abs(values).sum(axis=1).reshape(-1, x.size).sum(axis=0)
-    return sizes.reshape(x.shape)
+        at = with_constants(term, x.reshape(1, -1))
+        found = [term.kernel.matrix(at, y), term.kernel.rounding.stacked(at[:, :, None], y[:, None])[0]]
+        sizes += np.abs(found).sum(axis=2).reshape(2, -1, x.size).sum(axis=1)
+    return sizes.reshape(2, *x.shape)
 
 
 def _is_ill_conditioned(switches: list[Expr], edges: Floats) -> Mask:
@@ -59,11 +61,14 @@ def _poles(equation: Equation, system: System, state: int, edges: Floats) -> tup
     """
     in_spans, in_floats = np.array([[1e-14], [1e-11], [1e-8]]), np.array([[8], [80], [800]])
     steps = np.maximum(in_spans * (edges[-1] - edges[0]), in_floats * np.spacing(np.abs(edges)))
-    sizes = _incoming_sizes(equation, system, state, np.clip(edges + np.stack([steps, -steps]), edges[0], edges[-1]))
+    beside = np.clip(edges + np.stack([steps, -steps]), edges[0], edges[-1])
+    sizes, rounding = _incoming_sizes(equation, system, state, beside)
+    # A radial kernel at r = 0 is a difference over a small number, and keeps its digits only further out.
+    is_cancelled = (rounding[:, 0] > _CANCELLED * sizes[:, 2]) & (rounding[:, 0] > _CANCELLED_GROWTH * rounding[:, 2])
     is_growing = (sizes[:, 0] > 1.01 * sizes[:, 1]) & (sizes[:, 1] > 1.01 * sizes[:, 2])
     singular = [node for term in system.into[state] for node in singular_switches(term.kernel.expression)]
     in_x = [node for node in singular if variables_of(node, "x") == {0} and not variables_of(node, "y")]
-    return tuple(edges[is_growing.any(axis=0) | _is_ill_conditioned(in_x, edges)])
+    return tuple(edges[(is_growing | is_cancelled).any(axis=0) | _is_ill_conditioned(in_x, edges)])
 
 
 def _bends(values: Floats) -> Mask:
@@ -74,7 +79,7 @@ def _bends(values: Floats) -> Mask:
 
 def _narrow_ridges(system: System, state: int, search: Floats) -> Floats:
     """The ridges in x around which the formulas change on a scale that wide panels would step over."""
-    ridges, box = fixed_breaks(system, state, 0, search, Kind.RIDGE), system.unknowns[state].box
+    ridges, box = fixed_breaks(system, state, 0, search, Kind.RIDGE)[:_MOST_PANELS], system.unknowns[state].box
     x = np.clip(ridges[:, None] + np.ptp(search) * _NARROW_STEPS, box.low, box.high)
     is_narrow = np.zeros(len(ridges), bool)
     for term in system.into[state] if len(ridges) else ():
@@ -93,7 +98,7 @@ def _narrow_habitats(system: System, state: int, search: Floats) -> Floats:
             continue
         for node, kind in term.kernel.switches.items():
             if kind == Kind.RIDGE and is_own(node, 1):
-                ridges = along(node, "y", 0).roots(np.zeros(1), search)[1][:MOST_BREAKS]
+                ridges = along(node, "y", 0).roots(np.zeros(1), search)[1][:_MOST_PANELS]
                 y = np.clip(ridges[:, None] + np.ptp(search) * _NARROW_STEPS, box.low, box.high)
                 values = term.kernel(y[None], y[None])
                 found += [ridges[_bends(values) & (values.argmax(axis=1) == 2)]] if len(ridges) else []
@@ -156,7 +161,10 @@ def panels_by_state(equation: Equation, system: System) -> dict[int, Panels]:
             _narrow_ridges(system, state, searches[state]), _narrow_habitats(system, state, searches[state])
         )
         edges = merged(breaks, narrow, 1e-9 * np.ptp(breaks))
-        found[state] = Panels(_around_landmarks(edges, marks[state]), _poles(equation, system, state, breaks))
+        sharp = tuple(corners(system, state, breaks))
+        poles = tuple(sorted({*_poles(equation, system, state, breaks), *sharp}))
+        # On a polygon's straight sides the kernel is rounding, whose peaks are no landmarks.
+        found[state] = Panels(_around_landmarks(edges, [] if sharp else marks[state]), poles, sharp)
     return found
 
 

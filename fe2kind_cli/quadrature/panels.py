@@ -32,6 +32,7 @@ class Panels:
 
     edges: Floats
     poles: tuple[float, ...] = ()
+    corners: tuple[float, ...] = ()  # those of the poles at which no panel is ever small enough
 
     @property
     def count(self) -> int:
@@ -79,6 +80,11 @@ class Panels:
         """Legendre coefficients (panels, ORDER, k) of k functions, from values (nodes, k)."""
         return np.asarray(self.transforms @ values.reshape(self.count, ORDER, -1))
 
+    def interpolation_row(self, panel: int, x: float) -> Floats:
+        """(ORDER,): the weights of a panel's values in its polynomial at a point."""
+        local = np.clip(2 * (x - self.edges[panel]) / self.widths[panel] - 1, -1, 1)
+        return np.asarray(legendre.legvander(local, ORDER - 1)[0] @ self.transforms[panel])
+
     def on_nodes(self, moments: Floats) -> Floats:
         """Integrals against the polynomials (rows, panels, ORDER) as weights on the values at the nodes: (rows, n)."""
         weights = np.empty_like(moments)
@@ -119,7 +125,7 @@ class Panels:
         return self.with_edges(extra[apart & (extra > self.edges[0]) & (extra < self.edges[-1])])
 
     def with_edges(self, extra: Floats) -> "Panels":
-        return Panels(np.union1d(self.edges, extra), self.poles)
+        return Panels(np.union1d(self.edges, extra), self.poles, self.corners)
 
 
 def nodes_of(panels: Ints) -> Ints:

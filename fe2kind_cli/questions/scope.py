@@ -103,7 +103,13 @@ class QuantityScope(Scope):
             return super()._build(tree, text)
         except InputError as error:
             name = tree.children[0].text if tree.kind == "index" else ""
-            if name not in _SPECTRA[1:] or name in self._parameters or "spectrum" in str(error) or "forcing" in str(error) or "explained" in str(error):
+            if (
+                name not in _SPECTRA[1:]
+                or name in self._parameters
+                or "spectrum" in str(error)
+                or "forcing" in str(error)
+                or "explained" in str(error)
+            ):
                 raise
             raise InputError(f"{error} The problem's 'modes' says how many {name} there are.") from None
 

@@ -46,6 +46,7 @@ class Code(StrEnum):
     NOT_A_COVARIANCE = "not-a-covariance"
     CURVED_CELLS = "curved-cells"
     WARPED_CELLS = "warped-cells"
+    CORNER = "corner"
     PERIODIC = "periodic"
     NOT_UNIQUE = "not-unique"
     SLOW_APPROACH = "slow-approach"

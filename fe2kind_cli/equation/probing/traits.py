@@ -95,6 +95,8 @@ def why_undefined(function: Kernel, x: Floats, y: Floats) -> str:
 
 def _defined(function: Kernel, x: Floats, y: Floats, key: KeyPath, place: Callable[[int], str]) -> Floats:
     values = function(x, y)
+    if key[0] == "kernel":  # a pole there may come out as NaN, as 0·∞ does in a complex product
+        values[np.isnan(values) & (x[: len(y)] == y[: len(x)]).all(axis=0)] = np.inf
     bad = np.flatnonzero(np.isnan(values))
     if len(bad) or np.isinf(values).mean() > 0.01:
         at = int(bad[0] if len(bad) else np.flatnonzero(np.isinf(values))[0])

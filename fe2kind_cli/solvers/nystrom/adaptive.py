@@ -11,11 +11,12 @@ import numpy as np
 
 from fe2kind_cli.context import Context
 from fe2kind_cli.equation.domains.shapes import Shape
-from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.operators.discrete import solve_on
-from fe2kind_cli.quadrature.following import curves_of
+from fe2kind_cli.quadrature.breaks import MOST_BREAKS
+from fe2kind_cli.quadrature.following import axis_breaks, curves_of
 from fe2kind_cli.quadrature.layout import first_panels
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.solvers.nystrom import trust
@@ -34,6 +35,7 @@ from fe2kind_cli.work import Work
 _LINE_SECONDS, _GRID_SECONDS, _WAVE_SECONDS = 18.0, 24.0, 10.0
 _LEVEL_SECONDS, _USUAL_MODES = 24.0, 100  # more modes than that have a budget in proportion
 _MANY_WAVES = 30  # along the interval: with fewer, panels are quick too, and bound their error more closely
+_FEW_BREAKS = 24  # with more, panels take over a second
 _WAVE_SAMPLES = 4001  # at which the waves are counted
 _LEFT_MARGIN = 5.0  # the left eigenfunction is solved this much more tightly, since its error is only one part
 
@@ -66,6 +68,10 @@ def default_tolerance(equation: Equation) -> float:
         from fe2kind_cli.solvers.nystrom.levels.choice import shape_tolerance
 
         return shape_tolerance(equation)
+    if equation.is_line and _count_breaks(equation) > MOST_BREAKS and traits(equation).rough:
+        return 1e-5  # neither panels nor a grid follow both kinds of break
+    if equation.is_line and first_panels(equation).corners:  # floats cannot come near enough to one for more
+        return 5e-7
     if equation.continuous_dimension <= 1:
         return 1e-9
     if traits(equation).rough:
@@ -91,6 +97,23 @@ def _is_all_waves(equation: Equation) -> bool:
     return bool((signs[1:] * signs[:-1] < 0).sum(axis=0).max() > 2 * _MANY_WAVES)
 
 
+@per_equation
+def _count_breaks(equation: Equation) -> int:
+    """The places on a line at which the formulas kink or jump."""
+    return len(axis_breaks(equation.system, 0, equation.landmarks[0], [])[0]) if equation.system.has_breaks else 0
+
+
+def _suits_a_grid(equation: Equation) -> bool:
+    """Whether a line is better served by a grid than by panels.
+
+    Between the knots of a long table two or three nodes do, where a panel has sixteen. But panels follow a break that
+    moves with x better, so such a kernel gets a grid only if the forcing has more knots than they could follow.
+    """
+    if not traits(equation).rough:
+        return _count_breaks(equation) > _FEW_BREAKS or _is_all_waves(equation)
+    return _count_breaks(equation) > MOST_BREAKS >= _count_breaks(replace(equation, forcing=None))
+
+
 def _suits_galerkin(equation: Equation, inquiry: Inquiry | None) -> bool:
     """A grid follows a wall that moves, which polynomials over the whole box cannot."""
     from fe2kind_cli.solvers.nystrom.levels.choice import suits_galerkin
@@ -112,7 +135,7 @@ def _successive_scheme(
     equation: Equation, tolerance: float, effort: float, asking: Asking, inquiry: Inquiry | None
 ) -> Scheme[Any] | None:
     """The scheme that compares successive solutions, if the equation is one for that."""
-    if equation.is_system or (equation.is_line and not _is_all_waves(equation)):
+    if equation.is_system or (equation.is_line and not _suits_a_grid(equation)):
         return None
     from fe2kind_cli.solvers.nystrom.grid.scheme import GridScheme
     from fe2kind_cli.solvers.nystrom.levels.scheme import LevelScheme
@@ -136,7 +159,8 @@ def run(
     asking = asking or Asking()
     if (scheme := _successive_scheme(equation, tolerance, effort, asking, context.inquiry)) is not None:
         found = _refined(scheme, context, improve)
-        if found.solution.converged or not equation.is_line:  # on a line, panels are still to be tried
+        may_try_panels = equation.is_line and _count_breaks(equation) <= MOST_BREAKS
+        if found.solution.converged or not may_try_panels:
             return found
     seconds = effort * (_GRID_SECONDS if equation.is_system else _LINE_SECONDS)
     first = dominance(equation.by_states, tolerance, seconds, context)

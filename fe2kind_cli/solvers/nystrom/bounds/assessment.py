@@ -9,9 +9,10 @@ import numpy as np
 from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.operators.discrete import Discrete, as_real_as_it_is
 from fe2kind_cli.operators.spectrum import NOISE
-from fe2kind_cli.quadrature.panels import ORDER
+from fe2kind_cli.quadrature.panels import ORDER, Panels
 from fe2kind_cli.solvers.nystrom.bounds import audit
 from fe2kind_cli.solvers.nystrom.bounds.elements import Elements
+from fe2kind_cli.solvers.nystrom.bounds.farfield import FarField
 from fe2kind_cli.solvers.nystrom.bounds.grids import FinerRules, GridEnds
 from fe2kind_cli.solvers.nystrom.bounds.hidden_modes import hidden_mode_errors
 from fe2kind_cli.solvers.nystrom.bounds.moments import BoundedMoments, bound_moments
@@ -28,7 +29,7 @@ from fe2kind_cli.solvers.nystrom.questions.mode import Asking, FirstMode
 from fe2kind_cli.solvers.nystrom.refinement import Assessment, NodeErrors
 
 ROUGH = 0.1  # of the tolerance: a panel whose polynomial is further off is evaluated through the equation
-_BESIDE_A_POLE = 0.01  # in radii: there, and far out, an error is relative to the value itself
+BESIDE_A_POLE = 0.01  # in radii: there, and far out, an error is relative to the value itself
 _SLIGHT = 1e-5  # of the largest value in any state: a smaller state is held to the tolerance of this, not of itself
 _ABSENT = 1e-14  # of the largest value: a state that is this small may be all rounding, so its tails mean nothing
 _UNREMARKABLE = 1e-6  # of the tolerance: a defect that the audit alone has seen, and that is smaller, changes nothing
@@ -64,6 +65,12 @@ class _Modes(NamedTuple):
     between_nodes: float  # the largest weighted error of evaluating u there
 
 
+def _beside_corners(panels: Panels, far: FarField) -> Floats:
+    """How much an error at each node counts. Without this a solution at a corner could never be finished."""
+    distances = np.abs(panels.nodes.reshape(-1, 1) - panels.corners).min(axis=1, initial=np.inf)
+    return np.asarray(np.minimum(1, distances / (BESIDE_A_POLE * far.radius)) ** 2)
+
+
 def _polished(discrete: Discrete, green: Green) -> Discrete:
     """The first eigenfunction after Newton's steps, which clear its tails of the eigensolver's noise."""
     values = discrete.values.copy()
@@ -85,7 +92,8 @@ class Assessor:
         watched = {state: ends.watched for state, ends in self._ends.items()}
         self._core = elements.core & elements.at_nodes(watched, True)
         importance = {
-            state: elements.fars[state].importance(one.nodes.ravel()) for state, one in elements.lines.items()
+            state: elements.fars[state].importance(one.nodes.ravel()) * _beside_corners(one, elements.fars[state])
+            for state, one in elements.lines.items()
         }
         self._importance = elements.at_nodes(importance | watched, 1.0)
         if asking.points is not None:
@@ -106,7 +114,7 @@ class Assessor:
 
         # Where the largest value of a state is looked for.
         poles = {state: np.abs(one.nodes.reshape(-1, 1) - one.poles) for state, one in elements.lines.items()}
-        apart = {s: (gaps > _BESIDE_A_POLE * elements.fars[s].radius).all(axis=1) for s, gaps in poles.items()}
+        apart = {s: (gaps > BESIDE_A_POLE * elements.fars[s].radius).all(axis=1) for s, gaps in poles.items()}
         self._is_ordinary = self._core & elements.at_nodes(apart, True)
         self._tops = self._largest_by_state(0)
         self._first = self._mode(0, self._residuals[0])

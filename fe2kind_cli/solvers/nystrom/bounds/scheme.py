@@ -21,7 +21,7 @@ from fe2kind_cli.quadrature.layout import first_panels, panels_by_state
 from fe2kind_cli.quadrature.panels import ORDER, Panels, panel_of
 from fe2kind_cli.questions.fields import grid_switches
 from fe2kind_cli.solvers.nystrom.bounds import panels as lines
-from fe2kind_cli.solvers.nystrom.bounds.assessment import ROUGH, Assessor, Audits, BoundedAssessment
+from fe2kind_cli.solvers.nystrom.bounds.assessment import BESIDE_A_POLE, ROUGH, Assessor, Audits, BoundedAssessment
 from fe2kind_cli.solvers.nystrom.bounds.audit import Audit
 from fe2kind_cli.solvers.nystrom.bounds.elements import Elements
 from fe2kind_cli.solvers.nystrom.bounds.farfield import FarField
@@ -35,7 +35,7 @@ from fe2kind_cli.solvers.nystrom.questions.mode import Asking, FirstMode
 from fe2kind_cli.solvers.nystrom.refinement import Extras, NodeErrors, Step
 from fe2kind_cli.solvers.nystrom.report import window_of
 from fe2kind_cli.solvers.solution import Solution
-from fe2kind_cli.solvers.verdict import Code, Finding
+from fe2kind_cli.solvers.verdict import Code, Finding, judge
 from fe2kind_cli.work import Work
 
 _COST_EXPONENT = 1.3  # of the entries, in a round's work: between that of the row integrals and that of an LU
@@ -216,7 +216,17 @@ class BoundedScheme:
         between = np.minimum(own, ROUGH * self.tolerance * best.elements.largest_nearby(scale))
         return NodeErrors(best.elements.largest_nearby(errors) + between, scale, core)
 
+    def _corner_findings(self) -> list[Finding]:
+        places = [f"{place:.6g}" for panels in self._panels.values() for place in panels.corners]
+        near = BESIDE_A_POLE * max((far.radius for far in self._fars.values()), default=0)
+        sentence = (
+            f"The kernel has a corner at x = {', '.join(places)}. Nearer to one than {near:.1g}, the error of u may "
+            "grow as the inverse square of the distance. The ± of a quantity holds in any case."
+        )
+        return [Finding(Code.CORNER, sentence)] if places else []
+
     def completed(self, solution: Solution, best: BoundedAssessment) -> Solution:
+        solution = judge(solution, self._corner_findings())
         if not self.equation.is_system:
             return solution
         mode = FirstMode.of(best.discrete, best.moments)

@@ -76,7 +76,7 @@ def first_grid(equation: Equation, tolerance: float, asking: Asking) -> Grid:
 
     fewest = 2 * (equation.modes + SPARE)
     most = max(_FIRST_NODES[d > 3 and not traits(equation).rough], 4 * fewest)
-    return _sized(grid, fewest, most)
+    return _sized(grid, fewest, most + 2 * len(breaks[0]) * (d == 1))
 
 
 def _sized(grid: Callable[[float], Grid], fewest: int, most: int) -> Grid:

@@ -9,9 +9,12 @@ from fe2kind_cli.equation.domains.base import Box
 from fe2kind_cli.equation.domains.points import grid_points
 from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.probing.places import evenly
 from fe2kind_cli.equation.probing.stationary import is_kinked, separated
 from fe2kind_cli.equation.probing.traits import place_text
 from fe2kind_cli.errors import SolveError
+from fe2kind_cli.formula.program import Program
+from fe2kind_cli.formula.rounding import rounding_errors
 from fe2kind_cli.operators.base import TooLargeError
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.galerkin import GalerkinOperator
@@ -41,6 +44,7 @@ _INSIDE, _OUTERMOST = 1200, 60  # points at which levels are compared: all over 
 _CAUTION = Caution(safety=2.0, least=0.7, most=6.0)
 _KINKED_FALL = 8.0  # the most that the gaps of a kernel with a kink are believed to fall in one level
 _EIGENVALUE_MARGIN = 2.0  # on the eigenvalues' own gaps, which are few numbers and may be small by chance
+_ROUNDED_ROWS = 97  # in which the formula's rounding is measured: a prime, so that they follow no row of a grid
 _EIGEN_CONDITION = 10.0  # stands for an eigenproblem's condition number
 
 
@@ -76,6 +80,7 @@ class LevelInspection(Inspection):
         self.floor, self._unconverged = self._rounding(), 0.0
         if discrete.resolvent is None and not self.is_exact:  # a next level may reduce the eigensolver's residual
             self.floor, self._unconverged = 0.0, self.floor
+        self.floor += self._in_the_formula()
 
     def _rounding(self) -> float:
         """With what the linear algebra and the shape's own rule leave."""
@@ -87,6 +92,18 @@ class LevelInspection(Inspection):
         assert discrete.eigenvalues is not None
         shares = np.abs(discrete.eigenvalues[: equation.modes] * discrete.factors[0])
         return float(ROUNDING * _EIGEN_CONDITION + (leftovers * shares).max() + equation.domain.unresolved)
+
+    def _in_the_formula(self) -> float:
+        """What rounding in the kernel does to Ku, in some rows. An arc cosine near 1 keeps only half its digits."""
+        discrete, operator = self.discrete, self.operator
+        if not isinstance(operator, ScatteredOperator):
+            return 0.0
+        expression, sizes = operator.equation.kernel.expression, np.abs(discrete.first)
+        bound = Program([rounding_errors(expression, is_y_exact=True)[expression]])
+        rows = operator.nodes[:, evenly(np.arange(operator.size), _ROUNDED_ROWS), None]
+        errors = np.nan_to_num(bound.stacked(rows, operator.nodes[:, None])[0], posinf=0) @ (operator.weights * sizes)
+        condition = _EIGEN_CONDITION if discrete.resolvent is None else discrete.resolvent.condition
+        return float(condition * abs(discrete.factors[0]) * errors.mean() / (sizes.max() + TINY))
 
     def _narrow_peaks(self) -> list[Finding]:
         """A peak that is narrower than the spacing may be missed by every level alike."""

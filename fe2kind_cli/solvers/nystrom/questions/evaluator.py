@@ -9,7 +9,7 @@ from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.complexes import complex_of
 from fe2kind_cli.formula.graph import Expr
-from fe2kind_cli.quadrature.panels import ORDER
+from fe2kind_cli.quadrature.panels import ORDER, panel_of
 from fe2kind_cli.questions.fields import LEFT, StateIntegrand, U, in_states
 from fe2kind_cli.questions.quantities import Answer, Evaluation, Quantities, point_of, shown_name
 from fe2kind_cli.questions.scope import Functional, FunctionalKind
@@ -110,20 +110,39 @@ class Evaluator:
         return Evaluation(self.mode.at(point)[0], size=float(np.abs(self.mode.u).max()))
 
     def through_equation(self, point: Floats) -> tuple[Evaluation, Floats]:
-        """u at a point as φ + λKu, and its slopes (n,) by the values at the nodes."""
-        operator, mode = self.operator, self.mode
-        state = next(operator.system.located(point))[0]
-        nearest = operator.nearest(point)
+        """u at a point as φ + λKu, and its slopes (n,) by the values at the nodes.
+
+        At a wall the kernel may have no value, or few digits, though u has a limit. The polynomial may then be better.
+        """
+        operator = self.operator
+        state, _, _, x = next(operator.system.located(point))
+        nearest, panels = operator.nearest(point)[0], operator.spaces[state].panels
         if not operator.system.unknowns[state].box.dimension:
-            return Evaluation(mode.u[nearest[0]]), 1.0 * (np.arange(operator.size) == nearest)
+            return Evaluation(self.mode.u[nearest]), 1.0 * (np.arange(operator.size) == nearest)
+        if panels is None:
+            return self._by_rows(point)
+        panel = int(panel_of(panels.edges, x[0])[0])
+        first = nearest - (nearest - operator.starts[state]) % (panels.count * ORDER) + panel * ORDER
+        inside = point + _INSIDE * (operator.nodes[:, [first + ORDER // 2]] - point)
         try:
-            rows, noise = operator.rows_at(point)
-        except InputError:  # the kernel has no value at the very point, as at a wall, though u has a limit
-            panels = operator.spaces[state].panels
-            if panels is None:
-                raise
-            point = point + _INSIDE * (operator.nodes[:, nearest // ORDER * ORDER + ORDER // 2] - point)
-            rows, noise = operator.rows_at(point)
+            found = self._by_rows(inside if self._is_a_hole(point, x[0, 0] in panels.poles) else point)
+        except InputError:
+            found = self._by_rows(inside)
+        if not np.isin(panels.edges[panel : panel + 2], panels.poles).any():
+            return found
+        row = np.zeros(operator.size)
+        row[first : first + ORDER] = panels.interpolation_row(panel, x[0, 0])
+        polynomial = Evaluation(row @ self.mode.u, float(operator.polynomial_errors(self.mode.u[:, None])[first, 0]))
+        return (polynomial, row) if polynomial.error < found[0].error else found
+
+    def _is_a_hole(self, point: Floats, is_at_a_pole: bool) -> bool:
+        """Whether the kernel is 0/0 there. Its limit would be taken with an error that nothing measures."""
+        if not is_at_a_pole:
+            return False
+        return bool(np.isnan(self.equation.kernel.program.stacked(point, self.operator.nodes)[0]).all())
+
+    def _by_rows(self, point: Floats) -> tuple[Evaluation, Floats]:
+        mode, (rows, noise) = self.mode, self.operator.rows_at(point)
         value = self.equation.right_hand_side(point, mode.factor, rows @ mode.u)[0]
         error = abs(mode.factor) * float(noise[0] @ np.abs(mode.u)) + _ROUNDING * abs(value)
         return Evaluation(value, error), mode.factor * rows[0]

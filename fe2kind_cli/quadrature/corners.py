@@ -1,0 +1,37 @@
+"""Corners: the places on a line where the kernel grows as one over the distance when x and y both come near.
+
+A double layer does so where its curve has a corner, which on a closed curve may join the interval's two ends. The
+equation then looks the same at every scale, and the solution has a power of the distance that no formula shows. Panels
+that are graded towards the corner make the solution right away from it, but never on the innermost panel.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.system import System
+from fe2kind_cli.quadrature.breaks import with_constants
+
+_DISTANCES = np.array([1e-5, 1e-7])  # of the span: near enough to see the corner alone, and far from rounding
+_APART = 0.7  # y's distance over x's, which keeps the two off the diagonal
+_STEADY = 0.05  # distance × kernel changes by less than this share between the two, as for no other power
+_FAINT = 1e-6  # a smaller distance × kernel, which has no unit, changes the solution by too little to matter
+
+
+def corners(system: System, state: int, edges: Floats) -> Floats:
+    """Those of a line's walls and breaks that are corners. Its outer edges count only if they are walls."""
+    box, steps = system.unknowns[state].box, np.ptp(edges) * _DISTANCES
+    edges = edges[np.isfinite([box.low[0], *edges[1:-1], box.high[0]])]
+    is_corner = np.zeros(len(edges), bool)
+    partners = [edges, np.concatenate([edges[-1:], edges[1:-1], edges[:1]])] if box.bounded else [edges]
+    terms = [term for term in system.into[state] if term.source == state]
+    for term, others, x_side, y_side in product(terms if len(edges) else [], partners, (-1, 1), (-1, 1)):
+        x, y = edges[:, None] + x_side * steps, others[:, None] + y_side * _APART * steps
+        at = with_constants(term, x.reshape(1, -1))
+        values = term.kernel.program.stacked(at, np.resize(y, (1, at.shape[1])))[0]
+        sizes = np.abs(values).reshape(-1, *x.shape) * steps
+        is_steady = (np.abs(sizes[..., 1] - sizes[..., 0]) < _STEADY * sizes[..., 0]) & (sizes[..., 0] > _FAINT)
+        is_inside = box.contains(x[None, :, 0]) & box.contains(y[None, :, 0])
+        is_corner |= is_steady.any(axis=0) & is_inside
+    return edges[is_corner]
