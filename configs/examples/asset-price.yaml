@@ -15,4 +15,3 @@ problem:
 report:
   ratio: u(0)
   in_a_slump: u(-0.04)
-sensitivity: [beta, risk, rho]

@@ -20,4 +20,3 @@ report:
   R0: eigenvalue
   among_children: u(0)               # their share of the cases
   damping: eigenvalues[0]/abs(eigenvalues[1])
-sensitivity: [susceptibility]

@@ -12,12 +12,12 @@ happens between the interval's two ends, and there t is taken the short way roun
 """
 
 import math
-from functools import lru_cache
-from typing import Any, cast
+from functools import cache, lru_cache
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr, Mended, Opaque, call, ordered, substitute, variable
 from fe2kind_cli.formula.program import Program
@@ -25,7 +25,10 @@ from fe2kind_cli.formula.rounding import rounding_errors
 from fe2kind_cli.formula.switches import Kind, find_switches, singular_switches
 
 _HIGHEST_ORDER = 4
-_NODES = 6  # of the Gauss rule: exact to rounding over `_NEAR` of a curve with several lobes
+# The Gauss nodes that are exact to rounding on a curve with several lobes, by the distance as a share of the interval.
+_NODES_BY_DISTANCE = {(1e-9, 1e-5): 2, (1e-5, 1e-3): 4, (1e-3, 1.0): 6}
+_ROUGHLY = 0.1  # one node is this near to the sum on a smooth stretch, and across a corner it is not
+_RULE_ROUNDING = 7e-16  # of a rule's sum
 _NEAR = 0.01  # of the interval: further from the diagonal the sum as written keeps thirteen digits
 _AGREES = 32.0  # times the running bound, which counts mean roundings and is seldom passed by this much
 _CLEAN = 2e-15  # of the sum as written: with a smaller error it has lost no digit
@@ -40,11 +43,13 @@ def _with_rounding(expression: Expr) -> Program:
     return Program([expression, rounding_errors(expression)[expression]])
 
 
-def remainder_rule(order: int) -> tuple[Floats, Floats]:
-    """The nodes θ and the weights of the integral in Taylor's form."""
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    shares = (nodes + 1) / 2
-    return shares, weights / 2 * (1 - shares) ** (order - 1) / math.factorial(order - 1)
+@cache
+def remainder_rule(order: int, nodes: int) -> tuple[Floats, Floats]:
+    """The nodes θ and the weights of the integral in Taylor's form: Gauss's rule for the weight (1 - θ)^(m - 1)."""
+    from scipy.special import roots_jacobi
+
+    places, weights = roots_jacobi(nodes, order - 1, 0)
+    return (places + 1) / 2, weights / weights.sum() / math.factorial(order)
 
 
 def _vanishing_order(expression: Expr, x: Floats) -> int:
@@ -55,6 +60,16 @@ def _vanishing_order(expression: Expr, x: Floats) -> int:
             return order
         (expression,) = derivatives(expression, [_Y])
     return _HIGHEST_ORDER
+
+
+class _Noisy(NamedTuple):
+    """A sum as it is written, and the pairs near the diagonal at which it has lost digits."""
+
+    values: Floats
+    errors: Floats
+    where: Mask
+    x: Floats  # at those pairs
+    t: Floats
 
 
 class _Remainder(Mended):
@@ -68,7 +83,6 @@ class _Remainder(Mended):
         self._direct, self._derivative = Program([written]), Program([derivative])
         self._derivative_and_error = _with_rounding(derivative)
         self._bound = Program([rounding_errors(written)[written], *derivatives(written, [_X])])
-        self._shares, self._weights = remainder_rule(order)
         self.work = self._bound.cost + self._derivative.length
 
     def _direct_error(self, x: Floats, y: Floats) -> Floats:
@@ -76,38 +90,39 @@ class _Remainder(Mended):
         error, slope = self._bound.stacked([x], [y])
         return np.asarray(error + _UNIT * np.abs(x * slope))
 
-    def _mended(self, x: Floats, y: Floats, t: Floats, program: Program) -> tuple[Floats, Any, Floats]:
-        """The values, the places at which Taylor's form replaced the sum, and there that form of each output.
+    def _taylor(self, program: Program, x: Floats, t: Floats, nodes: int) -> Floats:
+        """Taylor's form of each output of a program, for pairs (n,), by a rule of so many nodes."""
+        (low, high), (shares, weights) = self._interval, remainder_rule(self._order, nodes)
+        between = x[:, None] + t[:, None] * shares
+        between -= (high - low) * np.floor((between - low) / (high - low))
+        return np.asarray(t**self._order * (program.stacked([x[:, None]], [between]) @ weights))
 
-        program: the derivative, and whatever else is wanted of it.
-        """
-        (low, high), values = self._interval, self._direct.stacked([x], [y])[0]
-        x, y, t, values = np.atleast_1d(x, y, t, values)
-        length = high - low
+    def _noisy(self, x: Floats, y: Floats, t: Floats) -> _Noisy:
+        values, errors = (np.atleast_1d(one) for one in (self._direct.stacked([x], [y])[0], self._direct_error(x, y)))
+        length = self._interval[1] - self._interval[0]
         t = np.broadcast_to(t - length * np.rint(t / length), values.shape)
-        near = np.nonzero(np.abs(t) < _NEAR * length)
-        errors = np.atleast_1d(self._direct_error(x, y))[near]
-        is_noisy = ~(errors < _CLEAN * np.abs(values[near]))
-        near, errors = tuple(index[is_noisy] for index in near), errors[is_noisy]
-        x, t = np.broadcast_to(x, values.shape)[near], t[near]
-        between = x[:, None] + t[:, None] * self._shares
-        between -= length * np.floor((between - low) / length)
-        found = t**self._order * (program.stacked([x[:, None]], [between]) @ self._weights)
-        agrees = np.abs(found[0] - values[near]) <= _AGREES * errors
-        replaced = tuple(index[agrees] for index in near)
-        values[replaced] = found[0, agrees]
-        return values, replaced, found[:, agrees]
+        where = (np.abs(t) < _NEAR * length) & ~(errors < _CLEAN * np.abs(values))
+        return _Noisy(values, errors, where, np.broadcast_to(x, values.shape)[where], t[where])
 
-    def __call__(self, *values: Floats) -> Floats:
-        return self._mended(*values, program=self._derivative)[0].reshape(
-            np.broadcast_shapes(*map(np.shape, values[:2]))
-        )
+    def __call__(self, *arguments: Floats) -> Floats:
+        """One node shows which pairs have no corner between them, and is all that the nearest of them need."""
+        values, errors, where, x, t = self._noisy(*arguments)
+        written, allowed = values[where], _AGREES * errors[where]
+        found = self._taylor(self._derivative, x, t, 1)[0]
+        is_smooth = np.abs(found - written) <= allowed + _ROUGHLY * np.abs(found)
+        shares = np.abs(t) / (self._interval[1] - self._interval[0])
+        for (least, most), nodes in _NODES_BY_DISTANCE.items():
+            chosen = is_smooth & (shares >= least) & (shares < most)
+            found[chosen] = self._taylor(self._derivative, x[chosen], t[chosen], nodes)[0]
+        values[where] = np.where(np.abs(found - written) <= allowed, found, written)
+        return values.reshape(np.broadcast_shapes(*map(np.shape, arguments[:2])))
 
-    def errors(self, x: Floats, y: Floats, t: Floats) -> Floats:
-        found = self._bound.stacked([x], [y])[0]
-        _, replaced, (remainders, errors) = self._mended(x, y, t, self._derivative_and_error)
-        np.atleast_1d(found)[replaced] = np.abs(errors) + _NODES * _UNIT * np.abs(remainders)
-        return np.asarray(found)
+    def errors(self, *arguments: Floats) -> Floats:
+        values, errors, where, x, t = self._noisy(*arguments)
+        found, own = self._taylor(self._derivative_and_error, x, t, 1)
+        is_smooth = np.abs(found - values[where]) <= _AGREES * errors[where] + _ROUGHLY * np.abs(found)
+        errors[where] = np.where(is_smooth, np.abs(own) + _RULE_ROUNDING * np.abs(found), errors[where])
+        return errors.reshape(np.broadcast_shapes(*map(np.shape, arguments[:2])))
 
     def rounding(self, *args: Expr) -> Expr:
         return call(cast("Opaque", self.errors), *args)

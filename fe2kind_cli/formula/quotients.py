@@ -32,6 +32,7 @@ from fe2kind_cli.formula.switches import Kind, find_switches
 _C = variable("x", 0)  # the argument of f
 _AGREES = 32.0  # times the running bound on f's rounding, which is seldom passed by this much
 _NEAR = 1e-2  # from a: further out the quotient as written keeps fourteen digits
+_NODES = 6  # of the rule for the mean, which is then exact to rounding for degrees up to about 50
 _ROUNDING = 1e-14  # of the quotient, which bounds the error of either form
 
 
@@ -46,7 +47,7 @@ class _Quotient(Mended):
         c = np.atleast_1d(values[0])
         offsets, tops = c - self._zero, self._top.stacked([c])[0]
         found, is_near = tops / offsets, np.abs(offsets) < _NEAR
-        shares, weights = remainder_rule(1)
+        shares, weights = remainder_rule(1, _NODES)
         means = self._slope.stacked([self._zero + offsets[is_near, None] * shares])[0] @ weights
         gaps = np.abs(means * offsets[is_near] - tops[is_near])
         agrees = gaps <= _AGREES * self._bound.stacked([c[is_near]])[0]

@@ -163,7 +163,7 @@ def panels_by_state(equation: Equation, system: System) -> dict[int, Panels]:
         edges = merged(breaks, narrow, 1e-9 * np.ptp(breaks))
         sharp = tuple(corners(system, state, breaks))
         poles = tuple(sorted({*_poles(equation, system, state, breaks), *sharp}))
-        # On a polygon's straight sides the kernel is rounding, whose peaks are no landmarks.
+        # Where there are corners the kernel's peaks are theirs, and refinement grades towards them.
         found[state] = Panels(_around_landmarks(edges, [] if sharp else marks[state]), poles, sharp)
     return found
 

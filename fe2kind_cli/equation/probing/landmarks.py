@@ -19,6 +19,7 @@ _DISTANCES = np.geomspace(1 / _FARTHEST, _FARTHEST, 641)
 _MOST_PEAKS = 6  # on a line: further ones are left to refinement and to the audit
 _RIPPLE = 1e-9  # of the logarithm: smaller steps are the rounding of a plateau
 _DEEPEST = 30.0  # in the logarithm: a peak this far below the highest is beyond a solution's digits
+_NOISY = 1e-3  # of a value: with more rounding than this on both sides, a peak is rounding itself
 _NOTHING = -1e300  # the logarithm of zero
 
 
@@ -136,9 +137,20 @@ def _climb(function: LogFunction, mark: Landmark, domain: Domain) -> Floats:
     return np.asarray(np.clip(mark.centre + mark.width * best.x, domain.low, domain.high))
 
 
+def _is_rounding(kernel: Kernel, mark: Landmark, y: Floats | None = None) -> bool:
+    """Whether a peak on a line is that of a formula which has cancelled there. y: None for a peak of k(x, x)."""
+    if len(mark.centre) > 1:
+        return False
+    x = (mark.centre + mark.width * np.array([-0.5, 0.5]))[None]
+    at = x, x if y is None else y[:, None]
+    values, rounding = np.abs(kernel.program.stacked(*at)[0]), kernel.rounding.stacked(*at)[0]
+    return bool((rounding > _NOISY * values).any() and not (rounding <= _NOISY * values).any())
+
+
 def images(kernel: Kernel, y: Floats, domain: Domain) -> list[Landmark]:
     """Where the kernel sends a point: the peaks of k(·, y)."""
-    return find_peaks(lambda x: kernel.log(x, y[:, None]), domain, y)
+    peaks = find_peaks(lambda x: kernel.log(x, y[:, None]), domain, y)
+    return [mark for mark in peaks if not _is_rounding(kernel, mark, y)]
 
 
 def diagonal_peaks(kernel: Kernel, domain: Domain, start: Floats) -> list[Landmark]:
@@ -165,6 +177,7 @@ def find_landmarks(kernel: Kernel, forcing: Kernel | None, domain: Domain) -> li
     origin = blind_guess(domain).centre
     marks = [] if forcing is None else find_peaks(forcing.log, domain, origin)
     diagonal = find_peaks(lambda x: kernel.log(x, x), domain, marks[0].centre if marks else origin)
+    diagonal = [mark for mark in diagonal if not _is_rounding(kernel, mark)]
     if diagonal and not domain.bounded:  # far enough out, rounding gives even a flat diagonal peaks
         reach = 1e10 * min((image.width.min() for image in images(kernel, origin, domain)), default=np.inf)
         diagonal = [mark for mark in diagonal if (np.abs(mark.centre) + mark.width).max() < reach]
