@@ -70,7 +70,7 @@ def _solve(
 
 @named_keys(questions_only=False)
 def solve(
-    kernel: Formula | Mapping[str, Formula],
+    kernel: Formula | Mapping[str, Formula] | None = None,
     domain: Any = None,
     *,
     forcing: Formula | Mapping[str, Formula] | None = None,
@@ -80,15 +80,17 @@ def solve(
     report: Mapping[str, str | float] | None = None,
     sensitivity: Sequence[str] | str | None = None,
     find: Mapping[str, Any] | None = None,
+    follow: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Solution:
     """Solve u = forcing + lam ∫ kernel(x, y) u(y) dy, or the eigenproblem if there is no forcing.
 
     The kernel and the forcing are formulas, or vectorised callables `kernel(x, y)` and `forcing(x)`; in several
     dimensions their arguments' last axis holds the coordinates. `settings` are the other keys of the formula
-    problem; with `states`, the kernel and the forcing are mappings, and there is no `domain`.
-    `solver` is a name or a mapping such as {"name": "smc", "particles": 500}. `report`, `sensitivity` and
-    `find` are as in a config. Check `converged` and `warnings` on the result: nothing is printed.
+    problem; with `states`, the kernel and the forcing are mappings, and there is no `domain`. In place of the
+    kernel, `equation="u(x) = ..."` is a whole equation, which may be nonlinear.
+    `solver` is a name or a mapping such as {"name": "smc", "particles": 500}. `report`, `sensitivity`,
+    `find` and `follow` are as in a config. Check `converged` and `warnings` on the result: nothing is printed.
     """
     functions: dict[tuple[str, ...], Callable[..., Any]] = {}
 
@@ -103,7 +105,7 @@ def solve(
     formulas = {"kernel": set_aside(kernel, "kernel"), "forcing": set_aside(forcing, "forcing")}
     block = {"domain": domain, "lambda": lam} | formulas | settings
     problem = validate(FormulaProblem, _plain(block), ("problem",))
-    questions = {"report": report, "sensitivity": sensitivity, "find": find}
+    questions = {"report": report, "sensitivity": sensitivity, "find": find, "follow": follow}
     stored = None if functions else {"name": "formula"} | problem.as_config()
     return _solve(problem, stored, lambda one: one.equation(functions), questions, solver, seed)
 
@@ -117,11 +119,12 @@ def solve_problem(
     report: Mapping[str, str | float] | None = None,
     sensitivity: Sequence[str] | str | None = None,
     find: Mapping[str, Any] | None = None,
+    follow: Mapping[str, Any] | None = None,
 ) -> Solution:
     """Solve a registered problem, given as in a config: a name, or a mapping with `name` and its settings."""
     block = filled_problem(as_block(_plain(problem), ("problem",)))
     built, equation = problem_of(block)
-    questions = {"report": report, "sensitivity": sensitivity, "find": find}
+    questions = {"report": report, "sensitivity": sensitivity, "find": find, "follow": follow}
     return _solve(built, block, lambda one: equation if one is built else one.equation(), questions, solver, seed)
 
 

@@ -39,7 +39,7 @@ def _integrals(function: Kernel, equation: Equation, domain: Domain) -> Floats:
 
 @per_equation
 def _markov(equation: Equation) -> _Markov:
-    if equation.domain.kind != "box" or equation.spectrum != "largest":
+    if equation.domain.kind != "box" or equation.spectrum != "largest" or equation.nonlinear is not None:
         return _Markov(False, False, np.nan)
     if traits(equation).negative or equation.kernel.opaque or equation.modes > 1 or equation.normalize == "l2":
         return _Markov(False, False, np.nan)

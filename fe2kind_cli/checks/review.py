@@ -32,8 +32,8 @@ def _residual(solution: Solution) -> list[Finding]:
 
 
 def findings_on(solution: Solution) -> list[Finding]:
-    if solution.singular_values:  # the checks below read u as a solution of the equation itself
-        return unfollowed_pole(solution)
+    if solution.singular_values or solution.character:  # the other checks take u to solve u = φ + λKu
+        return unfollowed_pole(solution) + rough_cells(solution)
     is_shape = isinstance(solution.equation.domain, Shape)
     over_a_box = (
         () if is_shape else (coverage.far_destinations, coverage.other_wells)

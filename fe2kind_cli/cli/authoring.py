@@ -86,6 +86,8 @@ def _question_lines(inquiry: Inquiry) -> list[list[str]]:
     if find := inquiry.asked.find:
         low, high = find.between
         lines.append(["find", f"{inquiry.sought} between {low:.10g} and {high:.10g}, so that {find.so_that}"])
+    if follow := inquiry.asked.follow:
+        lines.append(["follow", f"{inquiry.followed} from {follow.between[0]:.10g} to {follow.between[1]:.10g}"])
     return lines
 
 
@@ -93,6 +95,8 @@ def _equation_lines(equation: Equation) -> list[list[str]]:
     """A problem with named states describes its own equations."""
     is_named, integral = isinstance(equation.domain, States), "∫ k(x, y) u(y) dy"
     integral += ", summed over the whole numbers" * bool(equation.domain.whole.any())
+    if equation.nonlinear is not None:
+        return [["equation", f"nonlinear, with {len(equation.nonlinear.integrals)} integral(s) to compute"]]
     if equation.forcing is not None:
         return [["equation", f"u(x) = φ(x) + λ {integral}"]] * (not is_named) + [["λ", f"{equation.lam:.10g}"]]
     form = "an eigenproblem" if is_named else f"μ u(x) = {integral}"

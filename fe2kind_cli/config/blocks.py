@@ -83,9 +83,11 @@ def _settings(registry: Registry[T], block: Block, folder: Path) -> T:
 
 
 def filled_problem(block: Block, folder: Path = Path()) -> Block:
-    """The block with its proper name and every default. A block that has a kernel need not be named."""
-    if not block.get("name") and key_in(block, "kernel") not in block:
-        raise InputError(f"a problem needs a 'name' ({', '.join(PROBLEMS.names())}), or a 'kernel'.", ("problem",))
+    """The block with its proper name and every default. A block that has formulas need not be named."""
+    if not block.get("name") and all(key_in(block, key) not in block for key in ("kernel", "equation", "equations")):
+        raise InputError(
+            f"a problem needs a 'name' ({', '.join(PROBLEMS.names())}), a 'kernel' or an 'equation'.", ("problem",)
+        )
     name = PROBLEMS.proper(block.get("name") or "formula")
     return {"name": name} | _settings(PROBLEMS, block | {"name": name}, folder).as_config()
 

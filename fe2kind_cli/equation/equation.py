@@ -13,6 +13,7 @@ from fe2kind_cli.equation.domains.region import Region
 from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.domains.states import Lattice, State, States
 from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.nonlinear import Nonlinear
 from fe2kind_cli.equation.probing.landmarks import Landmark, blind_guess, find_landmarks
 from fe2kind_cli.equation.probing.peaks import Chain
 from fe2kind_cli.equation.probing.places import find_places, region_around
@@ -32,6 +33,9 @@ class Equation:
     """What a solver is given: formulas, a domain, and how many modes are wanted.
 
     Its cached properties are what can be learned before solving, such as where the solution is likely to live.
+
+    A `nonlinear` one has a kernel and a forcing too. They are only its skeleton: the parts of its formulas that hold
+    no unknown, which show where the solution lives and where it may be rough.
     """
 
     kernel: Kernel
@@ -44,6 +48,8 @@ class Equation:
     explained: float | None = None  # the share of the variance that the modes are to hold, in place of their number
     spectrum: Wanted = "largest"
     pair_of: "Equation | None" = None  # the equation whose singular values are the eigenvalues of this one
+    nonlinear: Nonlinear | None = None
+    as_typed: "Callable[[], Equation] | None" = None  # of a linear one that was typed whole: its nonlinear form
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -59,6 +65,11 @@ class Equation:
     def transposed(self) -> "Equation":
         """The eigenproblem of the first left eigenfunction."""
         return Equation(self.kernel.transposed, self.domain, normalize="l2", spectrum=self.spectrum)
+
+    @property
+    def in_nonlinear_form(self) -> "Equation":
+        """At some values of its parameters a nonlinear equation may happen to be linear."""
+        return self if self.as_typed is None else self.as_typed()
 
     @property
     def is_line(self) -> bool:
@@ -95,12 +106,13 @@ class Equation:
     @cached_property
     def system(self) -> System:
         """Its unknowns and its terms. A single equation is a system of one state, on the box around its domain."""
-        if isinstance(self.domain, States):
-            return System.of(self.domain, self.kernel, self.forcing)
-        if self.is_system:
+        if self.by_states is not self:
             return self.by_states.system
-        whole = State("u", Box(self.domain.low, self.domain.high))
-        return System.of(States.of([whole], named=False), self.kernel, self.forcing)
+        states = self.domain
+        if not isinstance(states, States):
+            states = States.of([State("u", Box(self.domain.low, self.domain.high))], named=False)
+        found = System.of(states, self.kernel, self.forcing)
+        return found if self.nonlinear is None else found.with_cores(self.nonlinear)
 
     @cached_property
     def places(self) -> list[list[Landmark]]:

@@ -15,6 +15,7 @@ from fe2kind_cli.equation.domains.base import Box
 from fe2kind_cli.equation.domains.states import NOWHERE, State, States, label_indices, labels_of
 from fe2kind_cli.equation.joined import Joined, Key
 from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.nonlinear import EVERYWHERE, Nonlinear
 from fe2kind_cli.formula.graph import ZERO, Expr, constant, ordered, substitute, variable
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.switches import Kind
@@ -63,7 +64,7 @@ class Unknown:
         return {variable(side, axis): variable(side, place) for place, axis in enumerate(axes)}
 
 
-_SUPPLY = Unknown(FORCING, State("forcing", NOWHERE), np.empty((0, 1)))
+SUPPLY = Unknown(FORCING, State("forcing", NOWHERE), np.empty((0, 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,7 @@ class Term:
     constants: Floats  # (constants, blocks): what the labels make of the formula's parts that depend on them alone
     kernel: Kernel
     widths: tuple[int, int]  # of the target and of the source
+    integral: int = 0  # in a nonlinear equation, the one whose core it is a part of
 
     def at(self, x: Floats, blocks: Ints) -> Floats:
         """The kernel's x, for continuous coordinates (width, n) and a block for each."""
@@ -131,7 +133,7 @@ def _label_coordinates(unknown: Unknown, shape: tuple[int, int]) -> dict[int, Fl
     return {axis: values.reshape(shape) for axis, values in zip(axes, unknown.labels, strict=True)}
 
 
-def _terms(block: Kernel, target: Unknown, source: Unknown) -> list[Term]:
+def terms_of(block: Kernel, target: Unknown, source: Unknown) -> list[Term]:
     """A term for each way in which the labels switch parts of the formula off, but none where nothing is left."""
     at_x, at_y = _label_coordinates(target, (-1, 1)), _label_coordinates(source, (1, -1))
     labels = {variable("x", axis) for axis in at_x} | {variable("y", axis) for axis in at_y}
@@ -175,10 +177,20 @@ class System:
     @classmethod
     def of(cls, domain: States, kernel: Kernel, forcing: Kernel | None) -> "System":
         unknowns = [Unknown(index, state, labels_of(state.box)) for index, state in enumerate(domain.states)]
-        terms = [t for (a, b), block in blocks_of(kernel, 2).items() for t in _terms(block, unknowns[a], unknowns[b])]
+        terms = [t for (a, b), block in blocks_of(kernel, 2).items() for t in terms_of(block, unknowns[a], unknowns[b])]
         forcings = {} if forcing is None else blocks_of(forcing, 1)
-        supplies = [term for (a,), block in forcings.items() for term in _terms(block, unknowns[a], _SUPPLY)]
+        supplies = [term for (a,), block in forcings.items() for term in terms_of(block, unknowns[a], SUPPLY)]
         return cls(domain, unknowns, terms, supplies)
+
+    def with_cores(self, nonlinear: Nonlinear) -> "System":
+        """With the terms of each integral that depends on x kept apart, since each has a density of its own."""
+        terms = [
+            replace(term, integral=index)
+            for index, one in enumerate(nonlinear.integrals)
+            if one.target != EVERYWHERE
+            for term in terms_of(one.frozen, self.unknowns[one.target], self.unknowns[one.source])
+        ]
+        return replace(self, terms=terms)
 
     @property
     def dimension(self) -> int:
@@ -195,7 +207,7 @@ class System:
         return np.cumsum([0, *(unknown.count for unknown in self.unknowns)])
 
     def source_of(self, term: Term) -> Unknown:
-        return _SUPPLY if term.source == FORCING else self.unknowns[term.source]
+        return SUPPLY if term.source == FORCING else self.unknowns[term.source]
 
     @cached_property
     def into(self) -> list[list[Term]]:

@@ -48,7 +48,7 @@ def answer(
             return solve(name, solver, equation, seed, threads, progress, inquiry)
         settings = resolve(name, solver, equation, inquiry)  # the search may take long, and must not be in vain
         value, error, solution = Search(inquiry, solve_one, solver.random).root()
-        if inquiry.sensitivity:
+        if inquiry.sensitivity or inquiry.asked.follow:
             solution = solve_one(inquiry.at(inquiry.sought, value))
     solution = replace(
         solution,

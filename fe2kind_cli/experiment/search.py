@@ -44,7 +44,7 @@ class Search:
         assert inquiry.asked.find is not None
         self._inquiry, self._solve, self._is_random = inquiry, solve, is_random
         self._find, self._name = inquiry.asked.find, inquiry.sought
-        self._asked = inquiry.asked.model_copy(update={"sensitivity": None})
+        self._asked = inquiry.asked.model_copy(update={"sensitivity": None, "follow": None})
         self._trials: dict[float, _Trial] = {}
         self._low, self._high = (self._trial(end) for end in sorted(self._find.between))
 

@@ -54,8 +54,8 @@ _SIGNS: dict[str, Callable[[Expr, Expr], Expr]] = {
 }
 CONSTANTS = {"pi": math.pi, "inf": math.inf, "Inf": math.inf, "infinity": math.inf, "e": math.e}
 _NONLINEAR = (
-    "u cannot stand in a formula: nonlinear equations are not covered. The kernel is only the factor k(x, y) that "
-    "multiplies u(y) under the integral."
+    "u cannot stand here: the kernel is only the factor k(x, y) that multiplies u(y) under the integral. For a "
+    "nonlinear equation, type it whole in place of 'kernel', as in equation: u(x) = 1 + integral(x*u(y)^2)."
 )
 _DEEPEST_CALL = 8  # each may be a formula as deep as the limit, and Python's stack must hold them all
 _FIRST_STAND_IN = 10**6  # the axis of x that stands for an argument under a derivative; no point has so many

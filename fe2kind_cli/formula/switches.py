@@ -1,6 +1,7 @@
 """Read from an expression the places where it may kink, jump, blow up or peak: the zeros of its switches."""
 
 import math
+from collections.abc import Container
 from enum import IntEnum
 
 import numpy as np
@@ -123,10 +124,11 @@ def singular_switches(root: Expr) -> set[Expr]:
     return {factor for node in nodes for candidate, _ in _candidates(node) for factor in _factors(candidate)}
 
 
-def find_switches(root: Expr) -> dict[Expr, Kind]:
+def find_switches(root: Expr, operations: Container[str] | None = None) -> dict[Expr, Kind]:
+    """operations: those whose switches are wanted, if not all."""
     found: dict[Expr, Kind] = {}
     for node in ordered([root]):
-        for candidate, kind in _candidates(node):
+        for candidate, kind in _candidates(node) if operations is None or node.op in operations else ():
             for factor in _factors(candidate):
                 found[factor] = max(kind, found.get(factor, kind))
     return found

@@ -22,6 +22,7 @@ _TOKEN = re.compile(
        | (?P<sign>\*\*|<=|>=|==|!=|&&|\|\||[-+*/^@<>()\[\],&|≤≥≠])""",
     re.VERBOSE,
 )
+_EQUALS = re.compile(r"(?<![<>!=])==?(?!=)")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _BINDING = {"|": 1, "&": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, "@": 5}
 _UNARY = 6
@@ -58,7 +59,7 @@ def _tokens(text: str) -> list[Token]:
             continue
         match = _TOKEN.match(plain, column)
         if match is None or match.lastgroup is None:
-            hint = " Write the right-hand side only; to compare, use '=='." if plain[column] == "=" else ""
+            hint = " A whole equation goes under 'equation'; to compare, use '=='." if plain[column] == "=" else ""
             raise formula_error(f"{plain[column]!r} is not allowed in a formula.{hint}", text, column)
         word = _SYMBOLS.get(match[match.lastgroup], match[match.lastgroup])
         found.append(Token("sign" if word in _BINDING else match.lastgroup, word, column))
@@ -187,3 +188,14 @@ def spell(tree: Tree) -> str:
             signs = ["", *(f" {sign.text} " for sign in tree.signs)]
             return "".join(sign + part(child, ("chain",)) for sign, child in zip(signs, children, strict=True))
     return tree.text
+
+
+def sides_of(text: str) -> list[str]:
+    """What stands before and after the one equals sign that is outside all brackets.
+
+    The second has blanks for the first, so that a column in it is one of the whole text.
+    """
+    signs = [m for m in _EQUALS.finditer(text) if text.count("(", 0, m.start()) == text.count(")", 0, m.start())]
+    if len(signs) != 1:
+        raise InputError("an equation has one '=' between its two sides.")
+    return [text[: signs[0].start()], " " * signs[0].end() + text[signs[0].end() :]]

@@ -7,29 +7,20 @@ this interface.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
-from fe2kind_cli.equation.callables import from_callable
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.system import System
-from fe2kind_cli.formula.calculus import derivatives
-from fe2kind_cli.formula.graph import Expr, substitute
+from fe2kind_cli.formula.graph import Expr
+from fe2kind_cli.operators.costs import pair_cost
 from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.quadrature.cubature.charts import Chart, GridChart
 from fe2kind_cli.work import Work
-
-_PAIR_COST = 6  # operations, beside the formula's own
-
-
-class TooLargeError(Exception):
-    """An operator would not fit its limits of memory or of work. Refinement ends at the one before it."""
 
 
 class Operator(ABC):
@@ -137,25 +128,6 @@ class Operator(ABC):
         """
         return np.asarray(values[self.nearest(points)])
 
-    def linearised(self, integrand: Expr, unknown: Expr, values: Floats) -> tuple[Floats, "Operator"]:
-        """∫g(x, y, u(y)) dy at the nodes, (n,), and its derivative by u: the operator whose kernel is ∂g/∂u.
-
-        Newton's method needs no more than these.
-
-        integrand: g, in which the variable `unknown` stands for u(y). values: (n,), u at the nodes.
-        """
-        d = self.equation.dimension
-
-        def at(y: Floats) -> Floats:
-            return self.interpolate(values, y.reshape(-1, d).T).reshape(y.shape if d == 1 else y.shape[:-1])
-
-        u = from_callable(at, {"y": self.nodes[:, 0]})
-        whole, slope = (
-            self.for_equation(replace(self.equation, kernel=Kernel(substitute(part, {unknown: u}), d)))
-            for part in (integrand, *derivatives(integrand, [unknown]))
-        )
-        return whole.apply(np.ones(self.size)), slope
-
     def polynomial_errors(self, values: Floats) -> Floats:
         """How far the polynomial around each node may be from the functions (n, k) that it stands for; 0 off a line."""
         return np.zeros(values.shape)
@@ -182,8 +154,3 @@ class Operator(ABC):
     @abstractmethod
     def refined(self, layout: Any) -> "Operator":
         """The operator on a finer layout of its own kind. It reuses what it can, and may raise TooLargeError."""
-
-
-def pair_cost(kernel: Kernel) -> int:
-    """The operations for one entry of a matrix."""
-    return kernel.program.cost + _PAIR_COST

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints
-from fe2kind_cli.operators.base import TooLargeError
+from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.work import Work
 
 _FLUSHED = 1e-140  # smaller entries become 0, since their products would be subnormal, and those are very slow

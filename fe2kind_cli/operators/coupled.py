@@ -14,20 +14,21 @@ from fe2kind_cli.equation.system import FORCING, System, Term
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.formula.switches import Kind
-from fe2kind_cli.operators.base import Operator, TooLargeError, pair_cost
+from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.operators.blocks import BlockMatrix, Stack
+from fe2kind_cli.operators.costs import TooLargeError, pair_cost
 from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.operators.linear import DIRECT_NODES
 from fe2kind_cli.operators.perturbation import layout_facts, moved_grid
-from fe2kind_cli.operators.series import PanelSeries, Piece, StateSeries, blocks_at
+from fe2kind_cli.operators.pieces import Piece
+from fe2kind_cli.operators.series import PanelSeries, StateSeries
 from fe2kind_cli.operators.spaces import Space
-from fe2kind_cli.operators.subtraction import subtraction_for
+from fe2kind_cli.operators.term_rows import rows_of, sampled_rows
 from fe2kind_cli.quadrature.breaks import line_breaks
-from fe2kind_cli.quadrature.panels import ORDER, tails
+from fe2kind_cli.quadrature.panels import ORDER, interpolation_errors
 from fe2kind_cli.quadrature.rows import RowIntegrals, integrate_rows, plain_rows, updated_rows
 from fe2kind_cli.work import Work
 
-_INTERPOLATION_SAFETY = 2.0  # a polynomial through nodes misses by up to twice the part of the series that it lacks
 _LARGEST_FACTOR = (
     1e5  # times the first mode's: the equation multiplies rounding by 1/μ, so later modes keep their series
 )
@@ -115,17 +116,6 @@ class SystemOperator(Operator):
             for terms, unknown in zip(self.system.into, self.system.unknowns, strict=True)
         )
 
-    def _sampled(self, term: Term, x: Floats) -> Floats:
-        source = self.spaces[term.source]
-        subtraction = subtraction_for(self.system, term, (source.nodes, source.weights))
-        samples = source.size if subtraction is None else subtraction.samples
-        self.work.operations(x.shape[1] * samples * pair_cost(term.kernel))
-        if self.work.left < 0 and source.grid is not None:
-            raise TooLargeError
-        if subtraction is not None:
-            return subtraction.rows(x)
-        return np.asarray(term.kernel.matrix(x, source.nodes) * source.weights)
-
     @cached_property
     def _is_smooth(self) -> dict[object, bool]:
         """By their form, whether terms' rows come out the same by one plain rule on each panel.
@@ -149,7 +139,7 @@ class SystemOperator(Operator):
             return old._replace(term=term)
         x, shape = term.everywhere(target.nodes), (len(term.rows), target.size, source.size)
         if source.panels is None:
-            blocks = self._sampled(term, x).reshape(shape)
+            blocks = sampled_rows(self.system, term, x, source, self.work).reshape(shape)
             if not np.isfinite(blocks.sum()):
                 raise InputError(
                     "the kernel is infinite or NaN at a pair of nodes. Over a state of several dimensions it may only "
@@ -172,6 +162,8 @@ class SystemOperator(Operator):
         return np.asarray(self.starts[state] + self.spaces[state].size * labels)
 
     def _matrix(self, entries: float) -> Floats | BlockMatrix:
+        if self.equation.nonlinear is not None:  # its cores act on different densities, and have no sum
+            return BlockMatrix(self.size, [])
         if len(self.couplings) == 1 and self.couplings[0].blocks.shape == (1, self.size, self.size):
             return np.asarray(self.couplings[0].blocks[0])
         stacks = [
@@ -187,25 +179,14 @@ class SystemOperator(Operator):
             most_dense = _ALWAYS_DENSE if self._few_modes else DIRECT_NODES
         return matrix.array() if size <= most_dense else matrix
 
-    def _row_at(self, state: int, label: int, x: Floats) -> tuple[Floats, Floats]:
-        """K's row (n,) for one point (width, 1) of a state, and what each node's value adds to its uncertainty."""
-        row, noise = np.zeros(self.size, self.matrix.dtype), np.zeros(self.size)
-        for term in (term for term in self.system.into[state] if term.source >= 0):
-            blocks, panels = blocks_at(term, np.array([label]))[1], self.spaces[term.source].panels
-            at, columns = term.at(np.repeat(x, len(blocks), axis=1), blocks), term.columns[blocks]
-            if panels is None:
-                self.by_label(term.source, row)[columns] = self._sampled(term, at)
-            elif len(blocks):
-                integrals = integrate_rows(term.kernel, at, panels.edges)
-                self.by_label(term.source, row)[columns] = panels.on_nodes(integrals.moments)
-                self.by_label(term.source, noise)[columns] = np.repeat(np.sum(integrals[1:], axis=0), ORDER, axis=1)
-        return row, noise / (ORDER / 2)  # the mean of a panel's values stands for half of their largest
-
     def rows_at(self, points: Floats) -> tuple[Floats, Floats]:
         rows, noise = np.zeros((points.shape[1], self.size), self.matrix.dtype), np.zeros((points.shape[1], self.size))
         for state, chosen, labels, x in self.system.located(points):
-            for index, label, place in zip(chosen, labels, x.T, strict=True):
-                rows[index], noise[index] = self._row_at(state, label, place[:, None])
+            for source in {term.source for term in self.system.into[state]} - {FORCING}:
+                terms = [term for term in self.system.into[state] if term.source == source]
+                found = rows_of(self.system, terms, (source, self.spaces[source]), labels, x, Work())
+                rows[chosen, self.span(source)] = found.weights
+                noise[chosen, self.span(source)] = 0 if found.noise is None else found.noise
         return rows, noise
 
     def interpolate(self, values: Floats, points: Floats) -> Floats:
@@ -223,7 +204,7 @@ class SystemOperator(Operator):
         for state, space in enumerate(self.spaces):
             if space.panels is not None:
                 series = space.piece(self.by_label(state, values)).coefficients.reshape(-1, ORDER, values.shape[1])
-                errors[self.span(state)] = np.repeat(_INTERPOLATION_SAFETY * tails(series), ORDER, axis=0)
+                errors[self.span(state)] = np.repeat(interpolation_errors(series), ORDER, axis=0)
         return errors
 
     def unresolved(self, values: Floats) -> float:
@@ -240,7 +221,7 @@ class SystemOperator(Operator):
         """On each state's `rough` panels u is evaluated through the equation, which is better than the polynomial."""
         factors = np.where(np.abs(factors) <= _LARGEST_FACTOR * abs(factors[0]), factors, 0)
         series = StateSeries.of(self.pieces(values, rough), factors)
-        return series if self.equation.is_system else PanelSeries.of(series)
+        return PanelSeries.of(series) if self.equation.is_line else series
 
     def refined(self, layout: list[Space]) -> "SystemOperator":
         """Only the rows and the columns of new panels are integrated."""
@@ -260,7 +241,9 @@ class SystemOperator(Operator):
     def _breaks(self) -> dict[int, Floats]:
         return self._breaks_of(self.system)
 
-    def for_equation(self, equation: Equation, integrands: Sequence[Expr] = ()) -> "SystemOperator":
+    def for_equation(
+        self, equation: Equation, integrands: Sequence[Expr] = (), is_assessed: bool = False
+    ) -> "SystemOperator":
         spaces = list(self.spaces)
         has_moved = layout_facts(equation.system) != layout_facts(self.system)
         breaks = self._breaks_of(equation.system) if has_moved else {}
@@ -269,7 +252,7 @@ class SystemOperator(Operator):
                 spaces[state] = moved_grid(space, state, self.equation, equation, integrands)
             elif space.panels is not None and has_moved and not np.array_equal(breaks[state], self._breaks[state]):
                 spaces[state] = Space.of(space.panels.following(self._breaks[state], breaks[state]))
-        return SystemOperator(equation, spaces, Work(), self, is_assessed=False)
+        return SystemOperator(equation, spaces, Work(), self, is_assessed=is_assessed)
 
 
 def entries_of(system: System, sizes: list[int]) -> float:

@@ -39,6 +39,8 @@ class Discrete:
     eigenvalues: Floats | None = None
     left: Floats | None = None  # of an eigenproblem; see Spectrum
     resolvent: Resolvent | None = None  # of a forced equation
+    least_error: float = 0.0  # relative: what the driver knows that no estimate can go below
+    is_confirmed: bool = True  # False if the driver needs finer nodes for something that the values do not show
 
     @property
     def function(self) -> Function:
@@ -68,6 +70,11 @@ class Discrete:
         values = self.values[:, :modes]
         operator = self.operator
         return operator.equation.right_hand_side(operator.nodes, self.factors[:modes], operator.apply(values)) - values
+
+    def leftover_on(self, operator: Operator, factor: complex) -> Floats:
+        """(n,): what the first mode leaves of a nearby equation, which has this operator and this factor."""
+        u = self.first
+        return np.asarray(operator.equation.right_hand_side(operator.nodes, factor, operator.apply(u)) - u)
 
 
 def as_real_as_it_is(values: Floats) -> Floats:

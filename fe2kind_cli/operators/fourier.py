@@ -19,7 +19,7 @@ from fe2kind_cli.equation.probing.poles import pole_order
 from fe2kind_cli.equation.probing.stationary import breaks_elsewhere, is_kinked, separated, units
 from fe2kind_cli.formula.complexes import number
 from fe2kind_cli.formula.graph import apply, substitute, total
-from fe2kind_cli.operators.base import TooLargeError
+from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.interpolants import GridField
 from fe2kind_cli.operators.levels import LevelOperator, UnsuitedError
 from fe2kind_cli.operators.subspace import block_size

@@ -18,7 +18,7 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.poles import pole_order
 from fe2kind_cli.equation.probing.stationary import separated, units
-from fe2kind_cli.operators.base import TooLargeError
+from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.interpolants import BoxSeries, box_rule
 from fe2kind_cli.operators.levels import LevelOperator, UnsuitedError
 from fe2kind_cli.operators.subspace import with_its_like

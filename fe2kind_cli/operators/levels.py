@@ -11,7 +11,8 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import Expr
-from fe2kind_cli.operators.base import Operator, TooLargeError
+from fe2kind_cli.operators.base import Operator
+from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.perturbation import jumps_across_axes
 from fe2kind_cli.operators.subspace import subspace_pairs, with_its_like
 from fe2kind_cli.quadrature.cubature.charts import Chart

@@ -18,7 +18,8 @@ from fe2kind_cli.equation.probing.poles import pole_order
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.graph import ON_Y, Expr
-from fe2kind_cli.operators.base import Operator, TooLargeError, pair_cost
+from fe2kind_cli.operators.base import Operator
+from fe2kind_cli.operators.costs import TooLargeError, pair_cost
 from fe2kind_cli.operators.functions import KernelSum
 from fe2kind_cli.operators.linear import DIRECT_NODES
 from fe2kind_cli.operators.perturbation import jumps_across_axes, moved_grid

@@ -12,9 +12,10 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.stationary import breaks_elsewhere, is_kinked, units
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.operators.base import TooLargeError, pair_cost
-from fe2kind_cli.operators.functions import KernelSum
+from fe2kind_cli.operators.costs import TooLargeError, pair_cost
+from fe2kind_cli.operators.functions import Function, KernelSum
 from fe2kind_cli.operators.levels import LevelOperator
+from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.quadrature.compression import compressed
 from fe2kind_cli.quadrature.cubature.adaptive import affordable_order
 from fe2kind_cli.quadrature.following import Curves, as_fields, chart_of, curves_of
@@ -122,5 +123,7 @@ class ScatteredOperator(LevelOperator):
         """Of a matrix that is not held, the matrix: a positive kernel is the one that needs them."""
         return np.abs(self.matrix) if self.dense else self.matrix
 
-    def function(self, values: Floats, factors: Floats) -> KernelSum:
+    def function(self, values: Floats, factors: Floats) -> Function:
+        if self.equation.nonlinear is not None:
+            return StateSeries.of([self.spaces[0].piece(values[None])], factors)
         return KernelSum(self.nodes, self.weights[:, None] * values * factors)

@@ -9,10 +9,14 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask, Scalar
 from fe2kind_cli.equation.domains.points import Rule, composite_gauss
+from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.system import System, Term
+from fe2kind_cli.operators.nonlinear.trial import Place, Trial
+from fe2kind_cli.operators.pieces import Piece, blocks_at
+from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.operators.subtraction import Subtraction, subtraction_for
-from fe2kind_cli.quadrature.panels import ORDER, interpolate, panel_of
+from fe2kind_cli.quadrature.panels import ORDER, Panels, panel_of
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.work import Work
 
@@ -20,30 +24,9 @@ _NUMBERS = 1 << 21  # that are held at a time
 _ROUNDING = 3e-15  # of |K||u|
 
 
-class Piece(NamedTuple):
-    """One state: Legendre series between `edges`, or else values at the nodes of a `rule`."""
-
-    coefficients: Floats  # (labels, size, modes)
-    edges: Floats | None = None
-    rough: Mask | None = None  # (panels,)
-    rule: Rule | None = None
-
-    def polynomial(self, labels: Ints, x: Floats) -> Floats:
-        """(n, modes) at points (n,) of a line; constant past the ends."""
-        assert self.edges is not None
-        return interpolate(self.edges, self.coefficients.reshape(-1, ORDER, self.coefficients.shape[2]), x, labels)
-
-
 class Image(NamedTuple):
     values: Floats  # (n, modes)
     noise: Floats  # what the quadrature and rounding may have put there
-
-
-def blocks_at(term: Term, labels: Ints) -> tuple[Ints, Ints]:
-    """Each point with each block in its label's row: the points' indices, and the blocks'."""
-    first, last = np.searchsorted(term.rows, labels), np.searchsorted(term.rows, labels, "right")
-    points = np.repeat(np.arange(len(labels)), last - first)
-    return points, first[points] + np.arange(len(points)) - np.searchsorted(points, points)
 
 
 def _over_panels(term: Term, source: Piece, x: Floats, columns: Ints, work: Work) -> Image:
@@ -120,6 +103,21 @@ def image(
     return found
 
 
+def _as_trial(equation: Equation, pieces: list[Piece]) -> Trial:
+    """On a line its nodes are Gauss's, which keep away from any pole."""
+    spaces, values = [], []
+    for piece in pieces:
+        if piece.rule is not None:
+            spaces.append(Space(*piece.rule))
+            values.append(piece.coefficients.ravel())
+            continue
+        assert piece.edges is not None
+        spaces.append(Space.of(Panels(piece.edges, tuple(piece.edges))))
+        count, x = len(piece.coefficients), spaces[-1].nodes[0]
+        values.append(piece.polynomial(np.repeat(np.arange(count), len(x)), np.tile(x, count))[:, 0])
+    return Trial(equation, spaces, np.concatenate(values))
+
+
 @dataclass(frozen=True)
 class StateSeries:
     """The states' pieces, end to end. Where a piece has no good series, u comes from φ + factor·Ku."""
@@ -145,10 +143,10 @@ class StateSeries:
         coefficients = np.vstack([piece.coefficients.reshape(-1, len(factors)) for piece in pieces])
         return cls(np.array(counts), np.concatenate(places), coefficients, np.concatenate(rough), factors)
 
-    def pieces(self, system: System) -> list[Piece]:
+    def pieces(self, equation: Equation) -> list[Piece]:
         pieces, places, numbers, rough = [], self.places, self.coefficients, self.rough
-        for unknown, count in zip(system.unknowns, self.counts.tolist(), strict=True):
-            is_line = unknown.box.dimension == 1
+        for unknown, count in zip(equation.system.unknowns, self.counts.tolist(), strict=True):
+            is_line = unknown.box.dimension == 1 and not isinstance(equation.domain, Shape)
             size, length = (count * ORDER, count + 1) if is_line else (count, count * (unknown.width + 1))
             own, coefficients = places[:length], numbers[: unknown.count * size].reshape(unknown.count, size, -1)
             places, numbers = places[length:], numbers[unknown.count * size :]
@@ -168,14 +166,16 @@ class StateSeries:
         else:
             values, is_outside = piece.polynomial(labels, x[0]), (x[0] < piece.edges[0]) | (x[0] > piece.edges[-1])
             redo = np.flatnonzero(piece.rough[panel_of(piece.edges, x[0])] | is_outside)
-        if len(redo):
+        if len(redo) and equation.nonlinear is not None:
+            values[redo, 0] = _as_trial(equation, pieces).solved(Place(state, labels[redo], x[:, redo]))[state]
+        elif len(redo):
             at = state, labels[redo], x[:, redo]
             through = equation.right_hand_side(system.joined(*at), self.factors, image(system, pieces, *at).values)
             values[redo] = through if system.supplies else np.where(self.factors == 0, values[redo], through)
         return values
 
     def values(self, equation: Equation, x: Floats) -> Floats:
-        pieces = self.pieces(equation.system)
+        pieces = self.pieces(equation)
         found = np.zeros((x.shape[1], len(self.factors)), self.coefficients.dtype)
         for state, chosen, labels, own in equation.system.located(x):
             found[chosen] = self._in_state(equation, pieces, state, labels, own)
@@ -185,7 +185,7 @@ class StateSeries:
         """Panels are also cut at the edges of an `other` solution, so that the two's product is integrated well."""
         system, points, masses = equation.system, [], []
         cut_at = other.by_state if isinstance(other, StateSeries | PanelSeries) else self
-        for state, (piece, its) in enumerate(zip(self.pieces(system), cut_at.pieces(system), strict=True)):
+        for state, (piece, its) in enumerate(zip(self.pieces(equation), cut_at.pieces(equation), strict=True)):
             if piece.rule is not None:
                 x, weights = piece.rule
             else:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
-from fe2kind_cli.operators.series import Piece
+from fe2kind_cli.operators.pieces import Piece
 from fe2kind_cli.quadrature.grids import Grid
 from fe2kind_cli.quadrature.panels import ORDER, Panels, nodes_of, panel_of
 from fe2kind_cli.quadrature.rows import kept_panels

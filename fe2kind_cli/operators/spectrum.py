@@ -6,8 +6,9 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.equation import Wanted
-from fe2kind_cli.operators.base import Operator, TooLargeError
+from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.operators.blocks import BlockMatrix
+from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.linear import DIRECT_NODES, Resolvent, envelope, growth_of
 from fe2kind_cli.operators.perron import perron_pair
 

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from fe2kind_cli.arrays import TINY, Floats
-from fe2kind_cli.operators.base import Operator, TooLargeError
+from fe2kind_cli.operators.base import Operator
+from fe2kind_cli.operators.costs import TooLargeError
 
 # Vectors beyond those wanted, as a share and at least: they set the rate of convergence.
 _SPARE_SHARE, _FEWEST_SPARE = 0.4, 8

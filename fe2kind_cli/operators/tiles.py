@@ -10,7 +10,7 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.operators.base import TooLargeError
+from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.quadrature.grids import Grid
 from fe2kind_cli.work import Work
 

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Mapping
-from functools import cached_property, reduce
+from dataclasses import replace
+from functools import cached_property, partial, reduce
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -19,23 +20,29 @@ from fe2kind_cli.equation.equation import Equation, Wanted
 from fe2kind_cli.equation.joined import Joined, Key
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.landmarks import blind_guess
-from fe2kind_cli.errors import InputError, KeyPath
+from fe2kind_cli.errors import InputError, KeyPath, suggest
 from fe2kind_cli.formula import complexes
 from fe2kind_cli.formula.definitions import Definition
 from fe2kind_cli.formula.diagonal import without_diagonal_noise
 from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.graph import ON_X, ON_Y, ZERO, Expr, ordered, substitute, variable
+from fe2kind_cli.formula.printing import printed
 from fe2kind_cli.formula.quotients import without_holes
 from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.formula.syntax import parse, spell
+from fe2kind_cli.formula.syntax import sides_of as sides_of_equation
+from fe2kind_cli.formula.unknowns import unknowns_in
 from fe2kind_cli.inputs import shapes
 from fe2kind_cli.problems.base import Dimension, Exact, Modes, Problem
 from fe2kind_cli.problems.domains import box_of, ranges_of, sides_of
 from fe2kind_cli.problems.files import described, filled_file
-from fe2kind_cli.problems.parameters import numbers_in, split_element, with_element
-from fe2kind_cli.problems.scopes import Scopes, at_key
+from fe2kind_cli.problems.parameters import names_in, numbers_in, split_element, with_element
+from fe2kind_cli.problems.scopes import ParameterScope, Scopes, at_key
 from fe2kind_cli.problems.shapes import filled_domain, shape_of
 from fe2kind_cli.problems.systems import Wiring, states_of
+from fe2kind_cli.problems.whole.linear import Linear, as_linear
+from fe2kind_cli.problems.whole.nonlinear import as_nonlinear, skeleton
+from fe2kind_cli.problems.whole.reading import Reading
 from fe2kind_cli.settings import Positive, Text, invalid
 
 Formula = str | float
@@ -66,9 +73,15 @@ def _from_function(function: Callable[..., Any], scope: Scope, sides: dict[str, 
 class FormulaProblem(Problem):
     """Your own equation, typed as formulas in x and y."""
 
-    kernel: Formulas
+    kernel: Formulas | None = None
     """k(x, y). y is the variable of integration, so a transition density is that of x given y. With `states`, a
     formula for each term, named `a from b`."""
+    equation_: str | None = Field(None, alias="equation")
+    """In place of `kernel` and `forcing`, the whole equation, which may be nonlinear: u(x) = 1 + integral(x*u(y)^2)."""
+    equations: list[str] | None = None
+    """The same with `states`: one for each."""
+    start: Formulas | None = None
+    """A first guess for a nonlinear equation, whose solution near it is given. With `states`, one for each."""
     domain: list[Any] | dict[str, Any] | None = None
     """[low, high] for every axis, or a list of these; ends may be infinite, and an axis may be {integers: [low, high]}.
     Or a shape: {mesh: FILE}, {points: FILE, columns: [...], weight: COLUMN}, or {box: [...], where: FORMULA}."""
@@ -96,10 +109,10 @@ class FormulaProblem(Problem):
     exact: Formula | None = None
     """The solution, if you know it, to measure errors against."""
 
-    @field_validator("kernel", "forcing", "lambda_", "exact", mode="before")
+    @field_validator("kernel", "forcing", "start", "lambda_", "exact", mode="before")
     @classmethod
     def _formula(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, dict) and info.field_name in ("kernel", "forcing"):
+        if isinstance(value, dict) and info.field_name in ("kernel", "forcing", "start"):
             for name in (name for name, one in value.items() if one is None or isinstance(one, bool | list | dict)):
                 raise invalid(f"{_NOT_A_FORMULA} Inside {{...}}, quote one that holds a comma.", name)
         elif isinstance(value, bool | list | dict):
@@ -130,35 +143,73 @@ class FormulaProblem(Problem):
                 raise invalid(str(error), name) from None
         return filled
 
+    @property
+    def _texts(self) -> dict[KeyPath, str]:
+        """The equations that are typed whole, by their keys."""
+        if self.equation_ is not None:
+            return {("equation",): self.equation_}
+        return {("equations", index): text for index, text in enumerate(self.equations or ())}
+
+    def _whole_or_in_parts(self) -> None:
+        key = "equations" if self.equations is not None else "equation" if self.equation_ is not None else None
+        if key is None:
+            if self.kernel is None:
+                raise invalid("this is required, but missing. Or type the whole 'equation'.", "kernel")
+            if self.start is not None:
+                raise invalid("a first guess goes with a nonlinear 'equation'.", "start")
+            return
+        for other in (other for other in ("kernel", "forcing") if getattr(self, other) is not None):
+            raise invalid(f"'{key}' is the whole equation, so it does not go with '{other}'. Remove one.", key)
+        if self.equations is not None and self.equation_ is not None:
+            raise invalid("give 'equation' or 'equations', not both.", key)
+        wanted = len(self.states or "u")
+        if len(self._texts) != wanted:
+            advice = "List one for each under 'equations'" if self.states else "Name the unknowns under 'states'"
+            raise invalid(f"there are {len(self._texts)} equation(s) for {wanted} unknown(s). {advice}.", key)
+
     @model_validator(mode="after")
     def _one_or_several(self) -> Self:
+        self._whole_or_in_parts()
         if self.states is None:
-            for key in (key for key in ("kernel", "forcing") if isinstance(getattr(self, key), dict)):
+            for key in (key for key in ("kernel", "forcing", "start") if isinstance(getattr(self, key), dict)):
                 raise invalid(f"{_NOT_A_FORMULA} Named formulas need 'states'.", key)
             if self.domain is None:
                 raise invalid("this is required, but missing.", "domain")
             return self
         for key in (key for key in ("domain", "dimension", "exact") if getattr(self, key) is not None):
             raise invalid("this does not go with 'states', where each state has a domain of its own.", key)
-        if not isinstance(self.kernel, dict) or not self.kernel:
+        if not isinstance(self.start, dict | None):
+            raise invalid("with 'states', name each state that has a guess, as in {plant: 1}.", "start")
+        if not self._texts and (not isinstance(self.kernel, dict) or not self.kernel):
             raise invalid("with 'states', name each term of the kernel, as in 'plant from seeds: 0.15'.", "kernel")
         if not isinstance(self.forcing, dict | None):
             raise invalid("with 'states', name each state that has a forcing, as in {plant: 1}.", "forcing")
         return self
 
     @cached_property
+    def _constants(self) -> Scopes:
+        """These know no unknowns, and so serve before the domain is known."""
+        return Scopes(partial(ParameterScope, self.parameters, self.lambda_))
+
+    @cached_property
+    def _reading(self) -> Reading:
+        states = self._domain.states if isinstance(self._domain, States) else [("u", self._domain)]
+        names, domains = map(list, zip(*states, strict=True))
+        return Reading(self._texts, names, domains, self.parameters, self.lambda_)
+
+    @property
     def _scopes(self) -> Scopes:
-        return Scopes(self.parameters, self.lambda_)
+        return self._reading.scopes if self._texts else self._constants
 
     @cached_property
     def _domain(self) -> Domain:
         if self.states is not None:
-            return states_of(self.states, self.parameters, self._scopes.of((None,), (None,)).number)
+            return states_of(self.states, self.parameters, self._constants.of((None,), (None,)).number)
         if isinstance(self.domain, dict) and "integers" not in self.domain:
-            return shape_of(self.domain, self.dimension, self._scopes)
+            return shape_of(self.domain, self.dimension, self._constants)
         with at_key("domain"):
             sides = sides_of(self.domain, self.dimension)
-            return box_of(sides, self._scopes.of((None,) * len(sides), (None,) * len(sides)).number)
+            return box_of(sides, self._constants.of((None,) * len(sides), (None,) * len(sides)).number)
 
     @cached_property
     def _wiring(self) -> Wiring:
@@ -206,8 +257,10 @@ class FormulaProblem(Problem):
                         f"this uses {side}, itself or through a parameter, but '{name}' is discrete and has no {side}. "
                         "In 'a from b', x lies in a and y in b."
                     )
-        if not is_kernel:
-            return Kernel(expression, dimension)
+        return self._as_kernel(expression, target, source) if is_kernel else Kernel(expression, dimension)
+
+    def _as_kernel(self, expression: Expr, target: Domain, source: Domain) -> Kernel:
+        scope, dimension = self._scope_on(target, source), max(1, target.dimension, source.dimension)
         if target.dimension == source.dimension == 1 and target.kind == source.kind == "box" and source.bounded:
             expression = without_diagonal_noise(expression, (float(source.low[0]), float(source.high[0])))
         elif 1 < dimension <= NYSTROM_DIMENSIONS:
@@ -223,8 +276,56 @@ class FormulaProblem(Problem):
         }
         return Joined(blocks, self._domain.dimension)
 
+    @cached_property
+    def _linear(self) -> Linear | None:
+        """Of an equation that is typed whole."""
+        found = as_linear(self._reading) if self._texts else None
+        is_complex = found and any(one.op == "complex" for part in found for one in part.values())
+        if is_complex and self._reading.shared.are_taken_apart:
+            raise InputError(
+                "re, im and conj of a complex unknown are not linear. Make two states of its parts.",
+                next(iter(self._texts)),
+            )
+        return found
+
+    def _between(self, expression: Expr, target: int, source: int) -> Kernel:
+        return self._as_kernel(expression, self._reading.domains[target], self._reading.domains[source])
+
+    def _from_formulas(self, formulas: Linear) -> tuple[Kernel, Kernel | None]:
+        dimensions = [max(1, domain.dimension) for domain in self._reading.domains]
+        kernels = {key: self._between(one, *key) for key, one in formulas.kernels.items()}
+        forcings = {key: Kernel(one, dimensions[key[0]]) for key, one in formulas.forcings.items()}
+        if self.states is None:
+            return kernels.get((0, 0), Kernel(ZERO, dimensions[0])), forcings.get((0,))
+        return Joined(kernels, self._domain.dimension), Joined(forcings, self._domain.dimension) if forcings else None
+
+    def _start_of(self, state: int) -> Expr | None:
+        name, domain = self._reading.names[state], self._reading.domains[state]
+        given = self.start.get(name) if isinstance(self.start, dict) else self.start
+        with at_key("start", *[name] * isinstance(self.start, dict)):
+            guess = None if given is None else self._scope_on(domain, domain).scalar(given)
+            if guess is not None and (guess.depends & ON_Y or unknowns_in(guess) or guess.op == "complex"):
+                raise InputError("a first guess is a number, or a real formula in x.")
+        return guess
+
+    def _as_nonlinear(self) -> Equation:
+        for name in self.start if isinstance(self.start, dict) else ():
+            if name not in self._reading.names:
+                raise InputError(f"there is no state '{name}'. {suggest(name, self._reading.names)}", ("start", name))
+        starts = [self._start_of(state) for state in range(len(self._reading.names))]
+        nonlinear = as_nonlinear(self._reading, starts, self._between)
+        kernel, forcing = self._from_formulas(skeleton(self._reading, nonlinear))
+        return Equation(kernel, self._domain, forcing, nonlinear=nonlinear)
+
+    def _refuse_eigenproblems_keys(self, advice: str) -> None:
+        for key in ("modes", "normalize", "explained", "spectrum"):
+            if getattr(self, key) != self.defaults()[key]:
+                raise InputError(f"this belongs to an eigenproblem: {advice}.", (key,))
+
     def _kernel_and_forcing(self, functions: Functions) -> tuple[Kernel, Kernel | None]:
         domain, is_forced = self._domain, self.forcing is not None
+        if self._linear is not None:
+            return self._from_formulas(self._linear)
         if self.states is None:
             self._scope_on(domain, domain)
             self._scopes.refuse_faults()
@@ -241,9 +342,12 @@ class FormulaProblem(Problem):
 
         In a system their keys are pairs, such as ("kernel", "a from b").
         """
+        if self._texts and self._linear is None:
+            self._refuse_eigenproblems_keys("remove it, since this equation is not linear")
+            return self._as_nonlinear()
         by_path = {key if isinstance(key, tuple) else (key,): one for key, one in (functions or {}).items()}
         kernel, forcing = self._kernel_and_forcing(by_path)
-        lam = self._scope.constant("lambda")
+        lam = 1.0 if self._texts else self._scope.constant("lambda")
         if not np.isfinite(lam):
             raise InputError("it must be finite.", ("lambda",))
         if self.explained and self.modes > 1:
@@ -252,20 +356,20 @@ class FormulaProblem(Problem):
             raise InputError("'explained' counts a covariance's largest eigenvalues. Ask for 'modes'.", ("spectrum",))
         if self.spectrum == "singular" and self.normalize == "mass":
             raise InputError("singular functions have unit L2 norm.", ("normalize",))
-        for key in ("modes", "normalize", "explained", "spectrum"):
-            if forcing is not None and getattr(self, key) != self.defaults()[key]:
-                raise InputError("this belongs to an eigenproblem: remove it, or remove the forcing.", (key,))
+        if forcing is not None:
+            self._refuse_eigenproblems_keys("remove it, or remove the forcing")
         if forcing is not None and forcing.source is ZERO:
             raise InputError(
                 "with a forcing of 0, u = 0 solves it. Remove 'forcing' to get an eigenproblem.", ("forcing",)
             )
         if isinstance(self._domain, Sites) and self.modes > (count := np.count_nonzero(self._domain.weights)):
             raise InputError(f"{count} points have no more modes than that.", ("modes",))
-        if self.states is not None:
+        if self.states is not None and not self._texts:
             self._wiring.refuse_unreached()
         may_change_sign = self.modes > 1 or self.explained or self.spectrum in ("singular", "smallest-real")
         normalize = self.normalize or ("l2" if may_change_sign else "mass")
-        return Equation(kernel, self._domain, forcing, lam, self.modes, normalize, None, self.explained, self.spectrum)
+        found = Equation(kernel, self._domain, forcing, lam, self.modes, normalize, None, self.explained, self.spectrum)
+        return replace(found, as_typed=self._as_nonlinear) if self._texts else found
 
     def exact_solution(self) -> Exact | None:
         return None if self.exact is None else Exact(self._function(("exact",), {}, self._domain))
@@ -280,12 +384,17 @@ class FormulaProblem(Problem):
         return self._scope.definitions
 
     def state_names(self) -> list[dict[str, Tensor]]:
-        states = self._wiring.domain.states if self.states else ()
+        states = self._domain.states if isinstance(self._domain, States) else ()
         return [self._names_in(self._scope_on(box, box)) for _, box in states]
+
+    @property
+    def _uses_lambda(self) -> bool:
+        sides = [side for text in self._texts.values() for side in sides_of_equation(text)]
+        return self.forcing is not None or (bool(sides) and "lambda" in names_in([*sides, *self.parameters.values()]))
 
     def numbers(self, derived: bool = False) -> dict[str, float]:
         """An element of a vector or a matrix is named as in a formula: A[0, 1]."""
-        sources = self.parameters | ({} if self.forcing is None else {"lambda": self.lambda_})
+        sources = self.parameters | ({"lambda": self.lambda_} if self._uses_lambda else {})
         found = numbers_in(sources, self._scope.names, derived)
         for name, array in self.definitions().items():  # a file's entries are data, and are varied only by name
             if derived and isinstance(array, np.ndarray) and array.size <= limits.FORMULA_OPERATIONS:
@@ -302,14 +411,33 @@ class FormulaProblem(Problem):
                 array[index] = value
                 source = {"file": shapes.hold({"values": array})}
             elif index:
-                formulas = str([self.kernel, self.forcing, self.parameters])
+                formulas = str([self.kernel, self.forcing, self._texts, self.parameters])
                 is_covariance = re.search(rf"mvnormal_pdf\(.*,\s*{name}\s*\)", formulas) is not None
                 source = with_element(self.parameters[name], self._scope.names[name], index, value, is_covariance)
             settings["parameters"] = self.parameters | {name: source}
         return type(self)(**settings)
 
+    def _understood(self) -> dict[str, str]:
+        """Each equation under its state's name, and of a linear one the kernel and the forcing that were
+        found in it.
+        """
+        names, lines = self._reading.names, {}
+        for name, sides in zip(names, self._reading.equations, strict=True):
+            lines[f"for {name}"] = " = ".join(map(_spelled, sides_of_equation(self._texts[sides.key])))
+        for key, formula in {} if self._linear is None else (self._linear.kernels | self._linear.forcings).items():
+            domains = [self._reading.domains[state] for state in key]
+            title = ("k(x, y)" if len(key) == 2 else "φ(x)") + f" of {' from '.join(names[s] for s in key)}" * (
+                len(names) > 1
+            )
+            lines[title] = printed(
+                formula, max(one.dimension for one in domains), self._scope_on(domains[0], domains[-1]).densities
+            )
+        return lines | ({} if self.start is None else {"start": str(self.start)})
+
     def describe(self) -> dict[str, str]:
-        if self.states is not None:
+        if self._texts:
+            lines = self._understood()
+        elif self.states is not None:
             lines = self._wiring.equations(_spelled)
         else:
             lines = {"k(x, y)": _spelled(self.kernel)} | (

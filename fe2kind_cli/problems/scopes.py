@@ -1,6 +1,6 @@
 """The parameters of a formula problem, for x and y of given shapes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -84,13 +84,13 @@ class ParameterScope(Scope):
 class Scopes:
     """One scope for each pair of shapes that is asked for."""
 
-    def __init__(self, parameters: dict[str, Any], lam: Any) -> None:
-        self._parameters, self._lam = parameters, lam
+    def __init__(self, make: Callable[[Axes, Axes], ParameterScope]) -> None:
+        self._make = make
         self._made: dict[tuple[Axes, Axes], ParameterScope] = {}
 
     def of(self, x: Axes, y: Axes) -> ParameterScope:
         if (x, y) not in self._made:
-            self._made[x, y] = ParameterScope(self._parameters, self._lam, x, y)
+            self._made[x, y] = self._make(x, y)
         return self._made[x, y]
 
     def refuse_faults(self) -> None:

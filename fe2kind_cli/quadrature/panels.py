@@ -1,6 +1,6 @@
 """Piecewise polynomials on panels of Gauss nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -33,6 +33,7 @@ class Panels:
     edges: Floats
     poles: tuple[float, ...] = ()
     corners: tuple[float, ...] = ()  # those of the poles at which no panel is ever small enough
+    kinks: tuple[float, ...] = ()  # edges that follow the solution. No node is on one, where its branch is undecided
 
     @property
     def count(self) -> int:
@@ -48,7 +49,7 @@ class Panels:
 
     @cached_property
     def _family(self) -> Ints:
-        is_open = np.isin(self.edges, self.poles)
+        is_open = np.isin(self.edges, self.poles + self.kinks)
         return 2 * is_open[:-1] + is_open[1:]
 
     @cached_property
@@ -117,7 +118,9 @@ class Panels:
         at_breaks = np.abs(self.edges[:, None] - old).argmin(axis=0)
         is_edge = np.isclose(self.edges[at_breaks], old, rtol=1e-14, atol=0)
         moved[at_breaks[is_edge]] = targets[is_edge]
-        return Panels(moved, tuple(moved[np.isin(self.edges, self.poles)]))
+        return Panels(
+            moved, *(tuple(moved[np.isin(self.edges, some)]) for some in (self.poles, self.corners, self.kinks))
+        )
 
     def with_spaced_edges(self, extra: Floats, gap: float) -> "Panels":
         """With those of the edges that lie inside, and further than `gap` from any that is there."""
@@ -125,7 +128,7 @@ class Panels:
         return self.with_edges(extra[apart & (extra > self.edges[0]) & (extra < self.edges[-1])])
 
     def with_edges(self, extra: Floats) -> "Panels":
-        return Panels(np.union1d(self.edges, extra), self.poles, self.corners)
+        return replace(self, edges=np.union1d(self.edges, extra))
 
 
 def nodes_of(panels: Ints) -> Ints:
@@ -137,6 +140,11 @@ def tails(coefficients: Floats) -> Floats:
     """How far each panel's series is from having converged, past what rounding explains: (panels, k)."""
     sizes = np.abs(coefficients)
     return np.asarray(np.maximum(0, sizes[:, -2:].sum(axis=1) - 4e-15 * sizes.sum(axis=1)))
+
+
+def interpolation_errors(coefficients: Floats) -> Floats:
+    """(panels, k): a polynomial through nodes misses by up to twice the part of the series that it lacks."""
+    return 2 * tails(coefficients)
 
 
 def panel_of(edges: Floats, x: Floats) -> Ints:

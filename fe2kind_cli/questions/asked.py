@@ -1,13 +1,13 @@
-"""The keys `report`, `sensitivity` and `find`, as a config or a call gives them."""
+"""The keys `report`, `sensitivity`, `find` and `follow`, as a config or a call gives them."""
 
-import re
+import math
 from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula.syntax import sides_of
 from fe2kind_cli.settings import Number, Settings, Text, invalid
-
-_EQUALS = re.compile(r"(?<![<>!=])==?(?!=)")
 
 
 class Find(Settings):
@@ -23,16 +23,28 @@ class Find(Settings):
     def _consistent(self) -> Self:
         if self.between[0] == self.between[1]:
             raise invalid("the two ends must differ.", "between")
-        if len(self.sides) != 2:
-            raise invalid("write it with one '=', as in run_length = 500.", "so_that")
+        try:
+            sides_of(self.so_that)
+        except InputError:
+            raise invalid("write it with one '=', as in run_length = 500.", "so_that") from None
         return self
 
     @property
     def sides(self) -> list[str]:
-        """What stands before and after the one equals sign that is outside all brackets."""
-        text = self.so_that
-        signs = [m for m in _EQUALS.finditer(text) if text.count("(", 0, m.start()) == text.count(")", 0, m.start())]
-        return [text[: signs[0].start()].strip(), text[signs[0].end() :].strip()] if len(signs) == 1 else []
+        return [side.strip() for side in sides_of(self.so_that)]
+
+
+class Follow(Settings):
+    """A branch of solutions, traced from the first value until the parameter leaves the interval."""
+
+    parameter: Text
+    between: tuple[Number, Number]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.between[0] == self.between[1] or not all(map(math.isfinite, self.between)):
+            raise invalid("the two ends must be finite, and differ.", "between")
+        return self
 
 
 class Asked(Settings):
@@ -41,6 +53,7 @@ class Asked(Settings):
     sensitivity: list[Text] | Text | None = None
     """The parameters to take derivatives by, or `all`."""
     find: Find | None = None
+    follow: Follow | None = None
 
     @field_validator("report", mode="before")
     @classmethod

@@ -31,6 +31,9 @@ class Inquiry:
         """With one parameter changed. Raises InputError if the problem cannot have that value."""
         return Inquiry(self.problem.varied(name, value), asked or self.asked, build=self._build)
 
+    def equation_at(self, name: str, value: float) -> Equation:
+        return self._build(self.problem.varied(name, value))
+
     def mapped(self, change: Callable[[Equation], Equation]) -> "Inquiry":
         """The same questions, of an equation that is derived from the problem's own."""
         return Inquiry(self.problem, self.asked, change(self.equation), lambda problem: change(self._build(problem)))
@@ -64,14 +67,30 @@ class Inquiry:
         listed = [self._named(name, ("sensitivity",)) for name in ([names] if isinstance(names, str) else names)]
         return {name: value for found in listed for name, value in found.items()}
 
+    def _one_named(self, name: str, key: str) -> str:
+        found = self._named(name, (key, "parameter"))
+        if len(found) > 1:
+            raise InputError(f"choose one element, as in {next(iter(found))}.", (key, "parameter"))
+        return next(iter(found))
+
     @cached_property
     def sought(self) -> str:
         """The parameter that `find` varies, as `Problem.numbers` spells it."""
         assert self.asked.find is not None
-        found = self._named(self.asked.find.parameter, ("find", "parameter"))
-        if len(found) > 1:
-            raise InputError(f"choose one element, as in {next(iter(found))}.", ("find", "parameter"))
-        return next(iter(found))
+        return self._one_named(self.asked.find.parameter, "find")
+
+    @cached_property
+    def followed(self) -> str:
+        """The parameter that `follow` varies."""
+        assert self.asked.follow is not None
+        return self._one_named(self.asked.follow.parameter, "follow")
+
+    def _check_ends(self, key: str, name: str, ends: tuple[float, float]) -> None:
+        for end in ends:
+            try:
+                self.at(name, end).quantities.check()
+            except InputError as error:
+                raise InputError(f"at {name} = {end:.10g}: {error}", (key, "between")) from None
 
     def check(self) -> None:
         """Raises InputError for any fault that shows before solving."""
@@ -81,12 +100,11 @@ class Inquiry:
             raise InputError(
                 "name a quantity under 'report' to take the derivative of, such as u(0).", ("sensitivity",)
             )
+        if self.asked.follow is not None:
+            if self.equation.nonlinear is None and self.equation.as_typed is None:
+                raise InputError("it traces an 'equation' that is typed whole. For a kernel, use 'sweep'.", ("follow",))
+            self._check_ends("follow", self.followed, self.asked.follow.between)
         if self.asked.find is None:
             self.quantities.check()
-            return
-        sought = self.sought
-        for end in self.asked.find.between:
-            try:
-                self.at(sought, end).quantities.check()
-            except InputError as error:
-                raise InputError(f"at {sought} = {end:.10g}: {error}", ("find", "between")) from None
+        else:
+            self._check_ends("find", self.sought, self.asked.find.between)

@@ -184,7 +184,11 @@ class Quantities:
     def points(self) -> Floats:
         """(d, n): the places, known before solving, at which u or its left eigenfunction is asked for."""
         fixed = [one for _, one in self.fixed if one.kind in (FunctionalKind.VALUE, FunctionalKind.LEFT_VALUE)]
-        return np.hstack([np.empty((self._equation.dimension, 0)), *map(point_of, fixed)])
+        points, domain = list(map(point_of, fixed)), self._equation.system.domain
+        for function, *limits in (one.arguments for _, one in self.fixed if one.kind is FunctionalKind.ROOT):
+            state = next((state for state, _ in fields_in(function)), 0)
+            points.append(domain.joined(state, np.array([[limit.value for limit in limits]])))
+        return np.hstack([np.empty((self._equation.dimension, 0)), *points])
 
     @property
     def integrands(self) -> list[Expr]:

@@ -9,21 +9,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.complexes import complex_of
 from fe2kind_cli.formula.functions import Tensor
-from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr, ordered, substitute, variable
+from fe2kind_cli.formula.graph import ON_X, Expr, ordered, substitute, variable
 from fe2kind_cli.formula.scope import Axes, Scope
 from fe2kind_cli.formula.syntax import Tree
+from fe2kind_cli.formula.unknowns import has_coordinate, state_of, unknowns_in
 from fe2kind_cli.problems.domains import ranges_of
-from fe2kind_cli.questions.fields import FIELDS, LEFT, U, stand_in
+from fe2kind_cli.questions.fields import FIELDS, LEFT, U, fields_in, stand_in
 
 
 class FunctionalKind(Enum):
     VALUE = "u"
     LEFT_VALUE = "left_u"
     INTEGRAL = "integral"
+    ROOT = "root"
     MASS = "mass"
     MEAN = "mean"
     VARIANCE = "variance"
@@ -32,7 +35,7 @@ class FunctionalKind(Enum):
 
 class Functional(NamedTuple):
     kind: FunctionalKind
-    arguments: tuple[Expr, ...] = ()  # a point's coordinates, or the integrand
+    arguments: tuple[Expr, ...] = ()  # a point's coordinates, or the integrand; of a root, the function and its limits
     axis: int = 0  # or of an eigenvalue, its mode
 
 
@@ -77,13 +80,23 @@ class QuantityScope(Scope):
         if self._equation.forcing is not None:
             raise InputError(f"'{name}' belongs to an eigenproblem, and this equation has a forcing.")
 
+    def _unknown(self, state: int) -> Expr:
+        """What a parameter that holds a state reads of it."""
+        return self._number(U, self._is_complex)
+
     def _parameter(self, name: str) -> Tensor:
         """One in y alone, such as a survival rate, is a function of the variable of integration, which here is x."""
-        value = self._parameters[name]
-        if any(entry.depends == MIXED for entry in value.flat):
-            raise InputError(f"'{name}' depends on both x and y, so it cannot stand in a quantity.")
         to_x = {variable("y", axis): variable("x", axis) for axis in range(self._equation.dimension)}
-        return np.asarray(np.frompyfunc(lambda e: substitute(e, to_x) if e.depends == ON_Y else e, 1, 1)(value), object)
+
+        def read(entry: Expr) -> Expr:
+            states = {node: state_of(node) for node in unknowns_in(entry)}
+            if has_coordinate(entry, "x") and (has_coordinate(entry, "y") or any(node.op == "y" for node in states)):
+                raise InputError(f"'{name}' depends on both x and y, so it cannot stand in a quantity.")
+            if None in states.values():
+                raise InputError(f"'{name}' holds an integral over y. In a quantity, write that integral over x.")
+            return substitute(entry, to_x | {node: self._unknown(state or 0) for node, state in states.items()})
+
+        return np.asarray(np.frompyfunc(read, 1, 1)(self._parameters[name]), object)
 
     def _spectrum(self, name: str) -> Tensor:
         """The first eigenvalue, or a vector of all that were asked for."""
@@ -153,11 +166,29 @@ class QuantityScope(Scope):
     def _integral(self, integrand: Expr) -> Expr:
         return self._read(Functional(FunctionalKind.INTEGRAL, (integrand,)), integrand.op == "complex")
 
+    def _root(self, values: list[Tensor]) -> Expr:
+        if len(values) != 3 or any(value.size != 1 for value in values):
+            raise InputError("write root(f, low, high), which is the x between the two at which f changes its sign.")
+        function, *limits = (value.item() for value in values)
+        read = fields_in(function)
+        box = self._equation.system.domain.states[read[0][0] if read else 0].box
+        if box.dimension != 1 or box.whole.any() or isinstance(self._equation.domain, Shape):
+            raise InputError("a root is sought on a line.")
+        if function.op == "complex" or uses(function, LEFT) or any(is_left for _, is_left in read):
+            raise InputError("the function in root(...) is real, and holds no left eigenfunction.")
+        if any(map(varies_with_x, limits)) or not all(np.isfinite(one.value) for one in limits if one.op == "const"):
+            raise InputError("the limits of root(...) are finite numbers.")
+        if any(one.op == "const" and not box.contains(np.array([[one.value]]))[0] for one in limits):
+            raise InputError(f"a limit of root(...) lies outside the domain {box}.")
+        return self._read(Functional(FunctionalKind.ROOT, (function, *limits)), False)
+
     def _call(self, name: str, values: list[Tensor]) -> Any:
         if name == "left_u":
             self._need_eigenproblem(name)
         if name in ("u", "left_u"):
             return self._function(FunctionalKind(name), values)
+        if name == "root":
+            return self._root(values)
         if name != "integral":
             return super()._call(name, values)
         if len(values) != 1:

@@ -82,6 +82,10 @@ class StateScope(QuantityScope):
         kind = FunctionalKind.LEFT_VALUE if is_left else FunctionalKind.VALUE
         return self._read(Functional(kind, (*point, *padding, constant(state))), self._is_complex)
 
+    def _unknown(self, state: int) -> Expr:
+        name, box = self._domain.states[state]
+        return self._value(name, tuple(self.names["x"].flat) if box.dimension else ())
+
     def _refuse_whole(self, name: str) -> None:
         state = self._example()
         if name in ("u", "left_u"):

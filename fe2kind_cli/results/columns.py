@@ -39,6 +39,8 @@ def _standing_cells(row: Row) -> Cells:
     for name, state in list((row["states"] or {}).items())[:_MOST_STATES]:
         for key in ("share", "mean", "variance"):
             cells |= {} if state[key] is None else _cells(f"{key}({name})", state[key])
+    cells |= {key: (row["character"] or {})[key] for key in ("stable", "trivial") if row["character"]}
+    cells |= {f"critical_{place}": value for place, value in enumerate(row["critical"] or [], 1)}
     codes = " ".join(row["warning_codes"] or [])
     cells |= {"seconds": row["seconds"], "warnings": " ".join(row["warnings"]), "warning_codes": codes}
     return cells | ({"scheme": row.scheme} if row.scheme else {})

@@ -62,6 +62,11 @@ def _answer(value: float | None, imaginary: float, error: float | None) -> str:
 def _answer_lines(row: Row) -> Lines:
     found, report = row["found"] or {}, row["report"] or {}
     lines = [[name, _answer(value, 0, row["found_error"][name]) + "  (found)"] for name, value in found.items()]
+    for value, error, kind in zip(
+        *(row[key] or [] for key in ("critical", "critical_errors", "critical_kinds")), strict=True
+    ):
+        lines.append([kind, f"{row['details']['branch_columns'][0]} = {_answer(value, 0, error)}"])
+    lines += [["critical values", "none on the branch"]] * (row["critical"] == [])
     return lines + [[name, _answer(one["value"], one.get("imag", 0), one["error"])] for name, one in report.items()]
 
 
@@ -80,6 +85,12 @@ def _estimate_lines(row: Row, name: str) -> Lines:
     return lines
 
 
+def _character_line(character: dict[str, Any]) -> str:
+    stability = {True: "stable", False: "unstable", None: "neither stable nor unstable"}[character["stable"]]
+    kind = "trivial (the same everywhere)" if character["trivial"] else "not trivial"
+    return f"{stability}, {kind}" + ", one of a family" * character["family"]
+
+
 def _closing_lines(row: Row) -> Lines:
     measures = {"error": "relative error", "residual": "residual", "ise": "ISE", "w1": "W1"}
     lines = [[title, f"{row[name]:.1e}"] for name, title in measures.items() if row[name] is not None]
@@ -93,6 +104,7 @@ def _closing_lines(row: Row) -> Lines:
 def run_tables(row: Row) -> list[Lines]:
     """The answers and estimates; then a table of the states, and one for each quantity's derivatives."""
     heading = [["problem", row["problem"]], ["solver", _solver_line(row)], ["status", row["status"]]]
+    heading += [["solution", _character_line(row["character"])]] if row["character"] else []
     # Whoever asks a forced equation for a run length has no use for its moments. The record still has them.
     has_moments = bool(row["eigenvalues"] or row["singular_values"] or not row["report"])
     names = [

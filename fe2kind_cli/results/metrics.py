@@ -31,6 +31,7 @@ def residual(solution: Solution) -> float | None:
     if (
         solution.is_pointwise
         or solution.singular_values
+        or equation.nonlinear is not None
         or (equation.is_system and solution.error is not None)
         or isinstance(equation.domain, Shape)
     ):

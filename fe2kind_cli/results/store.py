@@ -55,6 +55,10 @@ def single_files(row: Row, config: dict[str, Any], fingerprint: str) -> dict[str
     if isinstance(domain, Shape) and domain.vertices is not None and domain.dimension <= 3:
         mesh = domain if isinstance(domain, Mesh) else None
         files["solution.vtu"] = vtu_parts(domain.vertices, mesh, solution_fields(solution, domain.vertices))
+    if "branch" in solution.arrays:
+        files["branch.csv"] = formats.csv_text(
+            solution.details["branch_columns"], solution.arrays["branch"].tolist()
+        ).encode()
     body = row.summary() | {"form": row["form"]}
     return files | {SUMMARY: formats.summary_bytes("run", fingerprint, config, {*SINGLE_FILES, *files}, body)}
 

@@ -36,6 +36,9 @@ class Solver(Settings):
     spectra: ClassVar[tuple[str, ...]] = ("largest",)
     """The values of the problem's `spectrum` that it knows."""
 
+    nonlinear: ClassVar[bool] = False
+    """Whether it knows `Equation.nonlinear`."""
+
     def decline(self, equation: Equation) -> str | None:
         """Why this solver cannot solve the equation, or None if it can try."""
         return None
@@ -49,6 +52,11 @@ class Solver(Settings):
         return None
 
     def objection(self, equation: Equation, inquiry: Inquiry | None) -> str | None:
+        if not self.nonlinear and (equation.nonlinear is not None or (inquiry and inquiry.asked.follow)):
+            cause = (
+                "follows no branch" if equation.nonlinear is None else "rests on a linear equation, and this one is not"
+            )
+            return f"it {cause}." + use_nystrom(equation.continuous_dimension)
         if equation.domain.kind not in self.domains:
             return f"it does not take {_KINDS[equation.domain.kind]}." + use_nystrom(equation.continuous_dimension)
         if equation.spectrum not in self.spectra:

@@ -15,6 +15,7 @@ from fe2kind_cli.quadrature.layout import reaching_edges
 from fe2kind_cli.quadrature.rules import PARTS, window_edges, window_rule
 from fe2kind_cli.questions.integrands import Integrand
 from fe2kind_cli.questions.quantities import Answer, Evaluation, Quantities, point_of
+from fe2kind_cli.questions.roots import sign_change
 from fe2kind_cli.questions.scope import Functional, FunctionalKind
 from fe2kind_cli.solvers.solution import Estimates, Solution
 
@@ -87,7 +88,23 @@ class PlainEvaluator:
         size = abs(value) + (np.sqrt(np.abs(self.solution.variance or [0])).max() if name == "mean" else 0)
         return Evaluation(value, self._relative * size if stated is None else np.ravel(stated)[functional.axis], size)
 
+    def _root(self, index: int, functional: Functional) -> Evaluation:
+        """Its error is how far it moves when u is raised by its own."""
+        formula, low, high = functional.arguments
+        function = Integrand(formula, 1)
+        root = sign_change(lambda x: function.at(x[None], self._u_at(x[None])).real, low.value, high.value)
+        if isinstance(root, str):
+            raise self._quantities.fault(index, root)
+        x = np.array([[root.place]])
+        u = self.value_at(index, x)
+        raised = u.value + u.error + self._relative * abs(u.value)
+        return Evaluation(
+            root.place, abs(function.at(x, np.array([raised]))[0]) / root.slope, abs(high.value - low.value)
+        )
+
     def __call__(self, index: int, functional: Functional) -> Evaluation:
+        if functional.kind is FunctionalKind.ROOT:
+            return self._root(index, functional)
         if functional.kind is FunctionalKind.VALUE:
             self._quantities.require_inside(index, point_of(functional))
             evaluation = self.value_at(index, self.solution.equation.domain.clip(point_of(functional)))

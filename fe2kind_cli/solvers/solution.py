@@ -84,6 +84,14 @@ class Solution(Estimates):
     found_error: dict[str, float] | None = None
     states: dict[str, dict[str, Any]] | None = None
     """Of a system: each state's or label's `share`, `mass`, `mean` and `variance`, with their `errors` or `stderr`."""
+    character: dict[str, Any] | None = None
+    """Of a nonlinear equation: whether the solution is `stable`, `trivial` or one of a `family`, and its
+    `growth_rate`.
+    """
+    critical: list[float] | None = None
+    """The values of the parameter of `follow` at folds and branch points, in the order met."""
+    critical_errors: list[float] | None = None
+    critical_kinds: list[str] | None = None
     converged: bool = True
     warnings: list[str] = field(default_factory=list)
     codes: dict[str, str] = field(default_factory=dict)

@@ -27,6 +27,8 @@ class Code(StrEnum):
     MASS_NOT_ONE = "mass-not-one"
     LARGE_BIAS = "large-bias"
     QUANTITY_UNKNOWN = "quantity-unknown"
+    MOVING_JUMP = "moving-jump"
+    BRANCH_LOST = "branch-lost"
 
     SHARE_MISSED = "share-missed"
     BIAS = "bias"
@@ -46,6 +48,11 @@ class Code(StrEnum):
     NOT_A_COVARIANCE = "not-a-covariance"
     CURVED_CELLS = "curved-cells"
     WARPED_CELLS = "warped-cells"
+    UNSTABLE = "unstable"
+    CRITICAL = "critical"
+    TRIVIAL = "trivial"
+    ONE_OF_A_FAMILY = "one-of-a-family"
+    UNBOUNDED_BRANCH = "unbounded-branch"
     CORNER = "corner"
     PERIODIC = "periodic"
     NOT_UNIQUE = "not-unique"
@@ -74,6 +81,8 @@ DOUBTS = frozenset(
         Code.LARGE_BIAS,
         Code.QUANTITY_UNKNOWN,
         Code.SHARE_MISSED,
+        Code.MOVING_JUMP,
+        Code.BRANCH_LOST,
     }
 )
 # These describe the true solution, so they are not said of one that may be far from it.

@@ -178,6 +178,8 @@ def _system_traits(equation: Equation) -> Traits:
 def traits(equation: Equation) -> Traits:
     """Raises InputError if the kernel or the forcing is undefined somewhere in the domain."""
     found = _of_formulas(equation)
+    if equation.nonlinear is not None:  # the skeleton's sign and its symmetry say nothing of the solution
+        return Traits("it is nonlinear", False, False, found.rough)
     if equation.spectrum == "smallest-real":  # Perron's theorem speaks of the other end of the spectrum
         return found._replace(negative=found.negative or "the smallest eigenvalue is asked for", positive_kernel=False)
     return found

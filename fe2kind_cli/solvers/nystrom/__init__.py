@@ -24,6 +24,7 @@ class Nystrom(NystromSettings):
 
     random: ClassVar[bool] = False
     domains: ClassVar[tuple[str, ...]] = ("box", "integers", "states", "mesh", "points", "region")
+    nonlinear: ClassVar[bool] = True
     spectra: ClassVar[tuple[str, ...]] = ("largest", "largest-real", "smallest-real", "singular")
 
     def decline(self, equation: Equation) -> str | None:
@@ -32,6 +33,8 @@ class Nystrom(NystromSettings):
         kind = equation.domain.kind
         if self.nodes is not None and (kind != "box" or equation.explained):
             return "a system, a shape and 'explained' are refined to the tolerance. Leave out 'nodes'."
+        if self.nodes is not None and equation.nonlinear is not None:
+            return "a nonlinear equation is refined to the tolerance. Leave out 'nodes'."
         if equation.spectrum == "singular" and (self.nodes is not None or kind not in ("box", "integers", "states")):
             return (
                 "singular values are found on boxes and systems, with 'nodes' left out. Those of a symmetric kernel "
@@ -53,8 +56,8 @@ class Nystrom(NystromSettings):
         return None
 
     def decline_questions(self, inquiry: Inquiry) -> str | None:
-        if self.nodes is not None and (inquiry.sensitivity or inquiry.quantities.uses_left):
-            return "'sensitivity' and left_u need a refined solution. Leave out 'nodes'."
+        if self.nodes is not None and (inquiry.sensitivity or inquiry.quantities.uses_left or inquiry.asked.follow):
+            return "'sensitivity', 'follow' and left_u need a refined solution. Leave out 'nodes'."
         return None
 
     def resolve(self, equation: Equation) -> Self:

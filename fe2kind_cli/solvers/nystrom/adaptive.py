@@ -14,7 +14,7 @@ from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.equation import Equation, per_equation
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import SolveError
-from fe2kind_cli.operators.discrete import solve_on
+from fe2kind_cli.operators.discrete import Driver, solve_on
 from fe2kind_cli.quadrature.breaks import MOST_BREAKS
 from fe2kind_cli.quadrature.following import axis_breaks, curves_of
 from fe2kind_cli.quadrature.layout import first_panels
@@ -35,6 +35,7 @@ from fe2kind_cli.work import Work
 _LINE_SECONDS, _GRID_SECONDS, _WAVE_SECONDS = 18.0, 24.0, 10.0
 _LEVEL_SECONDS, _USUAL_MODES = 24.0, 100  # more modes than that have a budget in proportion
 _MANY_WAVES = 30  # along the interval: with fewer, panels are quick too, and bound their error more closely
+_CONFIRMING_NODES = {False: 80, True: 1000}  # by whether there are several dimensions; a line gets twice as many
 _FEW_BREAKS = 24  # with more, panels take over a second
 _WAVE_SAMPLES = 4001  # at which the waves are counted
 _LEFT_MARGIN = 5.0  # the left eigenfunction is solved this much more tightly, since its error is only one part
@@ -74,7 +75,7 @@ def default_tolerance(equation: Equation) -> float:
         return 5e-7
     if equation.continuous_dimension <= 1:
         return 1e-9
-    if traits(equation).rough:
+    if traits(equation).rough or (equation.nonlinear is not None and equation.nonlinear.has_kinks):
         return 1e-3
     has_curves = any(curves_of(equation.by_states))
     if equation.continuous_dimension == 2:
@@ -121,8 +122,8 @@ def _suits_galerkin(equation: Equation, inquiry: Inquiry | None) -> bool:
     return not (inquiry is not None and inquiry.sensitivity) and suits_galerkin(equation)
 
 
-def _refined(scheme: Scheme[Any], context: Context, improve: bool) -> Solved:
-    refined = refine(scheme, solve_on, context, improve)
+def _refined(scheme: Scheme[Any], context: Context, improve: bool, driver: Driver = solve_on) -> Solved:
+    refined = refine(scheme, driver, context, improve)
     best, solution = refined.best, report(scheme.equation, refined, scheme.extras(refined.best), scheme.tolerance)
     found = Solved(scheme.completed(solution, best), scheme, best)
     if not scheme.equation.domain.bounded:
@@ -147,6 +148,46 @@ def _successive_scheme(
     return GridScheme(equation, tolerance, Work(effort * seconds), asking)
 
 
+def _run_nonlinear(equation: Equation, tolerance: float, context: Context, work: Work, asking: Asking) -> Solved:
+    """Too few nodes can make a sound equation look as if it had no solution, so that is confirmed on more."""
+    from fe2kind_cli.operators.nonlinear.settled import Settled
+    from fe2kind_cli.solvers.nystrom.levels.scheme import LevelScheme
+    from fe2kind_cli.solvers.nystrom.nonlinear import homotopy, verdict
+    from fe2kind_cli.solvers.nystrom.nonlinear.driver import NewtonDriver
+    from fe2kind_cli.solvers.nystrom.nonlinear.scheme import NonlinearScheme
+
+    def with_nodes(fewest: int) -> Solved:
+        kind = LevelScheme if isinstance(equation.domain, Shape) else NonlinearScheme
+        scheme = kind(equation.by_states, tolerance, work, asking)
+        scheme.fewest = fewest
+        return _refined(scheme, context, True, NewtonDriver())
+
+    try:
+        found = with_nodes(0)
+    except homotopy.NoSolutionError as failure:
+        try:
+            found = with_nodes(_CONFIRMING_NODES[equation.continuous_dimension > 1])
+        except SolveError as again:
+            raise again if isinstance(again, homotopy.NoSolutionError) else failure from None
+    assert isinstance(found.best.discrete, Settled)
+    homotopy.require_full_strength(found.best.discrete)
+    found.solution = verdict.described(replace(found.solution, equation=equation), found.best.discrete)
+    return found
+
+
+def _with_branch(solution: Solution, inquiry: Inquiry, tolerance: float, context: Context) -> Solution:
+    from fe2kind_cli.solvers.nystrom.nonlinear.follow import DRAWN, Tracer, with_branch
+
+    assert inquiry.asked.follow is not None
+    name, first = inquiry.followed, inquiry.asked.follow.between[0]
+    inquiry = inquiry.mapped(lambda equation: equation.in_nonlinear_form).at(name, first)
+    try:
+        start = run(inquiry.equation, max(DRAWN, tolerance), context, asking=Asking(inquiry.quantities.points))
+    except SolveError as failure:
+        raise SolveError(f"the branch has no start at {name} = {first:.10g}: {failure}") from None
+    return with_branch(solution, Tracer(inquiry, start.scheme, start.best, tolerance, context), name)
+
+
 def run(
     equation: Equation,
     tolerance: float,
@@ -157,6 +198,8 @@ def run(
 ) -> Solved:
     """Refine with the scheme that suits the equation. `effort` is the share of the usual budget that may be spent."""
     asking = asking or Asking()
+    if equation.nonlinear is not None:
+        return _run_nonlinear(equation, tolerance, context, Work(effort * _GRID_SECONDS), asking)
     if (scheme := _successive_scheme(equation, tolerance, effort, asking, context.inquiry)) is not None:
         found = _refined(scheme, context, improve)
         may_try_panels = equation.is_line and _count_breaks(equation) <= MOST_BREAKS
@@ -209,4 +252,5 @@ def solve(equation: Equation, tolerance: float, context: Context, effort: float 
             findings.append(Finding(Code.TOLERANCE_MISSED, sentence))
     asking = Asking(quantities.points, quantities or None, left.as_left() if left else None)
     found = run(equation, tolerance, context, effort, asking)
-    return judge(_with_sensitivity(inquiry, found, left) if inquiry.sensitivity else found.solution, findings)
+    solution = judge(_with_sensitivity(inquiry, found, left) if inquiry.sensitivity else found.solution, findings)
+    return solution if inquiry.asked.follow is None else _with_branch(solution, inquiry, tolerance, context)

@@ -8,7 +8,8 @@ from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.context import Context
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.errors import Fe2kindError, SolveError
-from fe2kind_cli.operators.base import Operator, TooLargeError
+from fe2kind_cli.operators.base import Operator
+from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.discrete import Discrete, Driver, OutOfRangeError, singular
 from fe2kind_cli.operators.functions import Function
 from fe2kind_cli.questions.quantities import Answer
@@ -113,7 +114,8 @@ def _is_better(new: Assessment, old: Assessment, tolerance: float) -> bool:
 def _looks_singular(assessment: Assessment) -> bool:
     resolvent = assessment.discrete.resolvent
     swamped = not assessment.floor < _SWAMPED and not (assessment.truncated or assessment.unresolved)
-    return resolvent is not None and swamped and resolvent.condition > _SINGULAR_CONDITION
+    is_linear = assessment.discrete.operator.equation.nonlinear is None
+    return is_linear and resolvent is not None and swamped and resolvent.condition > _SINGULAR_CONDITION
 
 
 def _has_stalled(history: list[tuple[int, float]]) -> bool:
@@ -135,7 +137,8 @@ def _rounding_cause(equation: Equation, assessment: Assessment) -> Finding:
             "its scale: rewrite them, or shift x",
         )
     if resolvent is not None and resolvent.condition > _ILL_CONDITIONED:
-        return Finding(Code.ROUNDING, "1/λ is near an eigenvalue, so rounding errors allow no better")
+        cause = "1/λ is near an eigenvalue" if equation.nonlinear is None else "the Jacobian is nearly singular"
+        return Finding(Code.ROUNDING, f"{cause}, so rounding errors allow no better")
     if resolvent is None and not assessment.floor < _SWAMPED:
         return Finding(
             Code.ROUNDING,

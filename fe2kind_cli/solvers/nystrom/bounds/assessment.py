@@ -102,14 +102,12 @@ class Assessor:
         self._green = green_of(discrete, 0, self._core)
         if self._equation.forcing is None and self._operator.dense and needs_solving(discrete, 0):
             discrete = _polished(discrete, self._green)
-        self._discrete, modes = discrete, self._equation.modes
-        self._finer = FinerRules(elements, discrete)
+        self._discrete = discrete
+        self._finer = self._finer_rules()
         quadrature = self._finer.quadrature_errors()
         self._residuals = [
             replace(residual, quadrature={state: errors[:, mode] for state, errors in quadrature.items()})
-            for mode, residual in enumerate(
-                residuals_of(elements, discrete.values[:, :modes], discrete.factors[:modes])
-            )
+            for mode, residual in enumerate(self._at_nodes())
         ]
 
         # Where the largest value of a state is looked for.
@@ -118,9 +116,27 @@ class Assessor:
         self._is_ordinary = self._core & elements.at_nodes(apart, True)
         self._tops = self._largest_by_state(0)
         self._first = self._mode(0, self._residuals[0])
-        self._hidden = hidden_mode_errors(
-            discrete, self._first, self._core, self._tops.clip(_SLIGHT * self._tops.max())
-        )
+        self._hidden = self._hidden_errors()
+
+    def _finer_rules(self) -> FinerRules:
+        return FinerRules(self._elements, self._discrete)
+
+    def _at_nodes(self) -> list[Residual]:
+        modes = self._equation.modes
+        return residuals_of(self._elements, self._discrete.values[:, :modes], self._discrete.factors[:modes])
+
+    def _hidden_errors(self) -> list[ErrorParts]:
+        return hidden_mode_errors(self._discrete, self._first, self._core, self._tops.clip(_SLIGHT * self._tops.max()))
+
+    def _escapes(self) -> dict[int, Floats]:
+        return audit.escapes(self._elements, self._discrete)
+
+    def _far_size(self, state: int, x: Floats) -> Floats:
+        return audit.far_size(self._elements, self._discrete, state, x)
+
+    def _influences(self, matters: Floats) -> list[Floats]:
+        """Each node's part in a result, from how much a residual there matters to it. Each is (n,)."""
+        return [np.abs(matters * self._discrete.first)]
 
     def _largest_by_state(self, mode: int) -> Floats:
         sizes = np.abs(self._discrete.values[:, mode]) * self._is_ordinary
@@ -148,7 +164,7 @@ class Assessor:
             replace(residual, defects=np.maximum(residual.defects, misses - _EXPLAINED * self._noise_nearby(residual)))
             for residual, misses in zip(self._residuals, seen.T, strict=True)
         ]
-        return [replace(found[0], escapes=audit.escapes(self._elements, self._discrete)), *found[1:]]
+        return [replace(found[0], escapes=self._escapes()), *found[1:]]
 
     def is_surprised_by(self, audits: Audits) -> bool:
         """Whether they may change the bound, as they always may where an end is cut off."""
@@ -189,7 +205,7 @@ class Assessor:
             own = np.maximum(residual.defects, own_errors[:, index])
             polynomial_errors = np.maximum(polynomial_errors, elements.reduce(own / mode.scale, np.maximum))
             # Between the nodes of a grid, u comes from a sum that may be off by as much as it is at them.
-            between_nodes = max(between_nodes, float((np.maximum(own, residual.of_grids) * mode.weights).max()))
+            between_nodes = max(between_nodes, float((np.maximum(own, residual.of_rules) * mode.weights).max()))
         worst = ErrorParts.stacked(bounds).worst()
         return _Modes(mode, at_nodes, worst, indicators, eigenvalue_errors, polynomial_errors, between_nodes)
 
@@ -201,9 +217,7 @@ class Assessor:
                 far = replace(far, open_ends=np.zeros(2, bool))
             x, u = operator.points(state)[1][0], self._discrete.values[span, 0]
             errors = modes.at_nodes.floor[span], (modes.at_nodes.uncut + modes.first.residual.defects)[span]
-            summers[state] = TailSummer(
-                far, state, x, u, errors, partial(audit.far_size, self._elements, self._discrete, state)
-            )
+            summers[state] = TailSummer(far, state, x, u, errors, partial(self._far_size, state))
             if state in audits:
                 summers[state].add_far_mass(audits[state].far_places, audits[state].far_values)
         return summers
@@ -214,7 +228,7 @@ class Assessor:
         discrete, matters = self._discrete, self._green.to_eigenvalue
         if matters is None:
             matters = self._green.adjoint((self._operator.weights * self._core / self._first.scale)[None])[0]
-        influences = [np.abs(matters * discrete.first)]
+        influences = self._influences(matters)
         if not all(ends.decays for ends in self._ends.values()):
             influences += influence_on(self._asking.points, discrete, lambda: self._green)
         hardest = discrete.values[:, np.flatnonzero(discrete.factors[: self._equation.modes]).max(initial=0)]
@@ -262,7 +276,7 @@ class Assessor:
         grid_needs = self._grid_needs(evaluator)
         outside = sum(relevance[state] * (one.cut.lost + one.unseen.error) for state, one in grid_needs.items())
         of_patches, findings = patch_error(discrete, self._tolerance)
-        lost = outside + of_patches + sum(grid.neglected for grid in elements.grids.values())
+        lost = outside + of_patches + discrete.least_error + sum(grid.neglected for grid in elements.grids.values())
         if lost:
             answers = {name: one._replace(error=one.error + lost * one.size) for name, one in answers.items()}
             moments = moments.widened(lost)
@@ -270,7 +284,7 @@ class Assessor:
         return BoundedAssessment(
             discrete=discrete,
             error=max(error, 1.0) if discrete.defies_perron(self._core) else error,
-            floor=float(modes.worst.floor[0]),
+            floor=float(modes.worst.floor[0]) + discrete.least_error,
             node_errors=NodeErrors(modes.at_nodes.errors + lost * modes.first.scale, modes.first.scale, self._core),
             moments=moments.whole,
             eigenvalue_errors=[one + lost * abs(1 / discrete.factors[0]) for one in modes.eigenvalue_errors] or None,

@@ -26,8 +26,8 @@ _PEAKS_IN_A_PANEL = 3  # that are looked at, of each switch
 _AT_AN_EDGE = 1e-6  # of a panel: there u may jump, and either side's value is right
 _NOISE_MARGIN = 10.0  # times the rounding of φ + λKu: a smaller residual is put down to it
 _CANCELLED = 1e-7  # far out, a sum that is this small beside its terms is the error of the solution in the core
-_ESCAPE_DOUBLINGS = 66  # 1e20 radii; formulas seldom hold further out in y
-_STAYS_LARGE = 0.1  # of the largest value: a solution that ends this high is taken to go on so
+ESCAPE_DOUBLINGS = 66  # 1e20 radii; formulas seldom hold further out in y
+STAYS_LARGE = 0.1  # of the largest value: a solution that ends this high is taken to go on so
 
 
 class Audit:
@@ -41,11 +41,10 @@ class Audit:
 
     def __init__(self, elements: Elements, discrete: Discrete, state: int) -> None:
         operator, panels = elements.operator, elements.lines[state]
-        equation, modes = operator.equation, operator.equation.modes
         peak_labels, peaks = _peaks(elements, np.abs(discrete.values[:, 0]), state)
         is_inside = (peaks > panels.edges[0]) & (peaks < panels.edges[-1])
         self.far_places = peaks[~is_inside]
-        self.far_values = _far_values(elements, discrete, state, peak_labels[~is_inside], self.far_places)
+        self.far_values = self._far_values(elements, discrete, state, peak_labels[~is_inside], self.far_places)
 
         between, weights = composite_gauss(panels.edges, _BETWEEN)
         everywhere = operator.points(state, between[None])
@@ -53,15 +52,34 @@ class Audit:
         self.places = np.concatenate([everywhere[1][0], peaks[is_inside]])
         self.nodes = operator.starts[state] + ORDER * (labels * panels.count + panel_of(panels.edges, self.places))
 
-        pieces, factors = operator.pieces(discrete.values[:, :modes]), discrete.factors[:modes]
+        polynomial, gaps, noise = self._gaps(elements, discrete, state, labels)
+        misses = np.maximum(0, gaps - _NOISE_MARGIN * noise)
+        self.misses = np.nan_to_num(misses, posinf=0) * (discrete.factors[: gaps.shape[1]] != 0)
+        weights = np.resize(weights * (elements.fars[state].distance(between) <= 1), len(everywhere[0]))
+        self.squares = [weights @ np.abs(part[: len(weights), 0]) ** 2 for part in (gaps, polynomial)]
+
+    def _gaps(self, elements: Elements, discrete: Discrete, state: int, labels: Ints) -> tuple[Floats, Floats, Floats]:
+        """At the places, each (m, modes): the polynomial, how far the equation is from it, and the noise in that."""
+        operator, equation = elements.operator, elements.operator.equation
+        pieces, factors = operator.pieces(discrete.values[:, : equation.modes]), discrete.factors[: equation.modes]
         at = state, labels, self.places[None]
         integrals = image(operator.system, pieces, *at, operator.work)
         polynomial = pieces[state].polynomial(labels, self.places)
         gaps = np.abs(equation.right_hand_side(operator.system.joined(*at), factors, integrals.values) - polynomial)
-        misses = np.maximum(0, gaps - _NOISE_MARGIN * np.abs(factors) * integrals.noise)
-        self.misses = np.nan_to_num(misses, posinf=0) * (factors != 0)
-        weights = np.resize(weights * (elements.fars[state].distance(between) <= 1), len(everywhere[0]))
-        self.squares = [weights @ np.abs(part[: len(weights), 0]) ** 2 for part in (gaps, polynomial)]
+        return polynomial, gaps, np.abs(factors) * integrals.noise
+
+    def _far_values(self, elements: Elements, discrete: Discrete, state: int, labels: Ints, x: Floats) -> Floats:
+        """|φ + λKu| where a term peaks. The nodes' own rule would take a narrow kernel's peak there for all of it."""
+        operator, at = elements.operator, (state, labels, x[None])
+        rough = far_size(elements, discrete, state, x)
+        if not rough.any():
+            return rough
+        try:
+            integrals = image(operator.system, operator.pieces(discrete.values[:, :1]), *at, operator.work).values[:, 0]
+        except InputError:  # the formula need not hold so far out
+            return rough
+        exact = operator.equation.right_hand_side(operator.system.joined(*at), discrete.factors[0], integrals)
+        return np.asarray(np.minimum(np.abs(np.nan_to_num(exact)), rough))
 
     def defects(self, size: int) -> Floats:
         """(n, modes): the largest miss in the panel around each node."""
@@ -142,29 +160,15 @@ def far_size(elements: Elements, discrete: Discrete, state: int, x: Floats) -> F
     return np.asarray(np.nan_to_num(np.maximum(0, np.abs(sums) - _CANCELLED * sizes.real)).sum(axis=0))
 
 
-def _far_values(elements: Elements, discrete: Discrete, state: int, labels: Ints, x: Floats) -> Floats:
-    """|φ + λKu| where a term peaks. The nodes' own rule would take a narrow kernel's peak there for all of it."""
-    operator, at = elements.operator, (state, labels, x[None])
-    rough = far_size(elements, discrete, state, x)
-    if not rough.any():
-        return rough
-    try:
-        integrals = image(operator.system, operator.pieces(discrete.values[:, :1]), *at, operator.work).values[:, 0]
-    except InputError:  # the formula need not hold so far out
-        return rough
-    exact = operator.equation.right_hand_side(operator.system.joined(*at), discrete.factors[0], integrals)
-    return np.asarray(np.minimum(np.abs(np.nan_to_num(exact)), rough))
-
-
 def _guess_past_the_end(elements: Elements, state: int, side: int, sizes: Floats) -> tuple[Floats, Floats]:
     """Edges of wide panels past one end, and |u| on them (labels, panels): the forcing, and any level that u keeps."""
     operator, far, panels = elements.operator, elements.fars[state], elements.lines[state]
-    edges = np.sort(far.place(side, np.arange(float(far.count(panels, side)), _ESCAPE_DOUBLINGS, 2)))
+    edges = np.sort(far.place(side, np.arange(float(far.count(panels, side)), ESCAPE_DOUBLINGS, 2)))
     peaks = elements.on_panels(state, sizes).max(axis=2)
     last = peaks[:, elements.outermost[2 * state + side]].max(axis=1, keepdims=True)
     forcing = operator.equation.forcing_at(operator.system.joined(state, *operator.points(state, edges[None])))
     forcing = np.nan_to_num(np.abs(forcing), posinf=1e300).reshape(len(peaks), -1)
-    return edges, np.minimum(forcing[:, 1:], forcing[:, :-1]) + np.where(last > _STAYS_LARGE * peaks.max(), last, 0)
+    return edges, np.minimum(forcing[:, 1:], forcing[:, :-1]) + np.where(last > STAYS_LARGE * peaks.max(), last, 0)
 
 
 def escapes(elements: Elements, discrete: Discrete) -> dict[int, Floats]:

@@ -19,7 +19,7 @@ from fe2kind_cli.solvers.nystrom.successive.spread import spread_of
 _FINER = 1.25  # the checking rule's spacing is this much smaller
 # The gap between the two rules is multiplied by what is left of an error that falls as the square of the spacing; or
 # by more where a jump lies across the nodes, so that the errors fall slowly and erratically.
-_SAFETY, _ERRATIC_SAFETY = 3.0, 12.0
+_SAFETY, ERRATIC_SAFETY = 3.0, 12.0
 
 
 class FinerRules:
@@ -36,12 +36,18 @@ class FinerRules:
         self.first = discrete.values[:, 0]  # on the grids themselves, at the same scale
         self.spaces: dict[int, Space] = {}
         self.values: dict[int, Floats] = {}
-        self._pieces = operator.pieces(discrete.values[:, : equation.modes]) if elements.grids else []
-        self._finer = list(self._pieces)
-        self.safety = _ERRATIC_SAFETY if elements.grids and jumps_across_axes(system) else _SAFETY
+        self.safety = ERRATIC_SAFETY if elements.grids and jumps_across_axes(system) else _SAFETY
         for state, grid in elements.grids.items():
             curves = curves_of(equation)[system.unknowns[state].index]
-            self.spaces[state] = space = Space.of(following(grid.finer(_FINER, 2), curves))
+            self.spaces[state] = Space.of(following(grid.finer(_FINER, 2), curves))
+        if elements.grids:
+            self._carry()
+
+    def _carry(self) -> None:
+        operator, equation, system = self._operator, self._operator.equation, self._operator.system
+        self._pieces = operator.pieces(self._discrete.values[:, : equation.modes])
+        self._finer = list(self._pieces)
+        for state, space in self.spaces.items():
             at = state, *operator.points(state, space.nodes)
             integrals = image(system, self._pieces, *at, operator.work).values
             self.values[state] = equation.right_hand_side(system.joined(*at), self._factors, integrals)

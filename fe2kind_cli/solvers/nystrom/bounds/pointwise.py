@@ -67,7 +67,7 @@ def _bounded_at(nodes: Ints, mode: Mode) -> tuple[ErrorParts, Floats]:
 
 def pointwise(mode: Mode, stepped: AfterOneStep) -> Pointwise:
     residual, noise = mode.residual, mode.residual.noise
-    inside, outside = stepped.defects + residual.of_grids, stepped.cuts + residual.of_escapes
+    inside, outside = stepped.defects + residual.of_rules, stepped.cuts + residual.of_escapes
     signs = np.random.default_rng(0).choice([-1.0, 1.0], len(inside))
     rounding = [noise.steady, SIGMAS * signs * noise.random, as_real_as_it_is(residual.leftover)]
     responses = np.abs(mode.green.forward(np.column_stack([outside, inside, signs * inside, *rounding])))

@@ -96,6 +96,13 @@ class BoundedEvaluator(Evaluator):
             found.value, found.error + self._error_from_u(index, _Linearisation(row[None], indicators)), size
         )
 
+    def value_in_a_root(self, index: int, point: Floats, weight: float) -> Evaluation:
+        is_new, found = index not in self._needs, self.value_at(index, point)
+        if is_new:
+            indicators, reducible, decay = self._needs[index]
+            self._needs[index] = _Need(indicators.scaled(weight), weight * reducible, decay)
+        return found
+
     def _slopes(self, integrand: StateIntegrand) -> list[tuple[int, int, Expr]]:
         """The row that each belongs to, the state that it is taken by, and the formula."""
         states = [state for state, is_left in integrand.fields if not is_left]

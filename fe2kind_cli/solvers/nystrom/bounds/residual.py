@@ -10,10 +10,10 @@ from fe2kind_cli.quadrature.panels import Panels
 from fe2kind_cli.solvers.nystrom.bounds.elements import Elements
 from fe2kind_cli.solvers.nystrom.bounds.parts import ErrorParts
 
-_STEADY_ROUNDING = 2e-15  # of Ku: what the rules' weights and the transforms, each rounded once, do to every row alike
-_RANDOM_ROUNDING = 5e-16  # of |K||u|: the rounding of one row's sum
+STEADY_ROUNDING = 2e-15  # of Ku: what the rules' weights and the transforms, each rounded once, do to every row alike
+RANDOM_ROUNDING = 5e-16  # of |K||u|: the rounding of one row's sum
 SIGMAS = 3.0  # random errors add in squares, and are counted at this many standard deviations
-_NOISE_IN_DEFECTS = 16.0  # noise at the nodes shows in a polynomial's estimated error about this many times over
+NOISE_IN_DEFECTS = 16.0  # noise at the nodes shows in a polynomial's estimated error about this many times over
 
 
 class Noise(NamedTuple):
@@ -39,10 +39,12 @@ class Residual:
     leftover: Floats  # from the linear algebra, with its signs
     quadrature: dict[int, Floats] = field(default_factory=dict)  # what the grid of each state may be off by
     escapes: dict[int, Floats] = field(default_factory=dict)  # the part of Ku that lies far past each end
+    densities: Floats | None = None  # (n, elements): what a nonlinear equation's densities are off by on each panel
 
     @property
-    def of_grids(self) -> Floats:
-        return sum(self.quadrature.values(), np.zeros(len(self.defects)))
+    def of_rules(self) -> Floats:
+        of_densities = np.zeros(len(self.defects)) if self.densities is None else self.densities.sum(axis=1)
+        return sum(self.quadrature.values(), of_densities)
 
     @property
     def of_escapes(self) -> Floats:
@@ -57,6 +59,8 @@ class Residual:
         sizes, noise = np.abs(adjoints), self.noise
         between = sizes if through_kernel is None else np.abs(through_kernel)
         by_element, by_end = self.elements.reduce(between * self.defects), self.elements.by_end(between * self.cuts)
+        if self.densities is not None:
+            by_element += sizes @ self.densities
         for state, errors in self.quadrature.items():
             by_element[:, self.elements.span(state).start] += sizes @ errors
         for end, errors in self.escapes.items():
@@ -104,11 +108,11 @@ def residuals_of(elements: Elements, values: Floats, factors: Floats) -> list[Re
     unresolved = weights * elements.through_panels(lambda rows: rows.errors, sizes)
     for state, panels in elements.lines.items():
         elements.on_panels(state, cancelled)[:] += _misplaced_jumps(panels, elements.on_panels(state, values))
-    steady = unresolved + cancelled + _STEADY_ROUNDING * (weights * np.abs(integrals) + np.abs(forcing))
-    random = in_formulas + _RANDOM_ROUNDING * weights * (operator.magnitudes @ sizes)
+    steady = unresolved + cancelled + STEADY_ROUNDING * (weights * np.abs(integrals) + np.abs(forcing))
+    random = in_formulas + RANDOM_ROUNDING * weights * (operator.magnitudes @ sizes)
     operator.work.entries(2 * operator.matrix.size)
 
-    defects = np.maximum(0, operator.polynomial_errors(values) - _NOISE_IN_DEFECTS * elements.largest_nearby(random))
+    defects = np.maximum(0, operator.polynomial_errors(values) - NOISE_IN_DEFECTS * elements.largest_nearby(random))
     cuts = elements.largest_nearby(sizes) * elements.is_outermost[:, None]
     columns = zip(defects.T, cuts.T, steady.T, random.T, (cancelled + in_formulas).T, (images - values).T, strict=True)
     return [Residual(elements, defect, cut, Noise(*noise), leftover) for defect, cut, *noise, leftover in columns]

@@ -10,7 +10,7 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.equation.system import System
 from fe2kind_cli.errors import SolveError
-from fe2kind_cli.operators.base import TooLargeError
+from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.coupled import SystemOperator, entries_of
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.spaces import Space
@@ -47,6 +47,9 @@ _GRID_SHARE = 1 / 4  # of the tolerance, that all the grids may take between the
 class BoundedScheme:
     """system: the equation's own, or a part of it. known: edges that some states are known to need."""
 
+    assessor, audit = Assessor, Audit
+    fewest = 0  # nodes in each label at first, if more than its modes need
+
     def __init__(
         self,
         equation: Equation,
@@ -59,7 +62,7 @@ class BoundedScheme:
         self.equation, self.tolerance, self._work, self._asking = equation, tolerance, work, asking
         self._system, self._known = system or equation.system, known or {}
         unknowns = self._system.unknowns
-        self._panels = panels_by_state(equation, self._system) if equation.is_system else {0: first_panels(equation)}
+        self._panels = panels_by_state(equation, self._system) if not equation.is_line else {0: first_panels(equation)}
         self._fars = {state: FarField.around(unknowns[state].box, one.edges) for state, one in self._panels.items()}
         self._points = [np.empty((unknown.width, 0)) for unknown in unknowns]
         for state, _, _, x in () if asking.points is None else self._system.located(asking.points):
@@ -82,6 +85,7 @@ class BoundedScheme:
 
     def first(self) -> SystemOperator:
         fewest = 2 * (self.equation.modes + SPARE) // int(self._system.first_parts[-1])
+        fewest = max(fewest, self.fewest)
         spaces = [self._first_space(state, fewest) for state in range(len(self._system.unknowns))]
         try:
             return SystemOperator(self.equation, spaces, self._work, system=self._system)
@@ -89,13 +93,13 @@ class BoundedScheme:
             raise SolveError("even the first nodes make too large a matrix: too many states are coupled.") from None
 
     def _audits(self, elements: Elements, discrete: Discrete) -> Audits:
-        return {state: Audit(elements, discrete, state) for state in elements.lines}
+        return {state: self.audit(elements, discrete, state) for state in elements.lines}
 
     def assess(self, discrete: Discrete) -> BoundedAssessment:
         """The audits cost as much as the rest, so only a solution that would be accepted gets them."""
         assert isinstance(discrete.operator, SystemOperator)
         elements = Elements(discrete.operator, self._fars)
-        assessor = Assessor(discrete, elements, self.tolerance, self._asking)
+        assessor = self.assessor(discrete, elements, self.tolerance, self._asking)
         assessment = assessor.assess({})
         if not elements.lines or not assessment.error <= max(self.tolerance, 2 * assessment.floor):
             return assessment
@@ -166,7 +170,7 @@ class BoundedScheme:
             finer = self._finer_panels(assessment, indicators, state)
             if finer.count * ORDER > lines.MOST_NODES:
                 return Step(spaces, np.inf)
-            if finer.count > panels.count:
+            if not np.array_equal(finer.edges, panels.edges):
                 spaces[state] = Space.of(finer)
         for state, grid in elements.grids.items():
             wider = self._finer_grid(assessment, indicators, state)

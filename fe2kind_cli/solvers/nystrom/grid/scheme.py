@@ -11,7 +11,7 @@ from fe2kind_cli.equation.probing.places import evenly
 from fe2kind_cli.equation.probing.poles import pole_order
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import SolveError
-from fe2kind_cli.operators.base import TooLargeError
+from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.sampled import MOST_DENSE_NODES, GridOperator
 from fe2kind_cli.operators.spaces import Space

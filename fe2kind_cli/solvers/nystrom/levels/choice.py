@@ -50,7 +50,7 @@ def kind_for(equation: Equation) -> type[LevelOperator]:
     if not isinstance(equation.domain, Shape):
         return GalerkinOperator
     is_stationary = equation.dimension <= SHAPE_DIMENSIONS and separated(equation) is not None
-    if not is_stationary or is_summed_whole(equation):
+    if not is_stationary or is_summed_whole(equation) or equation.nonlinear is not None:
         return ScatteredOperator
     # A uniform grid follows no curve, and reaches past the boundary, where a jump may be read on the wrong side.
     gains_by_following = curves_of(equation)[0] is not None and not is_kinked(equation)

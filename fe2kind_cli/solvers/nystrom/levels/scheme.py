@@ -15,7 +15,7 @@ from fe2kind_cli.equation.probing.traits import place_text
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.rounding import rounding_errors
-from fe2kind_cli.operators.base import TooLargeError
+from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.galerkin import GalerkinOperator
 from fe2kind_cli.operators.levels import LevelOperator, UnsuitedError
@@ -135,6 +135,8 @@ LevelAssessment = SuccessiveAssessment[LevelInspection]
 
 
 class LevelScheme(SuccessiveScheme[LevelInspection]):
+    fewest = 0  # nodes at first, if more than its modes need
+
     def __init__(self, equation: Equation, tolerance: float, work: Work, asking: Asking) -> None:
         super().__init__(equation, tolerance, work, asking)
         self._points, self._aim = _compared_at(equation), choice.aim(equation, tolerance)
@@ -143,7 +145,8 @@ class LevelScheme(SuccessiveScheme[LevelInspection]):
     def first(self) -> LevelOperator:
         def made(kind: type[LevelOperator]) -> LevelOperator:
             accuracy = self.tolerance if kind is GalerkinOperator else self._aim
-            return kind(self.equation, choice.first_resolution(self.equation, kind), accuracy, self._work)
+            least = self.fewest ** (1 / self.equation.domain.own_dimension)
+            return kind(self.equation, max(least, choice.first_resolution(self.equation, kind)), accuracy, self._work)
 
         try:
             return made(choice.kind_for(self.equation))

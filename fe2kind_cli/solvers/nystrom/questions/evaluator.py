@@ -1,10 +1,11 @@
 """Evaluate the functionals of a report on a discrete solution: values, integrals, moments and the eigenvalue."""
 
 import re
+from functools import partial
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.complexes import complex_of
@@ -12,6 +13,7 @@ from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.quadrature.panels import ORDER, panel_of
 from fe2kind_cli.questions.fields import LEFT, StateIntegrand, U, in_states
 from fe2kind_cli.questions.quantities import Answer, Evaluation, Quantities, point_of, shown_name
+from fe2kind_cli.questions.roots import sign_change
 from fe2kind_cli.questions.scope import Functional, FunctionalKind
 from fe2kind_cli.solvers.nystrom.moments import NAMES, ZERO_MASS
 from fe2kind_cli.solvers.nystrom.questions.integrals import Choices, Integrator, Key, Samples
@@ -24,6 +26,7 @@ _UNKNOWN = 0.02  # a quantity with a larger relative error is not `ok`, whatever
 _OVERSHOOT = 1e-6  # of its largest value: a positive u may dip this far below zero between coarse nodes
 _INSIDE = 1e-11  # of its panel: where the formulas have no value at a point, u is evaluated this far from it
 _EARLY_SECONDS, _LAST_SECONDS = 0.5, 8.0  # for refining one cubature: little while u is still to be refined
+_NEAREST_NODE = 2.0  # times the error at the nearest node, which stands for that at a point between nodes
 _ROUNDING = 4e-16  # of a value, from adding the forcing to the integral
 
 
@@ -119,21 +122,24 @@ class Evaluator:
         nearest, panels = operator.nearest(point)[0], operator.spaces[state].panels
         if not operator.system.unknowns[state].box.dimension:
             return Evaluation(self.mode.u[nearest]), 1.0 * (np.arange(operator.size) == nearest)
+        if self.equation.nonlinear is not None and panels is None:  # its error is about the nearest node's
+            return Evaluation(self.mode.at(point)[0]), _NEAREST_NODE * (np.arange(operator.size) == nearest)
         if panels is None:
             return self._by_rows(point)
         panel = int(panel_of(panels.edges, x[0])[0])
         first = nearest - (nearest - operator.starts[state]) % (panels.count * ORDER) + panel * ORDER
+        row = np.zeros(operator.size)
+        row[first : first + ORDER] = panels.interpolation_row(panel, x[0, 0])
+        polynomial = Evaluation(row @ self.mode.u, float(operator.polynomial_errors(self.mode.u[:, None])[first, 0]))
+        if self.equation.nonlinear is not None:
+            return polynomial, row
         inside = point + _INSIDE * (operator.nodes[:, [first + ORDER // 2]] - point)
         try:
             found = self._by_rows(inside if self._is_a_hole(point, x[0, 0] in panels.poles) else point)
         except InputError:
             found = self._by_rows(inside)
-        if not np.isin(panels.edges[panel : panel + 2], panels.poles).any():
-            return found
-        row = np.zeros(operator.size)
-        row[first : first + ORDER] = panels.interpolation_row(panel, x[0, 0])
-        polynomial = Evaluation(row @ self.mode.u, float(operator.polynomial_errors(self.mode.u[:, None])[first, 0]))
-        return (polynomial, row) if polynomial.error < found[0].error else found
+        is_beside_a_pole = np.isin(panels.edges[panel : panel + 2], panels.poles).any()
+        return (polynomial, row) if is_beside_a_pole and polynomial.error < found[0].error else found
 
     def _is_a_hole(self, point: Floats, is_at_a_pole: bool) -> bool:
         """Whether the kernel is 0/0 there. Its limit would be taken with an error that nothing measures."""
@@ -214,6 +220,30 @@ class Evaluator:
             self.infinite[index] = "u is infinite at that point."
         return found
 
+    def value_in_a_root(self, index: int, point: Floats, weight: float) -> Evaluation:
+        """A value whose error moves a root by so many times as much."""
+        return self.value_at(index, point)
+
+    def _root(self, index: int, functional: Functional) -> Evaluation:
+        """Its error is the function's there, over the function's slope."""
+        expression, low, high = functional.arguments
+        function = in_states(expression, 1)[0]
+
+        def at(formula: Expr, x: Floats) -> Floats:
+            return self.integrator.at(formula, function, np.zeros(len(x), int), x[None]).real
+
+        root = sign_change(partial(at, function.rewritten), low.value, high.value)
+        if isinstance(root, str):
+            return self._without_value(index, root)
+        x, error, size = np.array([root.place]), _ROUNDING * abs(high.value - low.value), abs(root.place)
+        for state, _ in function.fields:
+            point = self.operator.system.joined(state, np.zeros(1, int), x[None])
+            weight = abs(at(function.slopes(state, is_left=False)[0], x)[0]) / (root.slope + TINY)
+            value = self.value_in_a_root(index, point, weight)
+            error += weight * (value.error + abs(value.value - self.mode.at(point)[0]))
+            size += weight * max(abs(value.value), value.size)
+        return Evaluation(root.place, error, min(size, abs(root.place) + abs(high.value - low.value)))
+
     def __call__(self, index: int, functional: Functional) -> Evaluation:
         match functional.kind:
             case FunctionalKind.EIGENVALUE:
@@ -221,6 +251,10 @@ class Evaluator:
                 return Evaluation(self.mode.eigenvalues[functional.axis], self.eigenvalue_errors[functional.axis])
             case FunctionalKind.VALUE | FunctionalKind.LEFT_VALUE:
                 return self._at_a_point(index, functional)
+            case FunctionalKind.ROOT:
+                if (index, functional) not in self._known:
+                    self._known[index, functional] = self._root(index, functional)
+                return self._known[index, functional]
             case FunctionalKind.INTEGRAL:
                 if (index, functional) not in self._known:
                     try:

@@ -56,11 +56,11 @@ class Linearised:
         equation: None for the solution's own.
         """
         assert self._resolvent is not None
-        operator, u = self.discrete.operator, self.discrete.first
+        operator = self.discrete.operator
         if equation is not None:
             operator = operator.for_equation(equation.by_states, integrands)
         factor = self.factor if self._scale_row is not None else operator.equation.lam
-        change = self._resolvent.solve(operator.equation.right_hand_side(operator.nodes, factor, operator.apply(u)) - u)
+        change = self._resolvent.solve(self.discrete.leftover_on(operator, factor))
         if self._scale_row is None:
             return operator, change, factor
         growth = self._scale_row @ change  # the relative change of the eigenvalue
@@ -150,7 +150,7 @@ class Differentiator:
             except InputError as error:
                 fault = fault or error
                 continue
-            if all((one.equation.forcing is None) == (inquiry.equation.forcing is None) for one in found):
+            if all(_kind(one.equation) == _kind(inquiry.equation) for one in found):
                 return found, np.array(weights) / (2 * step)
         raise fault or InputError("it changes the kind of the equation.")
 
@@ -180,12 +180,19 @@ class Differentiator:
         return best.slopes, best.roughness
 
 
+def _kind(equation: Equation) -> tuple[bool, bool]:
+    return equation.forcing is None, equation.nonlinear is None
+
+
+def _formulas(equation: Equation) -> list[object]:
+    if equation.nonlinear is not None:
+        return [*equation.nonlinear.formulas]
+    return [equation.kernel.source, equation.forcing and equation.forcing.source, equation.lam]
+
+
 def _acts_through_u_alone(below: Inquiry, above: Inquiry) -> bool:
     """Whether a parameter changes the formulas of the equation, and not those of the quantities."""
-    equations = [
-        (one.equation.kernel.source, one.equation.forcing and one.equation.forcing.source, one.equation.lam)
-        for one in (below, above)
-    ]
+    equations = [_formulas(one.equation) for one in (below, above)]
     quantities = [(one.quantities.usual.outputs, one.quantities.usual.functionals) for one in (below, above)]
     return equations[0] != equations[1] and quantities[0] == quantities[1]
 

@@ -29,6 +29,7 @@ from fe2kind_cli.solvers.verdict import Finding
 from fe2kind_cli.work import Work
 
 ROUNDING = 1e-15  # times the condition number
+_COMPARED = (FunctionalKind.VALUE, FunctionalKind.LEFT_VALUE, FunctionalKind.INTEGRAL, FunctionalKind.ROOT)
 _REPEATED = 1e-3  # the first mode of so close a pair of eigenvalues is not compared by its moments
 
 
@@ -149,7 +150,7 @@ class SuccessiveScheme(ABC, Generic[Seen]):
 
         def evaluate(index: int, functional: Functional) -> Evaluation:
             found = evaluator(index, functional)
-            if functional.kind not in (FunctionalKind.VALUE, FunctionalKind.LEFT_VALUE, FunctionalKind.INTEGRAL):
+            if functional.kind not in _COMPARED:
                 return found
             size, own = max(found.size, abs(found.value)) + TINY, factor and np.inf
             if before is not None:
@@ -186,7 +187,7 @@ class SuccessiveScheme(ABC, Generic[Seen]):
             evaluator.values()
         hidden = seen.hidden(evaluator)
         of_patches, about_patches = patch_error(discrete, self.tolerance)
-        unshown = hidden.error + of_patches + seen.floor
+        unshown = hidden.error + of_patches + seen.floor + discrete.least_error + (not discrete.is_confirmed)
         error = _finite_or_inf(from_gaps + unshown)
         if discrete.defies_perron(np.ones(operator.size, bool) if operator.spaces[0].grid else None):
             error = max(error, 1.0)
@@ -212,7 +213,7 @@ class SuccessiveScheme(ABC, Generic[Seen]):
         self._before = SuccessiveAssessment(
             discrete=discrete,
             error=error,
-            floor=seen.floor,
+            floor=seen.floor + discrete.least_error,
             moments=moments,
             eigenvalue_errors=eigenvalue_errors,
             optional_error=self.optional_error(discrete, error, seen.floor, of_eigenvalues),

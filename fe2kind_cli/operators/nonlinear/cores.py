@@ -1,0 +1,123 @@
+"""The rows of an integral's core, also of one that holds the unknowns."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fe2kind_cli.arrays import Floats
+from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.nonlinear import EVERYWHERE, Integral
+from fe2kind_cli.equation.system import SUPPLY, System, Term, terms_of
+from fe2kind_cli.formula.calculus import derivatives
+from fe2kind_cli.formula.graph import ZERO, Expr, Mended, apply, call, ordered, rebuild, substitute, variable
+from fe2kind_cli.formula.unknowns import state_of, unknowns_in
+from fe2kind_cli.operators.spaces import Space
+from fe2kind_cli.quadrature.panels import ORDER, interpolate
+
+_SOFTNESS = 1e-6  # of u's size: the width of a softened step, and so about the error of the slope that it gives
+_SERIES_ROUNDING = 4e-16  # of a polynomial's value
+
+
+class Reading(Mended):
+    """A state's values at y. Its arguments are y's continuous coordinates, and then the label if there are several."""
+
+    work = 4 * ORDER
+
+    def __init__(self, space: Space, series: Floats) -> None:
+        """series: (labels, m, 1), as a `Piece` has them."""
+        self._space, self._series = space, series
+
+    def __call__(self, *values: Floats) -> Floats:
+        labels = np.rint(values[-1]).astype(int) if len(self._series) > 1 else np.zeros((), int)
+        y = np.broadcast_arrays(*values[: len(self._space.nodes)])
+        if self._space.panels is None:
+            nearest = self._space.nearest(np.reshape(y, (len(y), -1))).reshape(y[0].shape)
+            return np.asarray(self._series[labels, nearest, 0])
+        along, labels = np.broadcast_arrays(y[0], labels)
+        series = self._series.reshape(-1, ORDER, 1)
+        return interpolate(self._space.panels.edges, series, along.ravel(), labels.ravel()).reshape(along.shape)
+
+    def slope(self, index: int, *args: Expr) -> Expr:
+        if index or self._space.panels is None:
+            return ZERO
+        series = self._series.reshape(len(self._series), -1, ORDER)
+        slopes = np.zeros_like(series)
+        slopes[..., :-1] = legendre.legder(series, axis=2) * 2 / self._space.panels.widths[:, None]
+        return call(Reading(self._space, slopes.reshape(self._series.shape)), *args)
+
+    def switches(self, *args: Expr) -> dict[Expr, int]:
+        return {}
+
+    def rounding(self, *args: Expr) -> Expr:
+        return _SERIES_ROUNDING * apply("abs", call(self, *args))
+
+
+def _softened(formula: Expr, width: float) -> Expr:
+    """With each step that an unknown moves as a steep logistic curve, whose slope holds what moving the step does."""
+    done: dict[Expr, Expr] = {}
+    for node in ordered([formula]):
+        args = [done[arg] for arg in node.args]
+        if node.op in ("positive", "nonnegative", "sign") and unknowns_in(node):
+            step = apply("logistic", args[0] / width)
+            done[node] = 2 * step - 1 if node.op == "sign" else step
+        elif node.op == "where" and unknowns_in(node.args[0]):
+            done[node] = args[0] * args[1] + (1 - args[0]) * args[2]
+        else:
+            done[node] = rebuild(node, args)
+    return done[formula]
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """A core or a slope of it, in terms. Their kernels take the `inputs` after their constants, and then y's label."""
+
+    terms: list[Term]
+    inputs: list[Expr]  # the unknowns that are read at x, or are numbers
+    reads: list[Expr]  # those that are read at y
+
+    def reading(self, space: Space, series: dict[int, Floats]) -> list[Term]:
+        """The terms with these values at y, which are by state."""
+        found = []
+        for term in self.terms:
+            y = [variable("y", axis) for axis in range(len(space.nodes))]
+            label = variable("x", term.widths[0] + len(term.constants) + len(self.inputs))
+            values = {}
+            for node in self.reads:
+                own = series[state_of(node) or 0]
+                values[node] = call(Reading(space, own), *y, *[label] * (len(own) > 1))
+            found.append(_with(term, values))
+        return found
+
+
+def _with(term: Term, replacements: dict[Expr, Expr]) -> Term:
+    if not replacements:
+        return term
+    kernel = term.kernel
+    return replace(term, kernel=Kernel(substitute(kernel.source, replacements), kernel.dimension, kernel.hints))
+
+
+def _core(system: System, integral: Integral, kernel: Kernel) -> Core:
+    target = SUPPLY if integral.target == EVERYWHERE else system.unknowns[integral.target]
+    held = unknowns_in(kernel.source)
+    inputs, terms = [node for node in held if node.op == "x"], []
+    for term in terms_of(kernel, target, system.unknowns[integral.source]):
+        first = term.widths[0] + len(term.constants)
+        terms.append(_with(term, {node: variable("x", first + place) for place, node in enumerate(inputs)}))
+    return Core(terms, inputs, [node for node in held if node.op == "y"])
+
+
+@lru_cache(maxsize=64)
+def core_of(system: System, integral: Integral) -> Core:
+    return _core(system, integral, integral.core)
+
+
+@lru_cache(maxsize=64)
+def slopes_of(system: System, integral: Integral, decade: int) -> dict[Expr, Core]:
+    """The core's slope by each unknown in it. decade: the logarithm of u's size, for the width of a softened step."""
+    core, variables = integral.core, unknowns_in(integral.core.source)
+    is_on_a_line = system.unknowns[integral.source].box.dimension == 1
+    formula = _softened(core.source, _SOFTNESS * 10.0**decade) if is_on_a_line else core.source
+    slopes = zip(variables, derivatives(formula, variables), strict=True)
+    return {node: _core(system, integral, Kernel(slope, core.dimension, core.hints)) for node, slope in slopes}

@@ -1,0 +1,111 @@
+"""From equations as they were read to their nonlinear form, and to its skeleton."""
+
+from collections.abc import Callable
+
+from fe2kind_cli.equation.joined import Key
+from fe2kind_cli.equation.kernel import Kernel
+from fe2kind_cli.equation.nonlinear import EVERYWHERE, Integral, Nonlinear
+from fe2kind_cli.errors import InputError
+from fe2kind_cli.formula import unknowns
+from fe2kind_cli.formula.calculus import derivatives
+from fe2kind_cli.formula.graph import ONE, ZERO, Expr, ordered, substitute, total, variable
+from fe2kind_cli.formula.unknowns import STRENGTH, at_x, has_coordinate, index_of, state_of, unknowns_in
+from fe2kind_cli.problems.whole.linear import Linear
+from fe2kind_cli.problems.whole.products import products
+from fe2kind_cli.problems.whole.reading import Reading
+
+AsKernel = Callable[[Expr, int, int], Kernel]  # from a formula, its target and its source
+
+
+def _turned(formula: Expr, side: str, to: str) -> Expr:
+    return substitute(formula, {node: variable(to, node.value) for node in ordered([formula]) if node.op == side})
+
+
+class _Assembly:
+    """Gathers the integrals, each after those that it holds."""
+
+    def __init__(self, reading: Reading, starts: list[Expr | None], as_kernel: AsKernel) -> None:
+        self._reading, self._starts, self._as_kernel = reading, starts, as_kernel
+        self.integrals: list[Integral] = []
+        self._known: dict[tuple[int, int, Expr, Expr], Expr] = {}
+        self._numbers = {at_x(state) for state, domain in enumerate(reading.domains) if not domain.dimension}
+
+    def _frozen(self, core: Expr) -> Expr:
+        guesses = {}
+        for node in unknowns_in(core):
+            state = state_of(node)
+            guesses[node] = _turned(ONE if state is None else self._starts[state] or ONE, "x", node.op)
+        return substitute(core, guesses)
+
+    def _stand_in(self, target: int, source: int, core: Expr, density: Expr) -> Expr:
+        varying = [node for node in unknowns_in(core) if node.op == "x" and node not in self._numbers]
+        host = target if varying or has_coordinate(core, "x") else EVERYWHERE
+        if (host, source, core, density) not in self._known:
+            node = self._known[host, source, core, density] = unknowns.integral(len(self.integrals))
+            frozen = self._as_kernel(self._frozen(core), target, source)
+            kernel = Kernel(core, frozen.dimension, frozen.hints) if unknowns_in(core) else frozen
+            self.integrals.append(Integral(host, source, kernel, density, frozen))
+            self._numbers |= {node} if host == EVERYWHERE else set()
+        return self._known[host, source, core, density]
+
+    def with_integrals(self, formula: Expr, target: int, factor: Expr = ONE) -> Expr:
+        """The formula, with each integral that was typed as a sum of those that are computed, times a factor."""
+        replacements = {}
+        for node in (node for node in unknowns_in(formula) if state_of(node) is None):
+            written = self._reading.shared.integrals[index_of(node)]
+            source = self._reading.source_of(written, target)
+            parts = products(self.with_integrals(written.integrand, target), self._numbers)
+            replacements[node] = factor * total(
+                before * self._stand_in(target, source, written.within_limits(core), density)
+                for before, core, density in parts
+            )
+        return substitute(formula, replacements)
+
+
+def as_nonlinear(reading: Reading, starts: list[Expr | None], as_kernel: AsKernel) -> Nonlinear:
+    assembly, residuals, inertias = _Assembly(reading, starts, as_kernel), [], []
+    for state, sides in enumerate(reading.equations):
+        if sides.residual.op == "complex":
+            raise InputError("a nonlinear equation must be real. Make two states of the unknown's parts.", sides.key)
+        factor = STRENGTH if at_x(state) in unknowns_in(sides.left) else ONE  # a side condition keeps its integrals
+        residuals.append(assembly.with_integrals(sides.residual, state, factor))
+        inertias.append(derivatives(assembly.with_integrals(sides.left, state), [at_x(state)])[0])
+    groups = [reading.group_of(state) for state in range(len(residuals))]
+    found = Nonlinear(residuals, inertias, assembly.integrals, starts, groups)
+    held = {state_of(node) for formula in found.formulas for node in unknowns_in(formula)}
+    for state in (state for state in range(len(residuals)) if state not in held):
+        name = reading.names[state]
+        raise InputError(f"'{name}' stands in no equation, so nothing determines it.", ("states", name))
+    return found
+
+
+def _known_parts(formula: Expr) -> list[Expr]:
+    """Its largest parts that hold coordinates and no unknown. Those that a `where` guards may be undefined."""
+    found, waiting = [], [formula]
+    while waiting:
+        node = waiting.pop()
+        if unknowns_in(node):
+            waiting += node.args[:1] if node.op == "where" else node.args
+        elif node.depends and node is not STRENGTH:
+            found.append(node)
+    return found
+
+
+def skeleton(reading: Reading, nonlinear: Nonlinear) -> Linear:
+    """A kernel and a forcing that have the formulas' peaks and breaks. Their values play no part in the solution."""
+    kernels: dict[Key, Expr] = {}
+    known = [
+        _known_parts(residual) + _known_parts(start or ONE)
+        for residual, start in zip(nonlinear.residuals, nonlinear.starts, strict=True)
+    ]
+    for one in nonlinear.integrals:
+        in_y = _known_parts(one.density)
+        if one.target == EVERYWHERE:
+            in_y += _known_parts(one.frozen.source)
+        else:
+            kernels[one.target, one.source] = kernels.get((one.target, one.source), ZERO) + one.frozen.source
+        known[one.source] += [_turned(part, "y", "x") for part in in_y]
+    forcings: dict[Key, Expr] = {
+        (state,): total(dict.fromkeys(parts)) if parts else ONE for state, parts in enumerate(known)
+    }
+    return Linear(kernels, forcings)
