@@ -4,6 +4,7 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -11,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
-from benchmarks.equations import equation
-from benchmarks.equations.known import Known
+from benchmarks.equations import FAMILIES, NONLINEAR, equation
+from benchmarks.equations.known import Family, Known
 from benchmarks.equations.questions import Asked, question
 from benchmarks.timing import print_row
 from fe2kind_cli import Fe2kindError, Solution, solve_problem
@@ -20,7 +21,7 @@ from fe2kind_cli.arrays import TINY
 from fe2kind_cli.host import available_threads
 
 RIGHT, DOUBTED, REFUSED, WRONG = OUTCOMES = "right", "not converged", "refused", "ok but wrong"
-_EQUATIONS, _QUESTIONS = 1000, 500
+_EQUATIONS, _QUESTIONS, _NONLINEAR = 1000, 500, 300
 _DERIVATIVE = 1e-3  # a derivative states no error, so its elasticity must be right to this, or to this share of itself
 _STANDARD_ERRORS = 5  # some 1,000 Monte Carlo estimates are judged, and none should fail by chance
 _TRUTH = 1e-12  # the closed forms, and the constants in the formulas, are rounded too
@@ -67,8 +68,8 @@ def faults(known: Known, solution: Solution) -> dict[str, str]:
     return found
 
 
-def trial(number: int, seed: int = 0) -> Trial:
-    (family, known), start = equation(number, seed), time.perf_counter()
+def trial(number: int, seed: int = 0, families: list[tuple[Family, int]] = FAMILIES) -> Trial:
+    (family, known), start = equation(number, seed, families), time.perf_counter()
     try:
         solution = solve_problem(known.problem, seed=number)
     except Fe2kindError as error:
@@ -123,3 +124,5 @@ def main() -> None:
     count("Family", trial, _EQUATIONS)
     print()
     count("Quantities on", question_trial, _QUESTIONS)
+    print()
+    count("Nonlinear family", partial(trial, families=NONLINEAR), _NONLINEAR)

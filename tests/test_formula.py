@@ -85,6 +85,10 @@ def test_limits_on_length_and_expansion():
 
 OWN_ARGUMENTS = {
     "expint": ["2", "0.1 + x*y"],
+    "legendre": ["5", "0.1 + x*y"],
+    "poisson_pmf": ["3", "0.1 + x*y"],
+    "binomial_pmf": ["3", "7", "0.1 + x*y"],
+    "negative_binomial_pmf": ["3", "1.5 + x", "0.1 + x*y"],
     "pareto": ["2 + x*y", "1.5 + x", "0.2 + y/7"],
     "truncated_normal": ["0.1 + x*y", "0.2 + y/7", "1.5 + x", "-y", "2 - y"],
 }

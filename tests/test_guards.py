@@ -57,7 +57,7 @@ def forced(kernel, forcing, domain):
     return {"kernel": kernel, "forcing": forcing, "domain": domain}
 
 
-def second_mode_first(values, perron):
+def second_mode_first(values, perron, wanted):
     return np.roll(np.argsort(-np.abs(values)), -1)
 
 

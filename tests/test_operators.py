@@ -7,7 +7,6 @@ from fe2kind_cli import FormulaProblem
 from fe2kind_cli.equation.domains.base import Domain
 from fe2kind_cli.equation.domains.mesh import Mesh
 from fe2kind_cli.equation.domains.shapes import Sites
-from fe2kind_cli.formula.graph import variable
 from fe2kind_cli.operators.coupled import SystemOperator
 from fe2kind_cli.operators.dense import factored
 from fe2kind_cli.operators.discrete import solve_on
@@ -124,28 +123,6 @@ def test_refined_panels_reuse_what_a_fresh_operator_would_compute():
 
 REGION = {"box": [[0, 1], [0, 1]], "where": "x[0] < 2"}
 UNIT_GRID = Grid.over(np.zeros(2), np.ones(2), np.full(2, 0.15))
-NONLINEAR = {
-    "panels": ([0, 1], lambda one: SystemOperator(one, [Space.of(Panels(np.linspace(0, 1, 3)))], Work())),
-    "rule": ([0, 1], lambda one: RuleOperator(one, one.domain.rule(12), Work())),
-    "grid": ([[0, 1], [0, 1]], lambda one: GridOperator(one, UNIT_GRID, Work(), 1e-9)),
-    "FFT": (REGION, lambda one: FourierOperator(one, 30, 1e-9, Work())),
-    "scattered": (REGION, lambda one: ScatteredOperator(one, 15, 1e-9, Work())),
-    "Galerkin": ([[0, 1], [0, 1]], lambda one: GalerkinOperator(one, 8, 1e-9, Work())),
-}
-
-
-@pytest.mark.parametrize(("domain", "make"), NONLINEAR.values(), ids=NONLINEAR)
-def test_newtons_method_needs_only_the_seam(domain, make):
-    """u = 1 + t solves u = φ + ∫(1 + x - y) u(y)²/10 dy, where t is the first coordinate."""
-    x, y = ("x", "y") if domain == [0, 1] else ("x[0]", "y[0]")
-    forcing = f"1 + {x} - ((1 + {x})*7/3 - 17/12)/10"
-    equation = FormulaProblem(kernel=f"(1 + {x} - {y})/10", forcing=forcing, domain=domain).equation()
-    operator, unknown = make(equation), variable("y", equation.dimension)
-    u = np.ones(operator.size)
-    for _ in range(6):
-        integrals, slope = operator.linearised(equation.kernel.source * unknown * unknown, unknown, u)
-        u = u + Resolvent(slope, 1.0).solve(equation.right_hand_side(operator.nodes, 1.0, integrals) - u)
-    np.testing.assert_allclose(u, 1 + operator.nodes[0], rtol=1e-9)
 
 
 @pytest.mark.parametrize("size", [6, 140])

@@ -87,7 +87,7 @@ def switching_moments(noise):
 
 @pytest.mark.parametrize(
     ("dimension", "law", "solver"),
-    [(1, "normal", "nystrom"), (1, "laplace", "nystrom"), (2, "normal", "nystrom"), (12, "normal", "wgf")],
+    [(1, "normal", "nystrom"), (1, "laplace", "nystrom"), (2, "normal", "nystrom"), (12, "normal", "smc")],
 )
 def test_regime_switching(dimension, law, solver):
     solution = solve_problem(switching(dimension, law), seed=1, report={"calm": "integral(u(x)*(r == 0))"})

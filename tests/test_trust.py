@@ -14,7 +14,7 @@ from tests.conftest import ROOT
 
 LINE = ["-inf", "inf"]
 FEW_PARTICLES = {"name": "wgf", "particles": 400, "steps": 200}
-SLICE = [number for number in range(70) if equation(number)[1].problem.get("dimension", 1) <= 3]
+SLICE = [number for number in range(100) if equation(number)[1].problem.get("dimension", 1) <= 3]
 
 
 def test_generated_equations_are_right_or_say_that_they_may_not_be(small_budget):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.equations import chains, manufactured, prices, spectra
+from benchmarks.equations import chains, manufactured, nonlinear, prices, spectra
 from benchmarks.equations.known import Family, Known
 
 # Each family, and how many in every hundred equations are of it.
@@ -23,10 +23,22 @@ FAMILIES: list[tuple[Family, int]] = [
     (spectra.gaussian_product, 6),
     (prices.weighted_recursion, 4),
 ]
-_DECK = np.random.default_rng(0).permutation([index for index, (_, share) in enumerate(FAMILIES) for _ in range(share)])
+NONLINEAR: list[tuple[Family, int]] = [
+    (nonlinear.hammerstein, 20),
+    (nonlinear.outside_the_integral, 18),
+    (nonlinear.urysohn, 12),
+    (nonlinear.moving_kink, 14),
+    (nonlinear.whole_line, 14),
+    (nonlinear.volterra, 6),
+    (nonlinear.system, 6),
+    (nonlinear.other_domains, 10),
+]
 
 
-def equation(number: int, seed: int = 0) -> tuple[str, Known]:
+def equation(number: int, seed: int = 0, families: list[tuple[Family, int]] = FAMILIES) -> tuple[str, Known]:
     """The family's name and the equation. It depends on the number and the seed alone."""
-    family = FAMILIES[_DECK[number % len(_DECK)]][0]
+    deck = np.random.default_rng(0).permutation(
+        [index for index, (_, share) in enumerate(families) for _ in range(share)]
+    )
+    family = families[deck[number % len(deck)]][0]
     return family.__name__.replace("_", " "), family(np.random.default_rng([seed, number]))

@@ -9,7 +9,7 @@ from benchmarks.equations.known import LINE, Known, in_other_units, log_uniform,
 _INSIDE = np.array([0.013, 0.21, 0.5003, 0.77, 0.991])
 
 
-def _kernel_and_moments(rng: np.random.Generator) -> tuple[str, str, str, float]:
+def kernel_and_moments(rng: np.random.Generator) -> tuple[str, str, str, float]:
     """A kernel on [0, 1]; its integrals against 1 and against v - t; and a bound on its norm."""
     p, w = float(rng.uniform(0.35, 2.5)), log_uniform(rng, 1e-4, 0.5)
     a, f = float(rng.uniform(0.1, 0.8)), log_uniform(rng, 1, 80)
@@ -49,7 +49,7 @@ def _kernel_and_moments(rng: np.random.Generator) -> tuple[str, str, str, float]
 
 def rough_kernel(rng: np.random.Generator) -> Known:
     """u = 1 + b·t under a singular, kinked, jumping, narrow or oscillating kernel."""
-    kernel, against_one, against_step, norm = _kernel_and_moments(rng)
+    kernel, against_one, against_step, norm = kernel_and_moments(rng)
     lam, b = float(rng.uniform(-0.95, 0.95)) / norm, float(rng.uniform(-0.9, 3))
     forcing = f"1 + {b}*t - lambda*((1 + {b}*t)*({against_one}) + {b}*({against_step}))"
     mass = 1 + b / 2

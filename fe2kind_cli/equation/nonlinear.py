@@ -5,12 +5,13 @@ at x, and in the values of some integrals. Each integral is ∫core(x, y)·densi
 and is interpolated between the nodes. The *core* seldom does, so that its rows are integrated only once.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from fe2kind_cli.equation.kernel import Kernel
-from fe2kind_cli.formula.graph import Expr
-from fe2kind_cli.formula.switches import Kind, find_switches
+from fe2kind_cli.formula import unknowns
+from fe2kind_cli.formula.graph import ONE, ZERO, Expr
+from fe2kind_cli.formula.switches import Kind, find_switches, singular_switches
 from fe2kind_cli.formula.unknowns import at_x, unknowns_in
 
 _CHOICES = ("abs", "min", "max", "positive", "nonnegative", "sign", "floor", "piecewise")
@@ -47,6 +48,23 @@ class Nonlinear:
     @property
     def formulas(self) -> list[Expr]:
         return [*self.residuals, *(part for one in self.integrals for part in (one.core.source, one.density))]
+
+    @property
+    def conditions(self) -> list[int]:
+        """The discrete states whose equation is a side condition."""
+        return [state for state, inertia in enumerate(self.inertias) if inertia is ZERO]
+
+    def pinned(self, values: dict[int, float]) -> "Nonlinear":
+        """With some discrete states held at these values, in place of their equations."""
+        residuals = [at_x(s) - values[s] if s in values else one for s, one in enumerate(self.residuals)]
+        return replace(
+            self, residuals=residuals, inertias=[ONE if s in values else one for s, one in enumerate(self.inertias)]
+        )
+
+    def needs_relative_accuracy(self, index: int) -> bool:
+        """Whether an integral stands under a root, a logarithm or a fraction bar, where its small values count too."""
+        switches = [switch for residual in self.residuals for switch in singular_switches(residual)]
+        return unknowns.integral(index) in switches
 
     def is_explicit(self, state: int) -> bool:
         """Whether its equation gives the state's value at x from the integrals and the numbers alone."""

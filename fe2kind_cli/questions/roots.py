@@ -14,6 +14,8 @@ _SLOPE_STEP = 1e-5  # of the interval
 
 class Root(NamedTuple):
     place: float
+    bracket: Floats  # (2,): the last floats on either side. Where pieces of u meet, the function may jump between them
+    gap: float  # the larger of its sizes there
     slope: float  # the size of the gentler of those on its two sides
 
 
@@ -32,7 +34,8 @@ def sign_change(function: Callable[[Floats], Floats], low: float, high: float) -
     for _ in range(_ROUNDS):
         x = np.linspace(x[changes[0]], x[changes[0] + 1], _SAMPLES)
         changes = np.append(np.flatnonzero(np.diff(function(x) > 0)), 0)
-    place, step = float(x[changes[0]]), _SLOPE_STEP * (high - low)
+    bracket = x[changes[0] : changes[0] + 2]
+    place, step = float(bracket[0]), _SLOPE_STEP * (high - low)
     beside = np.clip(place + step * np.array([-2, -1, 1, 2]), min(low, high), max(low, high))
     slopes = np.abs(np.diff(function(beside)) / np.diff(beside))[[0, 2]]
-    return Root(place, float(np.fmin(*slopes)))
+    return Root(place, bracket, float(np.abs(function(bracket)).max()), float(np.fmin(*slopes)))

@@ -12,7 +12,8 @@ _FADING = 0.9  # distance × variance must fall to this share between the two, a
 
 
 def resembles_a_covariance(equation: Equation) -> bool:
-    """Whether it is symmetric and continuous, with k(x, y)² ≤ k(x, x) k(y, y), as any covariance is.
+    """Whether it is symmetric and continuous, with k(x, y) ≤ √(k(x, x) k(y, y)) and a positive diagonal, as any
+    covariance is.
 
     Whoever types such a kernel may well take it for one. A Green's function with a pole, or a wave, is none.
     """
@@ -20,7 +21,7 @@ def resembles_a_covariance(equation: Equation) -> bool:
         return False
     (x, y), kernel = probes(equation), equation.kernel
     at_x, at_y = kernel(x, x), kernel(y, y)
-    is_bounded = (at_x >= 0) & (kernel(x, y) ** 2 <= at_x * at_y + _SLACK * np.max(at_x) ** 2)
+    is_bounded = (at_x >= 0) & (at_x.max() > 0) & (kernel(x, y) <= np.sqrt(at_x * at_y) + _SLACK * at_x.max())
     return bool(np.isfinite(at_x).all() and is_bounded.all() and not jumps(kernel, equation, moving_only=True))
 
 

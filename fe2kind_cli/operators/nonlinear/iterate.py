@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fe2kind_cli.arrays import TINY, Floats, Mask
+from fe2kind_cli.equation.domains.base import Box
 from fe2kind_cli.equation.nonlinear import EVERYWHERE
 from fe2kind_cli.formula import unknowns
 from fe2kind_cli.formula.graph import Expr
@@ -64,6 +65,19 @@ class Collocation:
             if is_bounded
             else operator.equation.core(_CORE_WIDTHS).contains(operator.nodes)
         )
+
+    @cached_property
+    def is_outer(self) -> Mask:
+        """The nodes that lie over half way from the centre to where an infinite end is cut off."""
+        operator, found = self.operator, np.zeros(self.operator.size, bool)
+        for state, (unknown, space) in enumerate(zip(operator.system.unknowns, operator.spaces, strict=True)):
+            if not unknown.box.bounded:
+                low, high = space.nodes.min(axis=1), space.nodes.max(axis=1)
+                centre = operator.equation.places[state][0].centre
+                low = np.where(np.isinf(unknown.box.low), (low + centre) / 2, -np.inf)
+                high = np.where(np.isinf(unknown.box.high), (high + centre) / 2, np.inf)
+                operator.by_label(state, found)[:] = ~Box(low, high).contains(space.nodes)
+        return found
 
     def tops(self, values: Floats) -> Floats:
         """(n,): the largest size of each node's state, near its centre."""

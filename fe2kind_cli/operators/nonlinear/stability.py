@@ -4,6 +4,7 @@ For u = F(u) that flow is du/dt = F(u) - u. A side condition has no inertia of i
 rate 1.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ _CAYLEY = 1.0371  # the rate that Cayley's transform maps to 0: near 1, where mo
 _MOST_DENSE_NODES = 150  # up to here a dense eigensolver is the faster
 _RATES = 6  # that are found, beyond those that are unstable
 _RESTARTS = 30  # of Arnoldi's method, after which those rates serve that have converged: the outer ones do first
+_AT_THE_CUT = 1e-4  # a mode with less than this share away from the cut of an infinite end is made by that cut
 _INFINITE = 1e6  # a faster rate is that of a side condition, or is lost in rounding
 
 
@@ -29,14 +31,23 @@ class Steps:
         self._iterate, self._is_condition = iterate, iterate.inertia == 0
         matrix = iterate.jacobian * (1 + self._is_condition / dt)[:, None]
         matrix[np.diag_indices_from(matrix)] += iterate.inertia / dt
-        self.holding = np.zeros((0, len(matrix)))  # its rows give a vector's parts along the held directions
-        if held is not None and held.size:
-            self.holding = np.linalg.pinv(held / iterate.scale[:, None]) / iterate.scale
-            matrix += (iterate.inertia[:, None] * held) @ self.holding
+        self._held = held if held is not None and held.size else None
+        if self._held is not None:
+            self._holding = np.linalg.pinv(self._held / iterate.scale[:, None]) / iterate.scale
+            matrix += (iterate.inertia[:, None] * self._held) @ self._holding
         self.matrix = matrix
-        iterate.trial.work.flops(2 / 3 * len(matrix) ** 3)
-        iterate.trial.work.entries(12 * matrix.size)
-        self._factors: Factored = factored(matrix * iterate.scale / iterate.row_sizes[:, None])
+
+    @cached_property
+    def _factors(self) -> Factored:
+        iterate = self._iterate
+        iterate.trial.work.flops(2 / 3 * len(self.matrix) ** 3)
+        iterate.trial.work.entries(12 * self.matrix.size)
+        return factored(self.matrix * iterate.scale / iterate.row_sizes[:, None])
+
+    def against(self, residual: Floats) -> Floats:
+        """The step that a residual calls for, less its parts along the held directions."""
+        change = self.solve(-residual)
+        return change if self._held is None else change - self._held @ (self._holding @ change)
 
     def solve(self, right: Floats) -> Floats:
         iterate = self._iterate
@@ -85,7 +96,9 @@ def growth_rates(iterate: Iterate, count: int = _RATES) -> Rates:
         if len(circle) == count and (np.abs(circle) > 1).sum() > count - 2:
             return growth_rates(iterate, 2 * count)
     rates = np.asarray(_CAYLEY * (circle - 1) / (circle + 1), complex)
-    order = [index for index in np.lexsort((-rates.imag, -rates.real)) if abs(rates[index]) < _INFINITE]
+    is_inside = np.abs(vectors[~iterate.nodes.is_outer]).max(axis=0) > _AT_THE_CUT * np.abs(vectors).max(axis=0)
+    is_true = is_inside & (np.abs(rates) < _INFINITE)
+    order = [index for index in np.lexsort((-rates.imag, -rates.real)) if is_true[index]]
     if not order:  # every disturbance fades at about the rate 1
         return Rates(np.array([-1 + 0j]), scale[:, None].copy())
     vectors = vectors[:, order] / np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(len(rates))][order])

@@ -92,7 +92,8 @@ class Assessor:
         watched = {state: ends.watched for state, ends in self._ends.items()}
         self._core = elements.core & elements.at_nodes(watched, True)
         importance = {
-            state: elements.fars[state].importance(one.nodes.ravel()) * _beside_corners(one, elements.fars[state])
+            state: self._far_importance(elements.fars[state], one.nodes.ravel())
+            * _beside_corners(one, elements.fars[state])
             for state, one in elements.lines.items()
         }
         self._importance = elements.at_nodes(importance | watched, 1.0)
@@ -117,6 +118,9 @@ class Assessor:
         self._tops = self._largest_by_state(0)
         self._first = self._mode(0, self._residuals[0])
         self._hidden = self._hidden_errors()
+
+    def _far_importance(self, far: FarField, x: Floats) -> Floats:
+        return far.importance(x)
 
     def _finer_rules(self) -> FinerRules:
         return FinerRules(self._elements, self._discrete)

@@ -14,32 +14,40 @@ from fe2kind_cli.solvers.nystrom.bounds.farfield import FarField
 _STEEP = 9.0  # in the logarithm: a panel that grows by more loses four digits at its inner end
 _AIMED = 5.0  # the growth over each of the parts that it is cut into, which sixteen nodes resolve to twelve digits
 _MOST_PARTS = 16  # in one round, since values that are noise overstate the growth
+_CENTRE = 0.5  # in radii: growth is measured from the largest value within this
 _END_NODES = 3  # at each end of a panel, whose largest value stands for that end, so that a zero of u does not
 _HIGHEST = 140.0  # in the logarithm, above the centre: twice this is still within the range of an envelope
 
 
 def _log_ends(sizes: Floats) -> Floats:
-    """(panels, 2): log |u| at each panel's two ends, from |u| at the nodes."""
-    by_panel = sizes.reshape(-1, ORDER) + TINY
-    return np.log(np.column_stack([by_panel[:, :_END_NODES].max(axis=1), by_panel[:, -_END_NODES:].max(axis=1)]))
+    """(k, panels, 2): the logarithms at each panel's two ends, from sizes (k, nodes)."""
+    by_panel = sizes.reshape(len(sizes), -1, ORDER) + TINY
+    return np.log(np.stack([by_panel[..., :_END_NODES].max(axis=2), by_panel[..., -_END_NODES:].max(axis=2)], axis=2))
 
 
 class Growth:
-    """How a solution grows on a line. sizes: |u| at the nodes of the panels."""
+    """How a solution grows on a line. sizes: (k, nodes), of u and of whatever else the polynomials stand for."""
 
     def __init__(self, far: FarField, panels: Panels, sizes: Floats) -> None:
         self._far, self._panels, self._logs = far, panels, _log_ends(sizes)
-        self._at_centre = float(self._logs[far.distance(panels.middles).argmin()].min())
-        self._sides = [side for side in far.sides if self._height(side) > _STEEP]
+        distances = far.distance(np.column_stack([panels.edges[:-1], panels.edges[1:]]))
+        self._at_centre = self._logs[:, distances <= max(_CENTRE, distances.min())].max(axis=1)
+        self._sides = [side for side in far.sides if self._height(side) > _STEEP / 2]
 
     def _height(self, side: int) -> float:
         """log |u| in the last doubling, above that at the centre."""
-        return float(self._logs[self._far.last_doubling(self._panels, side)].max() - self._at_centre)
+        return float(
+            (self._logs[:, self._far.last_doubling(self._panels, side)].max(axis=(1, 2)) - self._at_centre).max()
+        )
 
     def _rises(self, side: int) -> Floats:
         """(panels,): the growth of log |u| outwards over each panel on one side of the centre; 0 on the other."""
         is_on_side = self._panels.edges[1:] > self._far.centre if side else self._panels.edges[:-1] < self._far.centre
-        return np.asarray((self._logs[:, side] - self._logs[:, 1 - side]) * is_on_side)
+        return np.asarray((self._logs[..., side] - self._logs[..., 1 - side]).max(axis=0) * is_on_side)
+
+    @property
+    def is_steep(self) -> bool:
+        return bool(self._sides)
 
     @property
     def has_light_tails(self) -> bool:

@@ -22,6 +22,7 @@ from fe2kind_cli.quadrature.panels import ORDER, Panels, interpolation_errors, p
 from fe2kind_cli.solvers.nystrom.bounds.assessment import Assessor
 from fe2kind_cli.solvers.nystrom.bounds.audit import ESCAPE_DOUBLINGS, STAYS_LARGE, Audit
 from fe2kind_cli.solvers.nystrom.bounds.elements import Elements
+from fe2kind_cli.solvers.nystrom.bounds.farfield import FarField
 from fe2kind_cli.solvers.nystrom.bounds.grids import ERRATIC_SAFETY, FinerRules
 from fe2kind_cli.solvers.nystrom.bounds.moving import switch_zeros
 from fe2kind_cli.solvers.nystrom.bounds.parts import ErrorParts
@@ -109,6 +110,12 @@ class NonlinearAssessor(Assessor):
     @property
     def _iterate(self) -> Iterate:
         return _settled(self._discrete).iterate
+
+    def _far_importance(self, far: FarField, x: Floats) -> Floats:
+        """Only the core counts, since far out a power of u may leave the range of floats.
+        The record says how far u holds.
+        """
+        return 1.0 * (far.distance(x) <= 1)
 
     def _finer_rules(self) -> FinerRules:
         return NonlinearFinerRules(self._elements, self._discrete)

@@ -97,10 +97,10 @@ class BoundedEvaluator(Evaluator):
         )
 
     def value_in_a_root(self, index: int, point: Floats, weight: float) -> Evaluation:
-        is_new, found = index not in self._needs, self.value_at(index, point)
-        if is_new:
-            indicators, reducible, decay = self._needs[index]
-            self._needs[index] = _Need(indicators.scaled(weight), weight * reducible, decay)
+        before = self._needs.pop(index, _Need(self._elements.no_indicators(), 0.0, Decay.QUICK))
+        found, (indicators, reducible, decay) = self.value_at(index, point), self._needs[index]
+        joined = indicators.scaled(weight).join(before.indicators)
+        self._needs[index] = _Need(joined, weight * reducible + before.reducible, decay)
         return found
 
     def _slopes(self, integrand: StateIntegrand) -> list[tuple[int, int, Expr]]:

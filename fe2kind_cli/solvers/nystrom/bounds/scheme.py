@@ -117,6 +117,10 @@ class BoundedScheme:
     def limit_advice(self) -> str:
         return "" if self.equation.is_system else ". If the formulas hide rough places, list them under 'breakpoints'"
 
+    def _growing(self, assessment: BoundedAssessment, state: int, sizes: Floats) -> Floats:
+        """(k, nodes): the sizes whose growth a line's panels must follow. sizes: u's own."""
+        return sizes[None]
+
     def _finer_panels(self, assessment: BoundedAssessment, indicators: Indicators, state: int) -> Panels:
         elements, far = assessment.elements, self._fars[state]
         panels, span, ends = elements.lines[state], elements.span(state), slice(2 * state, 2 * state + 2)
@@ -133,8 +137,8 @@ class BoundedScheme:
         finer = panels.refined(marked, series[each, roughest])
 
         sizes = np.abs(elements.operator.by_label(state, assessment.discrete.values[:, 0])).max(axis=0)
-        growth = Growth(far, panels, sizes)
-        more = lines.more_doublings(far, panels, sizes, own, self.tolerance, assessment.is_steep)
+        growth = Growth(far, panels, self._growing(assessment, state, sizes))
+        more = lines.more_doublings(far, panels, sizes, own, self.tolerance, assessment.is_steep or growth.is_steep)
         if self.equation.modes > _FEW_MODES and growth.has_light_tails and not traits(self.equation).symmetric:
             finer = extended_evenly(far, finer, more)
         else:

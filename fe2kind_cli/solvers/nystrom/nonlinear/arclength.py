@@ -19,7 +19,7 @@ from fe2kind_cli.operators.nonlinear.stability import Steps
 LONGEST_STEP = 0.08  # in the units of the curve, in which p's interval and u's size are 1
 _SHORTEST_STEP = 1e-7
 _CORRECTIONS = 12
-_ON_THE_CURVE = 1e-12  # a relative residual, or a correction
+ON_THE_CURVE = 1e-12  # a correction that is this small leaves a point where it is
 _NUDGE = 1e-7  # of p's interval, for the residual's slope by it
 _STRAIGHT, _BENT = 0.997, 0.97  # cosines between successive tangents: above it the step grows, and below is refused
 _FITTED = 10  # points through which a stretch of the curve is interpolated. An even number has none at the middle
@@ -45,6 +45,7 @@ class Curve:
     family: Family
     ends: tuple[float, float]
     sizes: Floats
+    accuracy: float = ON_THE_CURVE
 
     def _units(self, iterate: Iterate) -> Floats:
         """Those in which a length is the root mean square of u's relative change, with p's beside it."""
@@ -73,8 +74,13 @@ class Curve:
         factors = factored(matrix / sizes[:, None])
         return lambda right: np.asarray(-units * factors.solve(right / sizes, False))
 
-    def corrected(self, guess: Floats, across: Floats, held: Floats | None = None) -> Point | None:
-        """The point of the curve in the plane through a guess (n + 1,) that lies across a direction."""
+    def corrected(
+        self, guess: Floats, across: Floats, held: Floats | None = None, with_tangent: bool = True
+    ) -> Point | None:
+        """The point of the curve in the plane through a guess (n + 1,) that lies across a direction.
+
+        with_tangent: its tangent must be accurate.
+        """
         place, solve, before = guess, None, np.inf
         for _ in range(_CORRECTIONS):
             if (iterate := self.family(place[-1], place[:-1])) is None:
@@ -86,8 +92,8 @@ class Curve:
             if held is not None and held.size:
                 change[:-1] -= held @ np.linalg.lstsq(held / units[:-1, None], change[:-1] / units[:-1])[0]
             length = np.linalg.norm(change / units)
-            if length < _ON_THE_CURVE or before / 2 < length < 1e3 * _ON_THE_CURVE:
-                solve = self._solver(iterate, place[-1], across, held) or solve
+            if length < self.accuracy or before / 2 < length < 1e3 * self.accuracy:
+                solve = (with_tangent and self._solver(iterate, place[-1], across, held)) or solve
                 tangent = solve(-np.eye(1, len(place), len(place) - 1)[0])
                 return Point(iterate, float(place[-1]), tangent / np.linalg.norm(tangent / units), held)
             if not length < before:
@@ -137,7 +143,7 @@ class Curve:
         bends = first.tangent * lengths[0] / lengths[1] - chord, chord - second.tangent * lengths[0] / lengths[2]
         guesses = [first.place + s * chord + s * (1 - s) * ((1 - s) * bends[0] + s * bends[1]) for s in shares]
         across = self._units(first.iterate) ** -2 * chord
-        points = [point for guess in guesses if (point := self.corrected(guess, chord, first.held)) is not None]
+        points = [point for guess in guesses if (point := self.corrected(guess, chord, first.held, False)) is not None]
         if len(points) < _FITTED - 2:
             return None
         along = np.array([across @ (point.place - first.place) / (across @ chord) for point in points])

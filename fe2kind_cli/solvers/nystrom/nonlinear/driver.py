@@ -1,5 +1,7 @@
 """Choose the solution that is given, and carry it from each set of nodes to the next."""
 
+import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +9,12 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.base import Operator
+from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.nonlinear.iterate import Collocation, Iterate
 from fe2kind_cli.operators.nonlinear.settled import Character, Settled, is_flat
 from fe2kind_cli.operators.nonlinear.stability import Rates, growth_rates
-from fe2kind_cli.solvers.nystrom.nonlinear.homotopy import Homotopy, NoSolutionError
+from fe2kind_cli.solvers.nystrom.nonlinear.homotopy import FoldError, Homotopy, NoSolutionError
 from fe2kind_cli.solvers.nystrom.nonlinear.iteration import NEAR, SOLVED, evaluated, flow, newton
 
 _LEVELS = (1.0, 1e-2, 1e-6, 0.0, 1e2)  # of the constant guesses, in the order in which they are tried
@@ -22,6 +25,7 @@ _CLOSE = 0.1  # relative: a solution this near to its start has no rival
 _PUSHES = 10.0 ** np.arange(-24, 25)  # relative to u's size, or to 1 if u is 0
 _FELT = 0.02  # a push is large enough once the residual is this far from its linear forecast
 _LONGEST_PUSH = 0.1  # of a solution that is not 0
+_UNCHANGED, _PLAINLY_STABLE = 1e-3, 0.05  # a solution that moves less, and has such a rate, keeps its rates
 _SURE = 0.3  # of a rate: if it has changed by less since the nodes before, its sign is certain
 
 
@@ -42,6 +46,10 @@ def character_of(iterate: Iterate) -> Character:
     for index in np.flatnonzero(is_neutral & iterate.u.any()):
         is_family[index] = _lies_along_a_family(iterate, vectors[:, index], vectors[:, is_neutral])
     return Character(Rates(values[~is_family], vectors[:, ~is_family]), vectors[:, is_family])
+
+
+def _as_found(iterate: Iterate) -> Found:
+    return Found(iterate, character_of(iterate))
 
 
 def settled(iterate: Iterate | None) -> Found | None:
@@ -91,6 +99,18 @@ def _left(found: Found) -> Found:
     return found
 
 
+def _with_conditions_last(start: Iterate) -> Found | None:
+    """A side condition that a guess is far from would throw its unknown far off. So the other states settle first."""
+    operator, nonlinear = copy.copy(start.nodes.operator), start.nodes.nonlinear
+    if not nonlinear.conditions:
+        return None
+    values = {state: float(start.u[operator.starts[state]]) for state in nonlinear.conditions}
+    operator.equation = replace(operator.equation, nonlinear=nonlinear.pinned(values))
+    pinned = evaluated(Collocation(operator), start.u)
+    reached = pinned and flow(pinned).iterate
+    return reached and settled(newton(start.nodes.at(reached.u)))
+
+
 def _distance(found: Found, start: Iterate) -> float:
     return float(np.abs((found.iterate.u - start.u) / start.scale)[start.nodes.is_central].max())
 
@@ -100,7 +120,9 @@ def _near(start: Iterate) -> Found | None:
     first = settled(newton(start))
     if first is not None and _distance(first, start) < _CLOSE:
         return first
-    both = [found for found in (first, settled(flow(start).iterate)) if found is not None]
+    both = [
+        found for found in (first, _with_conditions_last(start) or settled(flow(start).iterate)) if found is not None
+    ]
     return min(both, key=lambda found: _distance(found, start), default=None)
 
 
@@ -130,6 +152,8 @@ class NewtonDriver:
                 return found
         is_unbounded = False
         for start in starts[nodes.nonlinear.has_start :]:
+            if found := _with_conditions_last(start):
+                return found
             reached = flow(start)
             if found := settled(reached.iterate):
                 return found
@@ -137,28 +161,36 @@ class NewtonDriver:
         for start in starts[nodes.nonlinear.has_start :]:
             if found := settled(newton(start)):
                 return found
-        return self._at_the_end(self._homotopy.search(nodes, starts[0], is_unbounded))
-
-    def _at_the_end(self, iterate: Iterate) -> Found:
-        return Found(iterate, character_of(iterate))
+        return _as_found(self._homotopy.search(nodes, starts[0], is_unbounded))
 
     def _carried(self, nodes: Collocation, before: Settled) -> Found | None:
         operator = nodes.operator
         values = before.function.values(operator.equation, operator.nodes)[:, 0]
         if before.iterate.strength != 1:
-            return self._at_the_end(self._homotopy.again(nodes, before))
+            return _as_found(self._homotopy.again(nodes, before))
         nearest = before.first[before.operator.nearest(operator.nodes)]
         start = evaluated(nodes, np.where(np.isfinite(values), values, nearest)) or evaluated(nodes, nearest)
         if start is None:
             return None
-        held = growth_rates(start) if before.character.family.size else None
-        if held is not None:
-            start = newton(start, held.vectors[:, np.argsort(np.abs(held.values))[: before.character.family.shape[1]]])
-        return settled(start if held is not None else newton(start)) or _near(start)
+        if count := before.character.family.shape[1]:
+            rates = growth_rates(start)
+            return settled(newton(start, rates.vectors[:, np.argsort(np.abs(rates.values))[:count]])) or _near(start)
+        found = newton(start)
+        is_the_same = np.abs((found.u - start.u) / start.scale).max() < _UNCHANGED and not is_flat(found)
+        if is_the_same and found.miss < SOLVED and before.character.growth < -_PLAINLY_STABLE:
+            return Found(
+                found, Character(before.character.rates._replace(vectors=found.u[:, None]), found.u[:, None][:, :0])
+            )
+        return settled(found) or _near(start)
 
     def __call__(self, operator: Operator, before: Discrete | None) -> Settled:
         nodes = Collocation(operator)
-        found = (isinstance(before, Settled) and self._carried(nodes, before)) or self._search(nodes)
+        try:
+            found = (isinstance(before, Settled) and self._carried(nodes, before)) or self._search(nodes)
+        except NoSolutionError as failure:
+            if before is None or isinstance(failure, FoldError):
+                raise
+            raise TooLargeError from None  # coarser nodes had one, so it is rather these that have failed
         if not nodes.nonlinear.has_start and found.iterate.strength == 1 and not self._is_stranded:
             found = _left(found)
             self._is_stranded = found.character.is_unstable and not is_flat(found.iterate)

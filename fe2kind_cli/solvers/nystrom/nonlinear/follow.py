@@ -19,7 +19,7 @@ from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.questions.quantities import SIDES
 from fe2kind_cli.solvers.nystrom.moments import Moments, weighted_median
-from fe2kind_cli.solvers.nystrom.nonlinear.arclength import LONGEST_STEP, Curve, Located, Point
+from fe2kind_cli.solvers.nystrom.nonlinear.arclength import LONGEST_STEP, ON_THE_CURVE, Curve, Located, Point
 from fe2kind_cli.solvers.nystrom.nonlinear.driver import character_of
 from fe2kind_cli.solvers.nystrom.nonlinear.iteration import evaluated
 from fe2kind_cli.solvers.nystrom.nonlinear.scheme import NonlinearScheme
@@ -31,6 +31,7 @@ from fe2kind_cli.solvers.verdict import Code, Finding, judge
 
 DRAWN = 1e-5  # the tolerance along the branch, whose points are for a diagram and for bracketing
 _MOST_POINTS, _MOST_ROUNDS, _MOST_NODES = 600, 12, 2500
+_STEPPED = 1e-8  # and how near to the curve they are put
 _UNBOUNDED = 1e6  # times u's first size, or 1
 _NEARLY_SINGULAR = 0.05  # a smaller rate's direction is the branch's own, or nearly, and no error is measured in it
 _FINER = 1.3  # a checking grid's spacing is this much smaller
@@ -83,7 +84,7 @@ class Tracer:
         self.critical: list[Critical] = []
         self.findings: list[Finding] = []
 
-    def _curve(self, operator: Operator, tops: Floats) -> Curve:
+    def _curve(self, operator: Operator, tops: Floats, accuracy: float = ON_THE_CURVE) -> Curve:
         """On an operator's nodes. tops: the least size of each state."""
 
         @lru_cache(maxsize=4)
@@ -99,7 +100,7 @@ class Tracer:
             except InputError:
                 return None
 
-        return Curve(family, self._ends, np.repeat(tops, np.diff(operator.starts)))
+        return Curve(family, self._ends, np.repeat(tops, np.diff(operator.starts)), accuracy)
 
     def _carried(self, point: Point, operator: Operator, tops: Floats) -> Point | None:
         """The same point on other nodes."""
@@ -214,7 +215,7 @@ class Tracer:
                 return
             if tops.max() > _UNBOUNDED * max(1, first_size):
                 return self._stop(Code.UNBOUNDED_BRANCH, "where u grows without bound")
-            if error > _ROUGH or (ahead := self._curve(nodes.operator, tops).advanced(point, step)) is None:
+            if error > _ROUGH or (ahead := self._curve(nodes.operator, tops, _STEPPED).advanced(point, step)) is None:
                 break
             self._look_between(point, ahead[0], character, tops)
             point, step = ahead

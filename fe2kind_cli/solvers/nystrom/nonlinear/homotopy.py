@@ -25,12 +25,13 @@ class NoSolutionError(SolveError):
         super().__init__(f"no solution was found{' but 0' * has_zero}: {seen}. {advice}")
 
 
-def past_the_fold(strength: float) -> NoSolutionError:
-    digits = 4 + max(0, int(-np.log10(1 - strength)))
-    return NoSolutionError(
-        f"the solutions end at a fold (a turning point), where the integrals have {strength:.{digits}g} of their "
-        "strength. `follow` finds the value of a parameter at that fold"
-    )
+class FoldError(NoSolutionError):
+    def __init__(self, strength: float) -> None:
+        digits = 4 + max(0, int(-np.log10(1 - strength)))
+        super().__init__(
+            f"the solutions end at a fold (a turning point), where the integrals have {strength:.{digits}g} of their "
+            "strength. `follow` finds the value of a parameter at that fold"
+        )
 
 
 class Homotopy:
@@ -43,7 +44,7 @@ class Homotopy:
         """
         nodes, fold = first.iterate.nodes, curve.located(first, second, None)
         if fold is None or fold.p < 1 - _HOPELESS:
-            raise past_the_fold(max(first.p, second.p) if fold is None else fold.p)
+            raise FoldError(max(first.p, second.p) if fold is None else fold.p)
         if fold.p >= 1 and (start := evaluated(nodes, first.iterate.u)) and (found := newton(start)).miss < SOLVED:
             return found
         point = curve.corrected(fold.place, second.place - first.place)
@@ -89,11 +90,11 @@ class Homotopy:
         u = point.iterate.nodes.operator.interpolate(point.iterate.u, nodes.operator.nodes)
         found = self._traced(nodes, u, point.p)
         if found is None:
-            raise past_the_fold(before.iterate.strength)
+            raise FoldError(before.iterate.strength)
         return found
 
 
 def require_full_strength(settled: Settled) -> None:
     """Of a refined solution, which may be that at a fold short of the equation itself."""
     if 1 - settled.iterate.strength > _AT_THE_FOLD:
-        raise past_the_fold(settled.iterate.strength)
+        raise FoldError(settled.iterate.strength)

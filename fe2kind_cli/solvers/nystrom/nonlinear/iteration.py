@@ -12,10 +12,11 @@ from fe2kind_cli.operators.nonlinear.iterate import Collocation, Iterate
 from fe2kind_cli.operators.nonlinear.stability import Steps
 
 NEAR, SOLVED = 1e-7, 1e-10  # relative residuals: of an iterate that is near a solution, and of one that counts as one
-_ROUNDING = 2e-16  # a residual that no step improves
+_ROUNDING = 4e-16  # a residual that no step improves
+_QUICK = 1e-3  # a Jacobian is kept while its steps shrink by this much
 _NEWTON_DT = 1e12  # Newton's step is the flow's over so long a time, which keeps a singular Jacobian regular
 _NEWTON_STEPS, _HALVINGS = 50, 12  # at a fold each step only halves the error
-_FIRST_DT, _LONGEST_DT, _SHORTEST_DT = 0.5, 1e7, 1e-30
+_FIRST_DT, _LONGEST_DT, _SHORTEST_DT = 0.5, 1e7, 1e-14
 _FLOW_STEPS = 400
 _LINEAR, _NONLINEAR = 0.1, 0.5  # a step's miss of its forecast, over the residual: below it grows, and above is refused
 _MOST_GROWTH = 4.0  # of the residual in one step, or the step is too long for an unstable mode
@@ -59,40 +60,41 @@ def _as_zero(iterate: Iterate, first: Iterate) -> Iterate | None:
     return zero if zero is not None and not zero.residual.any() else None
 
 
-def newton(first: Iterate, held: Floats | None = None) -> Iterate:
-    """Damped steps, for as long as they shrink. The result's `miss` tells whether it is a solution.
+def _damped(iterate: Iterate, steps: Steps, halvings: int) -> tuple[Iterate, float] | None:
+    """The next iterate, and the share of this step that the next would have.
 
     A step is accepted if the same Jacobian would make the next one shorter, a test that no scaling of the equations
     changes (Deuflhard's).
+    """
+    change = steps.against(iterate.residual)
+    length = np.linalg.norm(change / iterate.scale)
+    for share in 0.5 ** np.arange(halvings):
+        found = _moved(iterate, share * change)
+        ratio = np.inf if found is None else np.linalg.norm(steps.against(found.residual) / iterate.scale) / length
+        if found is not None and ratio < 1 - share / 4:
+            return found, float(ratio)
+    return None
+
+
+def newton(first: Iterate, held: Floats | None = None) -> Iterate:
+    """Damped steps, for as long as they shrink. The result's `miss` tells whether it is a solution.
 
     held: (n, k), directions that are not moved in.
     """
-    iterate = first
+    iterate, steps, sizes = first, None, first.row_sizes
     for _ in range(_NEWTON_STEPS):
-        if iterate.miss < _ROUNDING:
+        miss = np.abs(iterate.residual / sizes).max()
+        if miss < _ROUNDING and _size(iterate) > _size(first) * _KEPT:
             break
-        steps = Steps(iterate, _NEWTON_DT, held)
-
-        def step_for(residual: Floats, steps: Steps = steps) -> Floats:
-            change = steps.solve(-residual)
-            return change if held is None else change - held @ (steps.holding @ change)
-
-        change = step_for(iterate.residual)
-        length = np.linalg.norm(change / iterate.scale)
-        for share in 0.5 ** np.arange(_HALVINGS if iterate.miss > SOLVED else 1):
-            found = _moved(iterate, share * change)
-            if (
-                found is not None
-                and np.linalg.norm(step_for(found.residual) / iterate.scale) < (1 - share / 4) * length
-            ):
-                break
-        else:
+        is_fresh, steps = steps is None, steps or Steps(iterate, _NEWTON_DT, held)
+        found = _damped(iterate, steps, _HALVINGS if miss > SOLVED and is_fresh else 1)
+        if found is None and (is_fresh or miss < SOLVED):
             break
-        if (zero := _as_zero(found, first)) is not None:
+        iterate, ratio = found or (iterate, 1.0)
+        if (zero := _as_zero(iterate, first)) is not None:
             return zero
-        if iterate.miss < SOLVED and np.abs(found.residual / iterate.row_sizes).max() < 10 * _ROUNDING:
-            return found
-        iterate = found
+        if ratio > _QUICK:
+            steps, sizes = None, iterate.row_sizes
     return iterate
 
 

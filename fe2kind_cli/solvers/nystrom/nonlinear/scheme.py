@@ -5,7 +5,9 @@ from functools import reduce
 
 import numpy as np
 
+from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.equation import Equation
+from fe2kind_cli.equation.nonlinear import EVERYWHERE
 from fe2kind_cli.operators.nonlinear.settled import Settled
 from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.quadrature.grids import Grid
@@ -57,6 +59,17 @@ class NonlinearScheme(BoundedScheme):
             if grid is not assessment.elements.grids[other]
         ]
         return max(changed, key=lambda grid: grid.rough_size, default=assessment.elements.grids[state])
+
+    def _growing(self, assessment: BoundedAssessment, state: int, sizes: Floats) -> Floats:
+        """A density too; and its inverse, if a polynomial that dipped below 0 would leave a formula without a value."""
+        assert isinstance(assessment.discrete, Settled)
+        trial, found = assessment.discrete.iterate.trial, [sizes]
+        for index, integral in enumerate(trial.nonlinear.integrals):
+            if integral.source == state:
+                found.append(np.abs(trial.densities[index]).reshape(-1, len(sizes)).max(axis=0))
+                is_delicate = integral.target != EVERYWHERE and trial.nonlinear.needs_relative_accuracy(index)
+                found += [1 / found[-1]] if is_delicate and found[-1].all() else []
+        return np.array(found)
 
     def _finer_panels(self, assessment: BoundedAssessment, indicators: Indicators, state: int) -> Panels:
         """A panel that holds a kink is cut there and nowhere else, since that may be all that it lacks."""

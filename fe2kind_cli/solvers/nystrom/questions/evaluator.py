@@ -1,5 +1,6 @@
 """Evaluate the functionals of a report on a discrete solution: values, integrals, moments and the eigenvalue."""
 
+import itertools
 import re
 from functools import partial
 
@@ -235,8 +236,8 @@ class Evaluator:
         root = sign_change(partial(at, function.rewritten), low.value, high.value)
         if isinstance(root, str):
             return self._without_value(index, root)
-        x, error, size = np.array([root.place]), _ROUNDING * abs(high.value - low.value), abs(root.place)
-        for state, _ in function.fields:
+        error, size = _ROUNDING * abs(high.value - low.value) + root.gap / (root.slope + TINY), abs(root.place)
+        for (state, _), x in itertools.product(function.fields, root.bracket[:, None]):
             point = self.operator.system.joined(state, np.zeros(1, int), x[None])
             weight = abs(at(function.slopes(state, is_left=False)[0], x)[0]) / (root.slope + TINY)
             value = self.value_in_a_root(index, point, weight)
