@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.figures import answers, shapes, solutions, states
+from fe2kind_cli.figures.branches import draw_branch
 from fe2kind_cli.figures.style import Painter, Palette
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.results.metrics import completed
@@ -84,6 +85,8 @@ def painters(solution: Solution, label: str, exact: Exact | None, palette: Palet
         found.append(partial(answers.draw_functions_of_y, solution=solution, palette=palette))
     if {"trace_objective", "particles"} <= solution.arrays.keys():
         found.append(partial(solutions.draw_particles, solution=solution))
+    if len(solution.arrays.get("branch", ())) > 1:
+        found.append(partial(draw_branch, solution=solution))
     if solution.modes > 1:
         found.append(partial(solutions.draw_spectrum, solution=solution))
     for quantity, elasticities in list((solution.elasticity or {}).items())[: answers.MOST_CHARTS]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.arrays import Floats, Ints, Mask
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.system import System
 from fe2kind_cli.formula.graph import Expr
@@ -70,6 +70,13 @@ class Operator(ABC):
         found = np.empty(points.shape[1], int)
         for state, chosen, labels, x in self.system.located(points):
             found[chosen] = self.starts[state] + labels * self.spaces[state].size + self.spaces[state].nearest(x)
+        return found
+
+    def is_past(self, points: Floats) -> Mask:
+        """Which points (d, m) of the domain lie beyond where its infinite ends are cut off."""
+        found = np.zeros(points.shape[1], bool)
+        for state, chosen, _, x in self.system.located(points):
+            found[chosen] = ~self.spaces[state].holds(x)
         return found
 
     def chart(self, state: int) -> Chart | None:

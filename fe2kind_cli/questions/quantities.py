@@ -232,7 +232,7 @@ class Quantities:
                 self.require_inside(index, point_of(functional))
         domain, d = self._equation.domain, self._equation.dimension
         for index, functional in self._of_kind(FunctionalKind.INTEGRAL):
-            if domain.bounded or self._equation.is_system or not self.usual.is_fixed(index):
+            if domain.bounded or self._equation.is_system or self._equation.nonlinear or not self.usual.is_fixed(index):
                 continue
             centre = self._equation.landmarks[0].centre[:, None, None]
             rays = np.hstack([np.eye(d)[:, np.isinf(domain.high)], -np.eye(d)[:, np.isinf(domain.low)]])

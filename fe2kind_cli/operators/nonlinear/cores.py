@@ -1,29 +1,33 @@
 """The rows of an integral's core, also of one that holds the unknowns."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from fe2kind_cli.arrays import Floats
+from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.nonlinear import EVERYWHERE, Integral
 from fe2kind_cli.equation.system import SUPPLY, System, Term, terms_of
+from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.graph import ZERO, Expr, Mended, apply, call, ordered, rebuild, substitute, variable
 from fe2kind_cli.formula.unknowns import state_of, unknowns_in
 from fe2kind_cli.operators.spaces import Space
-from fe2kind_cli.quadrature.panels import ORDER, interpolate
+from fe2kind_cli.operators.term_rows import Rows, rows_of
+from fe2kind_cli.quadrature.panels import ORDER, Panels, interpolate
+from fe2kind_cli.work import Work
 
-_SOFTNESS = 1e-6  # of u's size: the width of a softened step, and so about the error of the slope that it gives
+_SOFTNESS = 1e-4  # of u's size: the width of a softened step. The slope that it gives is off by about its square
 _SERIES_ROUNDING = 4e-16  # of a polynomial's value
 
 
 class Reading(Mended):
     """A state's values at y. Its arguments are y's continuous coordinates, and then the label if there are several."""
 
-    work = 4 * ORDER
+    work = 12 * ORDER
 
     def __init__(self, space: Space, series: Floats) -> None:
         """series: (labels, m, 1), as a `Piece` has them."""
@@ -121,3 +125,27 @@ def slopes_of(system: System, integral: Integral, decade: int) -> dict[Expr, Cor
     formula = _softened(core.source, _SOFTNESS * 10.0**decade) if is_on_a_line else core.source
     slopes = zip(variables, derivatives(formula, variables), strict=True)
     return {node: _core(system, integral, Kernel(slope, core.dimension, core.hints)) for node, slope in slopes}
+
+
+def continued(
+    system: System, terms: list[Term], source: tuple[int, Space], at: tuple[Ints, Floats, Floats | None], rows: Rows
+) -> Rows:
+    """The rows over a line, with the density continued at its last level for some way past each infinite end.
+
+    Were it 0 there, a solution that does not decay would get a layer at the cut, and an integral under a logarithm
+    would vanish. at: the labels, the points and the inputs.
+    """
+    (state, space), (labels, x, inputs) = source, at
+    box, panels = system.unknowns[state].box, space.panels
+    if panels is None or box.bounded:
+        return rows
+    weights = rows.weights.reshape(len(labels), -1, panels.count, ORDER).copy()
+    for side in np.flatnonzero(np.isinf([box.low[0], box.high[0]])):
+        edge, panel = panels.edges[-side], -side % panels.count
+        beyond = Panels(np.sort([edge, edge + (side - 0.5) * np.ptp(panels.edges)]))
+        with suppress(InputError):  # a formula need not hold so far out
+            far = rows_of(system, terms, (state, Space.of(beyond)), labels, x, Work(), inputs).weights
+            weights[:, :, panel] += far.reshape(len(labels), -1, ORDER).sum(axis=2)[
+                ..., None
+            ] * panels.interpolation_row(panel, edge)
+    return rows._replace(weights=weights.reshape(len(labels), -1))

@@ -16,7 +16,7 @@ from fe2kind_cli.formula.unknowns import state_of
 from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.coupled import SystemOperator
-from fe2kind_cli.operators.nonlinear.cores import slopes_of
+from fe2kind_cli.operators.nonlinear.cores import continued, core_of, slopes_of
 from fe2kind_cli.operators.nonlinear.trial import Local, Trial, formula_of
 from fe2kind_cli.operators.term_rows import Rows, noise_on_nodes
 
@@ -54,7 +54,12 @@ class Collocation:
                     noise = np.zeros(weights.shape) if noise is None else noise
                     noise[term.rows, :, term.columns] = noise_on_nodes(integrals).reshape(blocks.shape)
             shape = np.prod(sides, axis=1)
-            yield index, Rows(weights.reshape(shape), None if noise is None else noise.reshape(shape))
+            rows = Rows(weights.reshape(shape), None if noise is None else noise.reshape(shape))
+            terms, source = (
+                core_of(operator.system, integral).terms,
+                (integral.source, operator.spaces[integral.source]),
+            )
+            yield index, continued(operator.system, terms, source, (*operator.points(integral.target), None), rows)
 
     @cached_property
     def is_central(self) -> Mask:

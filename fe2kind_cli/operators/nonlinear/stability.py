@@ -21,6 +21,14 @@ _AT_THE_CUT = 1e-4  # a mode with less than this share away from the cut of an i
 _INFINITE = 1e6  # a faster rate is that of a side condition, or is lost in rounding
 
 
+def parts_along(iterate: Iterate, directions: Floats) -> Floats:
+    """(k, n): the rows that give a vector's parts along some directions (n, k), in L2, which a symmetry
+    leaves alone.
+    """
+    roots = np.sqrt(np.abs(iterate.nodes.operator.weights)) / iterate.nodes.tops(iterate.u)
+    return np.asarray(np.linalg.pinv(directions * roots[:, None]) * roots)
+
+
 class Steps:
     """Solves (M/dt + J)δ = right, in the units of the iterate's scale.
 
@@ -33,7 +41,7 @@ class Steps:
         matrix[np.diag_indices_from(matrix)] += iterate.inertia / dt
         self._held = held if held is not None and held.size else None
         if self._held is not None:
-            self._holding = np.linalg.pinv(self._held / iterate.scale[:, None]) / iterate.scale
+            self._holding = parts_along(iterate, self._held)
             matrix += (iterate.inertia[:, None] * self._held) @ self._holding
         self.matrix = matrix
 

@@ -15,7 +15,7 @@ from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.unknowns import STRENGTH, at_x, at_y, unknowns_in
-from fe2kind_cli.operators.nonlinear.cores import Core, core_of
+from fe2kind_cli.operators.nonlinear.cores import Core, continued, core_of
 from fe2kind_cli.operators.pieces import Piece
 from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.operators.term_rows import Rows, rows_of
@@ -142,7 +142,8 @@ class Trial:
                 [np.resize(local.values[node.value], len(place.labels)) for node in core.inputs],
                 (-1, len(place.labels)),
             )
-        return rows_of(self.system, terms, (source, space or own), place.labels, place.x, self.work, inputs)
+        rows = rows_of(self.system, terms, (source, space or own), place.labels, place.x, self.work, inputs)
+        return rows if space else continued(self.system, terms, (source, own), (place.labels, place.x, inputs), rows)
 
     def _integrate(self, index: int, local: Local, is_at_nodes: bool) -> None:
         integral = self.nonlinear.integrals[index]
@@ -195,6 +196,7 @@ class Trial:
                 return u
         return np.where(np.abs(change) < _NUDGE * (np.abs(u) + sizes), u, np.nan)
 
+    @np.errstate(all="ignore")
     def solved(self, place: Place) -> dict[int, Floats]:
         """The values that the equations give at any points, for each state that has their domain."""
         group, step = self.nonlinear.groups[place.state], max(1, _NUMBERS // len(self.u))

@@ -12,7 +12,7 @@ from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula import unknowns
 from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.complexes import complex_of, parts
-from fe2kind_cli.formula.functions import Tensor
+from fe2kind_cli.formula.functions import FUNCTIONS, Tensor
 from fe2kind_cli.formula.graph import ONE, ZERO, Expr, apply, substitute, variable
 from fe2kind_cli.formula.scope import Axes
 from fe2kind_cli.formula.syntax import Tree
@@ -136,6 +136,9 @@ class EquationScope(ParameterScope):
             return self._read(name, entries)
         if name == "integral":
             return self._integral(values)
+        is_known = name in FUNCTIONS or name in self.names or name.rstrip("'″") in self.definitions
+        if not is_known and self._shared.names == ["u"] and entries in (tuple(self.names[side].flat) for side in "xy"):
+            raise InputError(f"unknown function '{name}'. The unknown is called u; other names go under 'states'.")
         if name in _TAKE_PARTS and any(map(unknowns_in, entries)):
             self._shared.are_taken_apart = True
         return super()._call(name, values)

@@ -50,9 +50,7 @@ def error_at(discrete: Discrete, found: NodeErrors) -> Callable[[Floats], Floats
     operator, sizes = discrete.operator, np.abs(discrete.first)
 
     def at(points: Floats) -> Floats:
-        nearest, is_past = operator.nearest(points), np.zeros(points.shape[1], bool)
-        for state, chosen, _, x in operator.system.located(points):
-            is_past[chosen] = ~operator.spaces[state].holds(x)
+        nearest, is_past = operator.nearest(points), operator.is_past(points)
         return np.asarray(found.errors[nearest] + is_past * np.maximum(sizes, found.errors)[nearest])
 
     return at

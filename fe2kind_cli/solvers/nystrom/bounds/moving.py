@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats, Ints
-from fe2kind_cli.equation.nonlinear import moving_switches
+from fe2kind_cli.equation.nonlinear import Integral, moving_switches
 from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.formula.switches import find_switches
 from fe2kind_cli.formula.unknowns import has_coordinate, unknowns_in
@@ -46,6 +46,13 @@ def _varying(formula: Expr, only_kinks: bool) -> list[Expr]:
     )
 
 
+def _in_y(integral: Integral, only_kinks: bool) -> list[Expr]:
+    """A core's rows are cut at its own switches, but a kink of the core at x = y hands such a place on to u."""
+    moving = moving_switches(integral.core.source)
+    of_core = [s for s in moving if not has_coordinate(s, "x") and all(node.op == "y" for node in unknowns_in(s))]
+    return _varying(integral.density, only_kinks) + of_core
+
+
 def switch_zeros(iterate: Iterate, state: int, only_kinks: bool) -> tuple[Ints, Floats]:
     """The labels and the places on a state's line where a residual or a density kinks; or else also peaks."""
     trial, panels = iterate.trial, iterate.trial.spaces[state].panels
@@ -55,7 +62,7 @@ def switch_zeros(iterate: Iterate, state: int, only_kinks: bool) -> tuple[Ints, 
         switches = _varying(trial.nonlinear.residuals[other], only_kinks)
         values += [trial.in_x(formula_of(switch).value, iterate.locals[other])[0] for switch in switches]
     for integral in (one for one in trial.nonlinear.integrals if one.source in group):
-        values += [trial.in_y(formula_of(switch).value, state)[0] for switch in _varying(integral.density, only_kinks)]
+        values += [trial.in_y(formula_of(switch).value, state)[0] for switch in _in_y(integral, only_kinks)]
     found = [(np.empty(0, int), np.empty(0)), *(_zeros(panels, one) for one in values)]
     labels, places = (np.concatenate(column) for column in zip(*found, strict=True))
     return labels, places

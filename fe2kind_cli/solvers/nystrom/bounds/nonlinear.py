@@ -34,6 +34,7 @@ from fe2kind_cli.solvers.nystrom.bounds.residual import (
     Residual,
 )
 
+_LEVEL = 0.999  # of its value half way out: a solution that ends this high has not begun to fall
 _INSIDE = 4  # floats from a kink's edge, so that each side is seen
 
 
@@ -51,11 +52,21 @@ def _steps_at(trial: Trial, place: Place, u: dict[int, Floats]) -> Floats:
 
 
 def _far_size(iterate: Iterate, place: Place) -> Floats:
-    """|u| at points past the nodes, as the equation gives it; 0 where it gives none."""
+    """|u| at points past the nodes. If it is large at its last node and has not begun to fall, it is taken
+    to stay so.
+    """
+    trial, panels = iterate.trial, iterate.trial.spaces[place.state].panels
+    assert panels is not None
+    level = np.abs(trial.interpolated(place)[place.state])
+    middle = panels.edges[[0, -1]].mean()
+    half_way = (place.x.clip(*panels.edges[[0, -1]]) + middle) / 2
+    stays = level > _LEVEL * np.abs(trial.interpolated(place._replace(x=half_way))[place.state])
+    stays &= level > STAYS_LARGE * iterate.scale[trial.span(place.state)].min()
     try:
-        return np.nan_to_num(np.abs(iterate.trial.solved(place)[place.state]), posinf=1e300)
+        found = np.nan_to_num(np.abs(trial.solved(place)[place.state]), posinf=1e300)
     except InputError:  # a formula need not hold so far out
-        return np.zeros(len(place.labels))
+        found = 0 * level
+    return np.asarray(np.maximum(found, level * stays))
 
 
 class NonlinearAudit(Audit):

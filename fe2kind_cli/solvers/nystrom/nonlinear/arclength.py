@@ -14,14 +14,16 @@ from numpy.polynomial import Chebyshev
 from fe2kind_cli.arrays import TINY, Floats
 from fe2kind_cli.operators.dense import factored
 from fe2kind_cli.operators.nonlinear.iterate import Iterate
-from fe2kind_cli.operators.nonlinear.stability import Steps
+from fe2kind_cli.operators.nonlinear.stability import Steps, parts_along
 
-LONGEST_STEP = 0.08  # in the units of the curve, in which p's interval and u's size are 1
+LONGEST_STEP = 0.08  # in p, in the units of the curve: those in which p's interval and u's size are 1
+_STEEPEST = 0.25  # where p has less than this share in a step, the step is no longer for that
 _SHORTEST_STEP = 1e-7
 _CORRECTIONS = 12
 ON_THE_CURVE = 1e-12  # a correction that is this small leaves a point where it is
 _NUDGE = 1e-7  # of p's interval, for the residual's slope by it
 _STRAIGHT, _BENT = 0.997, 0.97  # cosines between successive tangents: above it the step grows, and below is refused
+_NARROWINGS, _LOCATED = 4, 1e-10  # a special point is sought at most so often, until it has this share of the interval
 _FITTED = 10  # points through which a stretch of the curve is interpolated. An even number has none at the middle
 
 Family = Callable[[float, Floats], Iterate | None]  # from p and u; None where the equation has no value
@@ -90,7 +92,7 @@ class Curve:
             units = self._units(iterate)
             change = solve(np.append(iterate.residual, (across / units) @ ((place - guess) / units)))
             if held is not None and held.size:
-                change[:-1] -= held @ np.linalg.lstsq(held / units[:-1, None], change[:-1] / units[:-1])[0]
+                change[:-1] -= held @ (parts_along(iterate, held) @ change[:-1])
             length = np.linalg.norm(change / units)
             if length < self.accuracy or before / 2 < length < 1e3 * self.accuracy:
                 solve = (with_tangent and self._solver(iterate, place[-1], across, held)) or solve
@@ -105,6 +107,11 @@ class Curve:
     def at_value(self, u: Floats, p: float, direction: float, held: Floats | None = None) -> Point | None:
         """The point at a given p, with its tangent in that direction of p."""
         return self.corrected(np.append(u, p), np.append(0 * u, direction), held)
+
+    def p_share(self, point: Point) -> float:
+        """p's part in the tangent, from 0 to 1."""
+        tangent = point.tangent / self._units(point.iterate)
+        return float(abs(tangent[-1]) / np.linalg.norm(tangent))
 
     def _cosine(self, first: Point, second: Point) -> float:
         one, other = (point.tangent / self._units(first.iterate) for point in (first, second))
@@ -128,40 +135,60 @@ class Curve:
                 cosine, is_near = self._cosine(point, found), np.linalg.norm((found.place - guess) / units) < step / 2
                 # At a kink of the curve no step is short enough for the tangent to turn gently.
                 if is_near and (cosine > _BENT or step < 1e3 * _SHORTEST_STEP):
-                    return found, min(LONGEST_STEP, step * (2 if cosine > _STRAIGHT else 1))
+                    return found, min(
+                        LONGEST_STEP / max(self.p_share(found), _STEEPEST), step * (2 if cosine > _STRAIGHT else 1)
+                    )
             step /= 3
         return None
 
-    def located(self, first: Point, second: Point, test: Callable[[Point], float] | None) -> "Located | None":
-        """Between two points: where a test changes its sign, or with no test where p turns.
-
-        The curve is interpolated, and the special point itself is never solved for, since two branches may cross there.
-        """
+    def _between(self, first: Point, second: Point) -> list[Point]:
+        """Points of the curve around two others, in order, from a cubic through those with their tangents."""
         chord = second.place - first.place
-        shares = 0.5 + 0.6 * np.cos(np.pi * (np.arange(_FITTED) + 0.5) / _FITTED)
+        shares = 0.5 - 0.6 * np.cos(np.pi * (np.arange(_FITTED) + 0.5) / _FITTED)
         lengths = [np.linalg.norm(one / self._units(first.iterate)) for one in (chord, first.tangent, second.tangent)]
         bends = first.tangent * lengths[0] / lengths[1] - chord, chord - second.tangent * lengths[0] / lengths[2]
         guesses = [first.place + s * chord + s * (1 - s) * ((1 - s) * bends[0] + s * bends[1]) for s in shares]
-        across = self._units(first.iterate) ** -2 * chord
-        points = [point for guess in guesses if (point := self.corrected(guess, chord, first.held, False)) is not None]
-        if len(points) < _FITTED - 2:
-            return None
-        along = np.array([across @ (point.place - first.place) / (across @ chord) for point in points])
-        values = np.array([[point.p, 0 if test is None else test(point)] for point in points])
-        found = []
-        for degree in (len(points) - 1, len(points) - 3):
-            p, tested = (Chebyshev.fit(along, column, degree) for column in values.T)
-            zeros = (p.deriv() if test is None else tested).roots()
-            share = float(zeros[np.abs(zeros - 0.5).argmin()].real)
-            found.append((share, float(p(share))))
-        (share, value), (_, rougher) = found
-        nearest = points[int(np.abs(along - share).argmin())]
-        return Located(
-            value, abs(value - rougher), nearest.place + (share - along[np.abs(along - share).argmin()]) * chord
-        )
+        return [point for guess in guesses if (point := self.corrected(guess, chord, first.held, False)) is not None]
+
+    def located(self, first: Point, second: Point, test: Callable[[Point], float] | None = None) -> "Located | None":
+        """Between two points: where a test changes its sign, or with no test where p turns.
+
+        The curve is interpolated, and the special point itself is never solved for, since two branches may cross there.
+        While the interpolation is poor, it is repeated over a shorter stretch.
+        """
+        best = None
+        for _ in range(_NARROWINGS):
+            if len(points := self._between(first, second)) < _FITTED - 2:
+                break
+            chord = second.place - first.place
+            across = chord / self._units(first.iterate) ** 2
+            along = np.array([across @ (point.place - first.place) / (across @ chord) for point in points])
+            values = np.array([[point.p, 0 if test is None else test(point)] for point in points])
+            (share, p), (_, rougher) = (
+                _fitted_zero(along, values, len(points) - less, test is None) for less in (1, 3)
+            )
+            nearest = int(np.abs(along - share).argmin())
+            found = Located(
+                p, abs(p - rougher), points[nearest].place + (share - along[nearest]) * chord, (first, second)
+            )
+            best = found if best is None or found.error < best.error else best
+            if found.error < _LOCATED * abs(self.ends[1] - self.ends[0]):
+                break
+            after = int(np.searchsorted(along, share).clip(1, len(points) - 1))
+            first, second = points[after - 1], points[after]
+        return best
 
 
 class Located(NamedTuple):
     p: float
     error: float  # of the interpolation
     place: Floats  # (n + 1,), roughly
+    bracket: tuple[Point, Point]
+
+
+def _fitted_zero(along: Floats, values: Floats, degree: int, is_a_turn: bool) -> tuple[float, float]:
+    """The place nearest the middle at which p turns or the test is 0, and p there. values: (m, 2), p and the test."""
+    p, tested = (Chebyshev.fit(along, column, degree) for column in values.T)
+    zeros = (p.deriv() if is_a_turn else tested).roots()
+    share = float(zeros[np.abs(zeros - 0.5).argmin()].real)
+    return share, float(p(share))

@@ -169,9 +169,17 @@ class NewtonDriver:
         if before.iterate.strength != 1:
             return _as_found(self._homotopy.again(nodes, before))
         nearest = before.first[before.operator.nearest(operator.nodes)]
-        start = evaluated(nodes, np.where(np.isfinite(values), values, nearest)) or evaluated(nodes, nearest)
-        if start is None:
+        # Past the old nodes the equation may give nothing, or too little, and their last level may be the better guess.
+        is_new = ~np.isfinite(values) | before.operator.is_past(operator.nodes)
+        guesses = [
+            np.where(np.isfinite(values), values, nearest),
+            *[np.where(is_new, nearest, values)] * bool(is_new.any()),
+        ]
+        starts = [start for guess in guesses if (start := evaluated(nodes, guess)) is not None]
+        if not starts:
             return None
+        sizes = np.max([start.scale for start in starts], axis=0)
+        start = min(starts, key=lambda one: float(np.abs(one.residual / sizes).sum()))
         if count := before.character.family.shape[1]:
             rates = growth_rates(start)
             return settled(newton(start, rates.vectors[:, np.argsort(np.abs(rates.values))[:count]])) or _near(start)

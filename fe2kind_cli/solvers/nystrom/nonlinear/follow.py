@@ -14,7 +14,7 @@ from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.coupled import SystemOperator
 from fe2kind_cli.operators.levels import LevelOperator
 from fe2kind_cli.operators.nonlinear.iterate import Collocation, Iterate
-from fe2kind_cli.operators.nonlinear.settled import Character, Settled
+from fe2kind_cli.operators.nonlinear.settled import CRITICAL, Character, Settled
 from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.questions.quantities import SIDES
@@ -61,7 +61,7 @@ def _finer_everywhere(operator: Operator) -> Operator:
 
 
 def _count_unstable(character: Character) -> int:
-    return int((character.rates.values.real > 0).sum())
+    return int((character.rates.values.real > CRITICAL).sum())
 
 
 class Tracer:
@@ -149,7 +149,7 @@ class Tracer:
     def _record(self, point: Point, character: Character, error: float) -> None:
         nodes, u = point.iterate.nodes, point.iterate.u
         first = (u * nodes.is_central)[nodes.operator.span(0)]
-        stable = not character.growth > 0
+        stable = not character.is_unstable
         self.rows.append([point.p, first[np.abs(first).argmax()], stable, min(error, 1e3), *self._quantities(point)])
         self._context.progress(f"{self._name} = {point.p:.6g}", None)
 
@@ -161,17 +161,17 @@ class Tracer:
         def rate(point: Point) -> float:
             return float(character_of(point.iterate).rates.values[crossing].real)
 
-        def located(operator: Operator) -> Located | None:
-            ends = [self._carried(point, operator, tops) for point in (first, second)]
+        def located(operator: Operator, bracket: tuple[Point, Point]) -> Located | None:
+            ends = [self._carried(point, operator, tops) for point in bracket]
             if ends[0] is None or ends[1] is None:
                 return None
             return self._curve(operator, tops).located(ends[0], ends[1], None if crossing is None else rate)
 
         point, _, own_error = self._resolved(second, tops, self._tolerance)
         operator, width = point.iterate.nodes.operator, abs(self._ends[1] - self._ends[0])
-        found, gap = located(operator), abs(second.p - first.p) + LONGEST_STEP**2 * width
+        found, gap = located(operator, (first, second)), abs(second.p - first.p) + LONGEST_STEP**2 * width
         while found is not None and gap > self._tolerance * abs(found.p) and operator.size < _MOST_NODES / 2:
-            if (finer := located(operator := _finer_everywhere(operator))) is None:
+            if (finer := located(operator := _finer_everywhere(operator), found.bracket)) is None:
                 break
             found, gap = finer, abs(finer.p - found.p)
             if gap < found.error:

@@ -13,7 +13,8 @@ from fe2kind_cli.solvers.nystrom.nonlinear.arclength import LONGEST_STEP, Curve,
 from fe2kind_cli.solvers.nystrom.nonlinear.iteration import SOLVED, evaluated, newton
 
 _MOST_STEPS = 400
-_UNBOUNDED = 1e8  # times the first size
+_UNBOUNDED = 1e4  # times the first size
+_STEEP = 1e-4  # of the tangent: with less of it in the strength, a large u is on its way to a pole
 _HOPELESS = 1e-3  # a fold that is further than this from full strength will not get there on finer nodes
 _AT_THE_FOLD = 1e-10  # nodes place a fold no better than this
 _BEFORE_THE_FOLD = 1e-2  # in strength: the point from which finer nodes approach it again
@@ -42,7 +43,7 @@ class Homotopy:
         """The solution at full strength if the fold lies past that, and else the fold's own, which may be
         near enough.
         """
-        nodes, fold = first.iterate.nodes, curve.located(first, second, None)
+        nodes, fold = first.iterate.nodes, curve.located(first, second)
         if fold is None or fold.p < 1 - _HOPELESS:
             raise FoldError(max(first.p, second.p) if fold is None else fold.p)
         if fold.p >= 1 and (start := evaluated(nodes, first.iterate.u)) and (found := newton(start)).miss < SOLVED:
@@ -63,7 +64,7 @@ class Homotopy:
             if point is None or (ahead := curve.advanced(point, step)) is None:
                 return None
             history.append(point)
-            if ahead[0].tangent[-1] < 0:
+            if ahead[0].tangent[-1] < 0 and curve.sizes.max() < _UNBOUNDED * size:
                 self._before_the_fold = [history[0], *(one for one in history if one.p < point.p - _BEFORE_THE_FOLD)][
                     -1
                 ]
@@ -71,7 +72,7 @@ class Homotopy:
             (point, step), curve = ahead, curve.grown_to(ahead[0].iterate)
             if point.p == 1:
                 return nodes.at(point.iterate.u)
-            if curve.sizes.max() > _UNBOUNDED * size:
+            if curve.sizes.max() > _UNBOUNDED * size and curve.p_share(point) < _STEEP:
                 raise NoSolutionError(f"u grows without bound as the integrals reach {point.p:.4g} of their strength")
         return None
 
