@@ -9,6 +9,7 @@ from fe2kind_cli.host import available_threads
 NAMES = (
     "trust",
     "questions",
+    "nonlinear",
     "systems",
     "fields",
     "start",

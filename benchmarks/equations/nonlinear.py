@@ -1,6 +1,6 @@
 """Nonlinear equations that are made to have a chosen solution. Their feedback is weak enough for it to be stable."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +31,9 @@ _DENSITIES = [
 ]
 
 
-def _in_other_units(rng: np.random.Generator, equation: str, domain: list[float], t: Any, u: Any, **more: str) -> Known:
+def _in_other_units(
+    rng: np.random.Generator, equation: str, domain: Sequence[float], t: Any, u: Any, **more: str
+) -> Known:
     """From an equation in U(t), V = U(v) and ∫, to one in x = scale·t and u = size·U."""
     scale, size = 10.0 ** rng.uniform(-6, 6), pick(rng, [1, 1, 1, 1e-3, 300])
     units = {"t": f"x/{scale}", "v": f"y/{scale}", "U": f"u(x)/{size}", "V": f"u(y)/{size}"}
@@ -153,6 +155,6 @@ def other_domains(rng: np.random.Generator) -> Known:
     b, lam = float(rng.uniform(0, 2)), float(rng.uniform(-0.3, 0.1)) / moments[0]
     truth = f"({moments[0] + b * moments[1]} + x[0]*{moments[1] + b * moments[2]})"
     equation = f"u(x) = sqrt(1 + {b}*x[0]) + {lam}*(integral((1 + x[0]*y[0])*u(y)^2) - {truth})"
-    points = np.zeros((2, len(domain)))
+    points = np.zeros((2, len(domain) if isinstance(domain, list) else 2))
     points[1, 0] = 1
     return Known({"equation": equation, "domain": domain}, points=points, values=np.sqrt(1 + b * points[:, 0]))

@@ -50,7 +50,10 @@ def plot(folder: Path, out: Path | None, file_format: str | None, force: bool, k
     file_format = file_format or suffix or "png"
     stem = "kernel" if kernel else "solution" if stored.single else "figure"
     path = path if suffix else path / f"{stem}.{file_format}"
-    render.save(solution_of(stored, folder, run) if kernel else stored, path, file_format, force)
+    shown = solution_of(stored, folder, run) if kernel else None
+    if shown is not None and shown.equation.nonlinear is not None:
+        raise InputError("a nonlinear equation has no kernel to draw.")
+    render.save(shown or stored, path, file_format, force)
     terminal.emit(terminal.printable(str(path)) + "\n")
 
 

@@ -30,7 +30,7 @@ def paired(equation: Equation) -> Equation:
     blocks = blocks_of(equation.kernel, 2)
     forward = {(target, count + source): block for (target, source), block in blocks.items()}
     backward = {(source, target): _adjoint(block) for (target, source), block in forward.items()}
-    kernel = Joined(forward | backward, domain.dimension)
+    kernel = Joined(dict([*forward.items(), *backward.items()]), domain.dimension)
     return Equation(kernel, domain, modes=equation.modes, normalize="l2", spectrum="largest-real", pair_of=equation)
 
 

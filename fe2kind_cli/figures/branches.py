@@ -26,7 +26,8 @@ def draw_branch(axes: Axes, solution: Solution) -> None:
         is_stable = np.insert(is_stable, row + 1, rows[row + 1, 2] > 0)
         axes.plot(value, height, "o" if kind == "fold" else "s", color="black", markersize=5, zorder=3)
         side = 1 if value < rows[:, 0].mean() else -1
-        place = {"xytext": (-8 * side if has_turned else 0, 8), "textcoords": "offset points", "ha": "center"}
+        place = {"xytext": (-6 * side if has_turned else -6, 6), "textcoords": "offset points"}
+        place["ha"] = "left" if has_turned and side < 0 else "right"  # outside the bend
         axes.annotate(f"{value:.5g}", (value, height), fontsize="small", **place)  # type: ignore[arg-type]
     for wanted, label, style in ((True, "stable", "-"), (False, "unstable", "--")):
         stretches = np.flatnonzero(is_stable == wanted)
@@ -35,5 +36,5 @@ def draw_branch(axes: Axes, solution: Solution) -> None:
         ):
             points = slice(run[0], run[-1] + 2)
             axes.plot(p[points], heights[points], style, color=COLOURS[not wanted], label=None if index else label)
-    axes.margins(x=0.12)
+    axes.margins(x=0.2)
     axes.set(xlabel=literal(names[0]), ylabel=literal(names[shown]) if shown > 1 else "extreme of u", title="Branch")

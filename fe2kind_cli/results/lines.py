@@ -88,7 +88,7 @@ def _estimate_lines(row: Row, name: str) -> Lines:
 def _character_line(character: dict[str, Any]) -> str:
     stability = {True: "stable", False: "unstable", None: "neither stable nor unstable"}[character["stable"]]
     kind = "trivial (the same everywhere)" if character["trivial"] else "not trivial"
-    return f"{stability}, {kind}" + ", one of a family" * character["family"]
+    return f"{stability}, {kind}" + ", one of a family" * bool(character["family"])
 
 
 def _closing_lines(row: Row) -> Lines:

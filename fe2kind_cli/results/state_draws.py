@@ -9,7 +9,8 @@ import numpy as np
 from fe2kind_cli.arrays import Floats
 from fe2kind_cli.equation.domains.points import tensor_rule
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.operators.series import Piece, StateSeries
+from fe2kind_cli.operators.pieces import Piece
+from fe2kind_cli.operators.series import StateSeries
 from fe2kind_cli.solvers.solution import Solution
 
 _CELLS = 6000  # along a line
@@ -53,7 +54,7 @@ def _cells(solution: Solution, function: StateSeries, state: int) -> _Cells:
     system = solution.equation.system
     unknown = system.unknowns[state]
     count = min(_CELLS if unknown.box.dimension == 1 else _GRID_CELLS, max(_FEWEST, _MOST // unknown.count))
-    edges = _edges(function.pieces(system)[state], unknown.box.low, unknown.box.high, count)
+    edges = _edges(function.pieces(solution.equation)[state], unknown.box.low, unknown.box.high, count)
     x, sides, volumes = np.zeros((1, 1)), np.zeros((1, 1)), np.ones(1)
     if edges:
         x, volumes = tensor_rule([((one[1:] + one[:-1]) / 2, np.diff(one)) for one in edges])

@@ -13,7 +13,7 @@ from fe2kind_cli.inputs.meshes.pieces import Block, Piece, damaged, joined, labe
 from fe2kind_cli.inputs.text import decode_whole
 
 # An element's name is its family, its number of nodes, and letters that do not bear on its shape.
-_FAMILIES = {
+_FAMILIES: dict[str, dict[str, tuple[int, ...]]] = {
     "(?:[DAQ]|DC|EM|[EF])?C3D|COH3D|SC|CSS": {
         "tetra": (4, 10),
         "pyramid": (5,),

@@ -39,7 +39,7 @@ def _cell_list(stream: Stream, count: int, size: int, has_offsets: bool) -> tupl
         offsets = _array(stream, _words(stream)[1], count)
         return offsets[1:], _array(stream, _words(stream)[1], size)
     numbers = stream.numbers("i4", size).astype(np.int32)
-    heads, position, items = [], 0, memoryview(numbers)  # which is quicker to index than an array
+    heads, position, items = [], 0, numbers.data  # which is quicker to index than an array
     while position < size:
         heads.append(position)
         position += max(0, items[position]) + 1

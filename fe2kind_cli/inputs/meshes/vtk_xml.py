@@ -4,6 +4,7 @@ import base64
 import lzma
 import re
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -15,7 +16,10 @@ from fe2kind_cli.inputs.meshes import vtk_cells
 from fe2kind_cli.inputs.meshes.pieces import Block, Piece, damaged, in_space, joined, require_count, unsupported
 from fe2kind_cli.inputs.meshes.stream import Array, parsed_numbers
 
-_DECOMPRESS = {"vtkZLibDataCompressor": zlib.decompress, "vtkLZMADataCompressor": lzma.decompress}
+_DECOMPRESS: dict[str, Callable[[bytes], bytes]] = {
+    "vtkZLibDataCompressor": zlib.decompress,
+    "vtkLZMADataCompressor": lzma.decompress,
+}
 _POLYDATA = {"Lines": vtk_cells.POLY_LINE, "Strips": vtk_cells.STRIP, "Polys": vtk_cells.POLYGON}
 _NOT_THE_SHAPE = 8 | 32  # bits of vtkGhostType: a finer cell replaces this one, or it is hidden
 

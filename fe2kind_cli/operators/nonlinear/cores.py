@@ -145,7 +145,6 @@ def continued(
         beyond = Panels(np.sort([edge, edge + (side - 0.5) * np.ptp(panels.edges)]))
         with suppress(InputError):  # a formula need not hold so far out
             far = rows_of(system, terms, (state, Space.of(beyond)), labels, x, Work(), inputs).weights
-            weights[:, :, panel] += far.reshape(len(labels), -1, ORDER).sum(axis=2)[
-                ..., None
-            ] * panels.interpolation_row(panel, edge)
+            totals = far.reshape(len(labels), -1, ORDER).sum(axis=2, keepdims=True)
+            weights[:, :, panel] += totals * panels.interpolation_row(int(panel), edge)
     return rows._replace(weights=weights.reshape(len(labels), -1))

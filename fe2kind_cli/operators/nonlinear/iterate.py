@@ -109,7 +109,7 @@ class Collocation:
 class Part(NamedTuple):
     """How one integral acts on the residual: in some of its rows, times the residual's slope by that integral."""
 
-    index: int
+    integral: int
     span: slice
     slope: Floats
     rows: Rows
@@ -178,8 +178,8 @@ class _ChainRule:
                 self._add(node, self._trial.span(state), slope)
         for index in reversed(range(len(self._trial.densities))):
             self._through_integral(index)
-        for node, slopes in self._slopes.items():
-            self._on_values(node, slopes)
+        for node, gathered in self._slopes.items():
+            self._on_values(node, gathered)
         np.nan_to_num(self.jacobian, copy=False, posinf=0, neginf=0)
 
     def _add(self, node: Expr, span: slice, slopes: Floats) -> None:

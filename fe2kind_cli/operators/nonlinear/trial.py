@@ -193,7 +193,7 @@ class Trial:
             change = np.linalg.solve(slopes, residuals.T[..., None])[..., 0].T
             u = u - change
             if not (np.abs(change) > _SETTLED * (np.abs(u) + sizes)).any():
-                return u
+                return np.asarray(u)
         return np.where(np.abs(change) < _NUDGE * (np.abs(u) + sizes), u, np.nan)
 
     @np.errstate(all="ignore")

@@ -23,6 +23,13 @@ from fe2kind_cli.problems.scopes import ParameterScope
 _TAKE_PARTS = ("re", "im", "conj", "arg", "abs")
 
 
+def _is_past(limit: Expr) -> Expr:
+    """1 where y is above the limit, and else 0."""
+    if limit.op == "const" and np.isinf(limit.value):
+        return ONE if limit.value < 0 else ZERO
+    return apply("positive", variable("y", 0) - limit)
+
+
 class Written(NamedTuple):
     """An integral as it was typed."""
 
@@ -32,8 +39,7 @@ class Written(NamedTuple):
     @property
     def window(self) -> Expr:
         """1 between the limits and 0 outside; or -1 between them, where they are the wrong way round."""
-        y = variable("y", 0)
-        return apply("positive", y - self.limits[0]) - apply("positive", y - self.limits[1]) if self.limits else ONE
+        return _is_past(self.limits[0]) - _is_past(self.limits[1]) if self.limits else ONE
 
     def within_limits(self, formula: Expr) -> Expr:
         return apply("where", self.window, self.window * formula, ZERO)

@@ -32,7 +32,7 @@ class Trace:
 
     def farness(self, points: Floats) -> Floats:
         """(d, n): above 1 for a coordinate that is a thousand times further out than the equation or the start."""
-        return np.abs(points - self._centre) / self._limit
+        return np.asarray(np.abs(points - self._centre) / self._limit)
 
     def due(self, step: int) -> bool:
         """Whether to record the objective: often at first, and then ever more rarely."""

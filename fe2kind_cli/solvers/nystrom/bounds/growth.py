@@ -22,7 +22,8 @@ _HIGHEST = 140.0  # in the logarithm, above the centre: twice this is still with
 def _log_ends(sizes: Floats) -> Floats:
     """(k, panels, 2): the logarithms at each panel's two ends, from sizes (k, nodes)."""
     by_panel = sizes.reshape(len(sizes), -1, ORDER) + TINY
-    return np.log(np.stack([by_panel[..., :_END_NODES].max(axis=2), by_panel[..., -_END_NODES:].max(axis=2)], axis=2))
+    ends = [by_panel[..., :_END_NODES].max(axis=2), by_panel[..., -_END_NODES:].max(axis=2)]
+    return np.asarray(np.log(np.stack(ends, axis=2)))
 
 
 class Growth:
@@ -67,7 +68,10 @@ class Growth:
             within = np.concatenate([[0], slopes, [0]])[np.searchsorted(old.edges, finer.middles)]
             rises = np.where(is_beyond, beyond, within) * finer.widths
             parts = np.minimum(np.ceil(rises / _AIMED), _MOST_PARTS).astype(int)
-            cuts = [np.linspace(*finer.edges[i : i + 2], parts[i] + 1)[1:-1] for i in np.flatnonzero(rises > _STEEP)]
+            cuts = [
+                np.linspace(finer.edges[i], finer.edges[i + 1], parts[i] + 1)[1:-1]
+                for i in np.flatnonzero(rises > _STEEP)
+            ]
             finer = finer.with_edges(np.concatenate([np.empty(0), *cuts]))
         return finer
 
@@ -81,5 +85,5 @@ def extended_evenly(far: FarField, panels: Panels, more: list[int]) -> Panels:
     for side in (side for side in far.sides if more[side]):
         parts = 2 * int(far.last_doubling(panels, side).sum())
         ends = far.place(side, far.count(panels, side) + np.array([0.0, 1.0]))
-        panels = panels.with_edges(np.linspace(*ends, parts + 1)[1:])
+        panels = panels.with_edges(np.linspace(ends[0], ends[1], parts + 1)[1:])
     return panels

@@ -99,7 +99,8 @@ class NonlinearFinerRules(FinerRules):
         """The grids share the gap between the two rules equally."""
         if not self.spaces:
             return {}
-        discrete, trial, finer = _settled(self._discrete), self._trial, []
+        discrete, trial = _settled(self._discrete), self._trial
+        finer: list[Floats] = []
         for state, group in enumerate(trial.nonlinear.groups):
             if state == group[0]:
                 local = self._on_finer.local(trial.nodes_of(state), trial.own_values(state))
@@ -141,8 +142,12 @@ class NonlinearAssessor(Assessor):
         """Each integral over a line, with its source and its density (labels, panels, ORDER)."""
         trial = self._iterate.trial
         for part in self._iterate.parts:
-            if (source := trial.nonlinear.integrals[part.index].source) in self._elements.lines:
-                yield part, source, trial.densities[part.index].reshape(-1, self._elements.lines[source].count, ORDER)
+            if (source := trial.nonlinear.integrals[part.integral].source) in self._elements.lines:
+                yield (
+                    part,
+                    source,
+                    trial.densities[part.integral].reshape(-1, self._elements.lines[source].count, ORDER),
+                )
 
     def _suspects(self, state: int) -> Place:
         """Where a polynomial may be wrong with no node to show it: at a switch's zero, and beside a kink's edge."""
@@ -165,14 +170,14 @@ class NonlinearAssessor(Assessor):
         """(labels, panels)."""
         trial, place, panels = self._iterate.trial, self._places[source], self._elements.lines[source]
         piece = trial.spaces[source].piece(density.reshape(len(density), -1, 1))
-        formula = formula_of(trial.nonlinear.integrals[part.index].density)
+        formula = formula_of(trial.nonlinear.integrals[part.integral].density)
         misses = (
             trial.at_sources(formula.value, place, trial.interpolated(place))[0]
             - piece.polynomial(place.labels, place.x[0])[:, 0]
         )
         defects = interpolation_errors(piece.coefficients.reshape(-1, ORDER, 1)).reshape(len(density), panels.count)
         noise = NOISE_IN_DEFECTS * rounding.reshape(density.shape).max(axis=2)
-        return np.maximum(0, self._with_misses(source, defects, misses) - noise)
+        return np.asarray(np.maximum(0, self._with_misses(source, defects, misses) - noise))
 
     def _own_defects(self, noise: Floats) -> Floats:
         trial, defects = self._iterate.trial, self._operator.polynomial_errors(self._discrete.values)[:, 0]
@@ -190,12 +195,12 @@ class NonlinearAssessor(Assessor):
         formula = np.nan_to_num(own, posinf=0) / divisor
         steady, random = STEADY_ROUNDING * np.abs(iterate.u), np.zeros(len(divisor))
         for part in iterate.parts:
-            density, sizes = iterate.trial.densities[part.index], np.abs(part.rows.weights)
+            density, sizes = iterate.trial.densities[part.integral], np.abs(part.rows.weights)
             in_rows = 0 if part.rows.noise is None else part.rows.noise @ np.abs(density)
             errors = [
                 STEADY_ROUNDING * np.abs(part.rows.weights @ density),
                 RANDOM_ROUNDING * (sizes @ np.abs(density)),
-                in_rows + sizes @ roundings[part.index],
+                in_rows + sizes @ roundings[part.integral],
             ]
             for total, more in zip((steady, random, formula), self._carried(part, np.transpose(errors)).T, strict=True):
                 total += more
@@ -212,7 +217,7 @@ class NonlinearAssessor(Assessor):
         cuts = {end: np.zeros(self._operator.size) for end in elements.outermost}
         for part, source, density in self._over_lines():
             reach = np.abs(part.rows.weights).reshape(-1, *density.shape).sum(axis=3)  # (rows, labels, panels)
-            defects = self._density_defects(part, source, density, roundings[part.index])
+            defects = self._density_defects(part, source, density, roundings[part.integral])
             of_densities[:, elements.span(source)] += self._carried(part, (reach * defects).sum(axis=1))
             sizes = self._carried(part, (reach * np.abs(density).max(axis=2)).sum(axis=1))
             for end in cuts.keys() & {2 * source, 2 * source + 1}:
@@ -239,7 +244,7 @@ class NonlinearAssessor(Assessor):
     def _from_past_the_end(self, part: Part, end: int, density: Floats) -> Floats:
         """(n,): what a rare far jump in y would add, if the density goes on as its formula or its last level says."""
         elements, trial, (source, side) = self._elements, self._iterate.trial, divmod(end, 2)
-        far, integral = elements.fars[source], trial.nonlinear.integrals[part.index]
+        far, integral = elements.fars[source], trial.nonlinear.integrals[part.integral]
         edges = np.sort(far.place(side, np.arange(float(far.count(elements.lines[source], side)), ESCAPE_DOUBLINGS, 2)))
         place, peaks = trial.nodes_of(source, edges[None]), np.abs(density).max(axis=2)
         sizes = np.abs(trial.at_sources(formula_of(integral.density).value, place, trial.solved(place))[0])
@@ -266,7 +271,7 @@ class NonlinearAssessor(Assessor):
             weights = np.abs(matters[part.span] * part.slope / _settled(self._discrete).divisor[part.span])
             sizes = np.abs(part.rows.weights)
             sums = weights @ sizes if len(sizes) == len(weights) else weights.sum() * sizes[0]
-            found[trial.span(trial.nonlinear.integrals[part.index].source)] += sums * np.abs(
-                trial.densities[part.index]
+            found[trial.span(trial.nonlinear.integrals[part.integral].source)] += sums * np.abs(
+                trial.densities[part.integral]
             )
         return [*super()._influences(matters), found]

@@ -101,7 +101,7 @@ class Curve:
             if not length < before:
                 return None
             solve = solve if length < 0.02 * before else None  # a Jacobian that still serves is kept
-            place, before = place + change, length
+            place, before = place + change, float(length)
         return None
 
     def at_value(self, u: Floats, p: float, direction: float, held: Floats | None = None) -> Point | None:
@@ -189,6 +189,6 @@ class Located(NamedTuple):
 def _fitted_zero(along: Floats, values: Floats, degree: int, is_a_turn: bool) -> tuple[float, float]:
     """The place nearest the middle at which p turns or the test is 0, and p there. values: (m, 2), p and the test."""
     p, tested = (Chebyshev.fit(along, column, degree) for column in values.T)
-    zeros = (p.deriv() if is_a_turn else tested).roots()
+    zeros = np.asarray((p.deriv() if is_a_turn else tested).roots(), complex)
     share = float(zeros[np.abs(zeros - 0.5).argmin()].real)
     return share, float(p(share))

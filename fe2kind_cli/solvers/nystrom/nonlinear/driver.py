@@ -108,7 +108,7 @@ def _with_conditions_last(start: Iterate) -> Found | None:
     operator.equation = replace(operator.equation, nonlinear=nonlinear.pinned(values))
     pinned = evaluated(Collocation(operator), start.u)
     reached = pinned and flow(pinned).iterate
-    return reached and settled(newton(start.nodes.at(reached.u)))
+    return settled(newton(start.nodes.at(reached.u))) if reached else None
 
 
 def _distance(found: Found, start: Iterate) -> float:
