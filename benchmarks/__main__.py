@@ -10,6 +10,7 @@ NAMES = (
     "trust",
     "questions",
     "nonlinear",
+    "draws",
     "systems",
     "fields",
     "start",

@@ -25,10 +25,10 @@ def best_time(work: Callable[[], object], repeats: int = 7) -> float:
     return min(times)
 
 
-def whole_command(config: dict[str, Any]) -> tuple[float, float]:
+def whole_command(config: dict[str, Any], *options: str) -> tuple[float, float]:
     """The seconds and the peak megabytes of `fe2kind run`, with nothing compiled yet."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "fe2kind_cli", "run", "-", "--out", f"{folder}/out"]
+        command = [sys.executable, "-m", "fe2kind_cli", "run", "-", "--out", f"{folder}/out", *options]
         cold, start = os.environ | {"FE2KIND_CACHE": f"{folder}/cache"}, time.perf_counter()
         process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=cold

@@ -7,8 +7,9 @@ from fe2kind_cli.errors import DeclinedError, Fe2kindError, InputError, SolveErr
 from fe2kind_cli.version import __version__
 
 if TYPE_CHECKING:
-    from fe2kind_cli.api import load, load_runs, solve, solve_problem
+    from fe2kind_cli.api import load, load_runs, prepare, solve, solve_problem
     from fe2kind_cli.equation.equation import Equation
+    from fe2kind_cli.model import Model
     from fe2kind_cli.notebook import Solution
     from fe2kind_cli.operators.functions import KernelSum
     from fe2kind_cli.problems.base import Exact, Problem
@@ -26,6 +27,7 @@ __all__ = [
     "FormulaProblem",
     "InputError",
     "KernelSum",
+    "Model",
     "Problem",
     "Solution",
     "SolveError",
@@ -34,14 +36,16 @@ __all__ = [
     "__version__",
     "load",
     "load_runs",
+    "prepare",
     "solve",
     "solve_problem",
 ]
 
 # Imported on first use, so that the command line starts without NumPy.
 _HOMES = {
-    "api": ("load", "load_runs", "solve", "solve_problem"),
+    "api": ("load", "load_runs", "prepare", "solve", "solve_problem"),
     "equation.equation": ("Equation",),
+    "model": ("Model",),
     "notebook": ("Solution",),
     "operators.functions": ("KernelSum",),
     "problems.base": ("Exact", "Problem"),

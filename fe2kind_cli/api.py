@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fe2kind_cli.config.blocks import Block, as_block, filled_problem, filled_solver, problem_of, solver_of, validate
+from fe2kind_cli.config.blocks import Block, as_block, filled_problem, problem_of, validate
 from fe2kind_cli.config.choice import choose_solver
 from fe2kind_cli.config.plan import Case
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.experiment.answer import answer, named_keys
-from fe2kind_cli.host import available_threads
+from fe2kind_cli.experiment.answer import named_keys
+from fe2kind_cli.experiment.uncertainty import Posed
+from fe2kind_cli.model import Model
 from fe2kind_cli.notebook import Origin, Solution
 from fe2kind_cli.problems.base import Problem
 from fe2kind_cli.problems.formula import FormulaProblem
 from fe2kind_cli.questions.asked import Asked
+from fe2kind_cli.questions.draws import check_draws, with_table_held
 from fe2kind_cli.questions.inquiry import Build, Inquiry
 from fe2kind_cli.registry import SOLVERS
 from fe2kind_cli.results import store
@@ -42,33 +44,27 @@ def _plain(value: Any) -> Any:
     return f"{value.real!r} + {value.imag!r}*1i" if isinstance(value, complex) else value
 
 
-def _solve(
+def _prepared(
     problem: Problem,
     stored: Block | None,
     build: Build,
     questions: dict[str, Any],
     solver: Named | None,
     seed: int | None,
-) -> Solution:
+) -> Model:
     """`stored` is the problem as a config has it, if a config can."""
-    block, equation, inquiry = as_block(_plain(solver), ("solver",)), build(problem), None
+    block, equation = as_block(_plain(solver), ("solver",)), build(problem)
     with np.errstate(all="ignore"):
-        if (asked := validate(Asked, _plain(questions))).questions():
-            inquiry = Inquiry(problem, asked, equation, build)
-            inquiry.check()
+        asked = with_table_held(validate(Asked, _plain(questions)), problem, Path())
+        inquiry = Inquiry(problem, asked, equation, build)
+        inquiry.check()
+        check_draws(inquiry)
         if block.get("name", "auto") == "auto":
-            block["name"] = choose_solver(equation, block.keys() - {"name"}, inquiry)
-    name, used = SOLVERS.proper(block["name"]), secrets.randbelow(2**32) if seed is None else int(seed)
-    solved, settings, seconds = answer(name, solver_of(block), equation, inquiry, used, available_threads())
-    solution = Solution.of(solved)
-    solution.details |= {"solver": name, "seed": used}
-    if stored is not None:
-        case = Case(stored, filled_solver(block), name, questions=asked.questions())
-        solution.origin = Origin(case, used, seed is not None, {"seconds": seconds, "settings": settings.as_config()})
-    return solution
+            block["name"] = choose_solver(equation, block.keys() - {"name"}, inquiry if asked.questions() else None)
+    block["name"], used = SOLVERS.proper(block["name"]), secrets.randbelow(2**32) if seed is None else int(seed)
+    return Model(Posed(inquiry, stored, block, used), is_seed_given=seed is not None)
 
 
-@named_keys(questions_only=False)
 def solve(
     kernel: Formula | Mapping[str, Formula] | None = None,
     domain: Any = None,
@@ -81,6 +77,7 @@ def solve(
     sensitivity: Sequence[str] | str | None = None,
     find: Mapping[str, Any] | None = None,
     follow: Mapping[str, Any] | None = None,
+    uncertain: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Solution:
     """Solve u = forcing + lam ∫ kernel(x, y) u(y) dy, or the eigenproblem if there is no forcing.
@@ -90,8 +87,25 @@ def solve(
     problem; with `states`, the kernel and the forcing are mappings, and there is no `domain`. In place of the
     kernel, `equation="u(x) = ..."` is a whole equation, which may be nonlinear.
     `solver` is a name or a mapping such as {"name": "smc", "particles": 500}. `report`, `sensitivity`,
-    `find` and `follow` are as in a config. Check `converged` and `warnings` on the result: nothing is printed.
+    `find`, `follow` and `uncertain` are as in a config.
+    Check `converged` and `warnings` on the result: nothing is printed.
     """
+    questions = {"report": report, "sensitivity": sensitivity, "find": find, "follow": follow, "uncertain": uncertain}
+    return prepare(kernel, domain, forcing=forcing, lam=lam, solver=solver, seed=seed, **questions, **settings)()
+
+
+@named_keys(questions_only=False)
+def prepare(
+    kernel: Formula | Mapping[str, Formula] | None = None,
+    domain: Any = None,
+    *,
+    forcing: Formula | Mapping[str, Formula] | None = None,
+    lam: str | complex = 1.0,
+    solver: Named | None = None,
+    seed: int | None = None,
+    **settings: Any,
+) -> Model:
+    """A problem to be solved at many values of its parameters. The arguments are those of `solve`."""
     functions: dict[tuple[str, ...], Callable[..., Any]] = {}
 
     def set_aside(given: Any, *key: str) -> Any:
@@ -102,15 +116,14 @@ def solve(
             functions[key] = given
         return 1.0 if callable(given) else given
 
+    questions = {key: settings.pop(key, None) for key in Asked.model_fields}
     formulas = {"kernel": set_aside(kernel, "kernel"), "forcing": set_aside(forcing, "forcing")}
     block = {"domain": domain, "lambda": lam} | formulas | settings
     problem = validate(FormulaProblem, _plain(block), ("problem",))
-    questions = {"report": report, "sensitivity": sensitivity, "find": find, "follow": follow}
     stored = None if functions else {"name": "formula"} | problem.as_config()
-    return _solve(problem, stored, lambda one: one.equation(functions), questions, solver, seed)
+    return _prepared(problem, stored, lambda one: one.equation(functions), questions, solver, seed)
 
 
-@named_keys(questions_only=False)
 def solve_problem(
     problem: Named,
     solver: Named | None = None,
@@ -120,12 +133,17 @@ def solve_problem(
     sensitivity: Sequence[str] | str | None = None,
     find: Mapping[str, Any] | None = None,
     follow: Mapping[str, Any] | None = None,
+    uncertain: Mapping[str, Any] | None = None,
 ) -> Solution:
     """Solve a registered problem, given as in a config: a name, or a mapping with `name` and its settings."""
-    block = filled_problem(as_block(_plain(problem), ("problem",)))
-    built, equation = problem_of(block)
-    questions = {"report": report, "sensitivity": sensitivity, "find": find, "follow": follow}
-    return _solve(built, block, lambda one: equation if one is built else one.equation(), questions, solver, seed)
+    questions = {"report": report, "sensitivity": sensitivity, "find": find, "follow": follow, "uncertain": uncertain}
+    with named_keys(questions_only=False):
+        block = filled_problem(as_block(_plain(problem), ("problem",)))
+        built, equation = problem_of(block)
+        model = _prepared(
+            built, block, lambda one: equation if one is built else one.equation(), questions, solver, seed
+        )
+    return model()
 
 
 def _read(folder: str | PathLike[str]) -> store.Stored:

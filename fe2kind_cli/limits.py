@@ -14,6 +14,7 @@ MODES = 500
 STATES = 2_000  # each whole number of an axis counts as one
 SWEEP_POINTS = 10_000
 RUNS = 200_000
+DRAWS = 2_000_000
 TABLE_BYTES = 16 * 1024 * 1024
 TABLE_LINE = 100_000
 TRAINING_ROWS = 2_000

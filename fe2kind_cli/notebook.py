@@ -14,7 +14,8 @@ from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.config.plan import Case, Plan
 from fe2kind_cli.equation.kernel import as_points
 from fe2kind_cli.errors import Fe2kindError, InputError
-from fe2kind_cli.experiment.runner import Options, store_solved
+from fe2kind_cli.experiment.options import Options
+from fe2kind_cli.experiment.runner import store_solved
 from fe2kind_cli.experiment.worker import errors_of
 from fe2kind_cli.inputs import shapes
 from fe2kind_cli.results.lines import run_tables
@@ -62,7 +63,11 @@ class Solution(solvers_solution.Solution):
         if self.origin is None:
             return super().__reduce_ex__(protocol)
         problem = self.origin.case.problem
-        return _unpacked, (Outcome.of(problem, self, {}), self.origin, shapes.named_in([problem]))
+        return _unpacked, (
+            Outcome.of(problem, self, {}),
+            self.origin,
+            shapes.named_in([problem | self.origin.case.questions]),
+        )
 
     def plot(self) -> "Figure":
         """The figure that `fe2kind run` draws. It belongs to no window: use its `savefig`, or show it in a notebook."""

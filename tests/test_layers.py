@@ -30,6 +30,7 @@ LAYERS = [
         "figures",
         "experiment",
         "notebook",
+        "model",
         "api",
         "cli",
     ),

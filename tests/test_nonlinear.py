@@ -43,7 +43,10 @@ def test_a_linear_equation_is_the_one_that_its_parts_give(cli):
     assert solution.character is None and solution(0.0) == pytest.approx(1.919031993127, rel=1e-11)
     sampled = solve(equation=whole, domain=[-1, 1], solver={"name": "smc", "particles": 300}, seed=1)
     assert sampled(0.0) == pytest.approx(1.919, rel=0.03)
-    assert "linear" in cli("check", "c.yaml", config=f"problem:\n  equation: {whole}\n  domain: [-1, 1]").out
+    assert (
+        "k(x, y)   0.3183098862"
+        in cli("check", "c.yaml", config=f"problem:\n  equation: {whole}\n  domain: [-1, 1]").out
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,7 +101,7 @@ def test_derivatives_and_a_search():
 
 @pytest.mark.parametrize("solver", ["smc", "wgf", "rjmcmc"])
 def test_particles_decline(solver):
-    with pytest.raises(DeclinedError, match="nonlinear"):
+    with pytest.raises(DeclinedError, match="rests on a linear equation"):
         bratu(solver=solver)
 
 

@@ -16,13 +16,15 @@ from fe2kind_cli.errors import InputError, SolveError
 from fe2kind_cli.experiment.backlog import find_backlog
 from fe2kind_cli.experiment.comparison import compare_folders
 from fe2kind_cli.experiment.executors import RESUME
-from fe2kind_cli.experiment.runner import Options, execute, worst_status
+from fe2kind_cli.experiment.options import Options
+from fe2kind_cli.experiment.runner import execute, worst_status
 from fe2kind_cli.inputs.text import within_limit
 from fe2kind_cli.results.columns import runs_csv
 from fe2kind_cli.results.folder import Folder
 from fe2kind_cli.results.outcome import Outcome, Row
 from fe2kind_cli.results.statistics import show_value
 from fe2kind_cli.results.store import Stored, row_of
+from fe2kind_cli.solvers.verdict import Code
 
 _EXIT = {"ok": 0, "failed": 1, "not-converged": 3}
 _MOST_WARNINGS = 6
@@ -89,7 +91,8 @@ def _comparison_folder(plan: Plan, out: Path | None, configs: int) -> Path:
 
 
 def _exit_status(rows: list[Row]) -> int:
-    return _EXIT[worst_status(["ok", *(row["status"] for row in rows)])]
+    statuses = ("failed" if Code.DRAWS_FAILED in (row["warning_codes"] or ()) else row["status"] for row in rows)
+    return _EXIT[worst_status(["ok", *statuses])]
 
 
 def _carry_out(plan: Plan, request: Request) -> list[Row]:
@@ -103,7 +106,8 @@ def _carry_out(plan: Plan, request: Request) -> list[Row]:
             options = Options(request.force, request.jobs, request.scheduler, progress, terminal.note, request.figure)
             stored = execute(plan, options)
     except KeyboardInterrupt:
-        terminal.note("Interrupted." + f" {RESUME}" * (not plan.single))
+        kept = " The same command resumes the draws." * ("uncertain" in plan.config) if plan.single else f" {RESUME}"
+        terminal.note(f"Interrupted.{kept}")
         raise
     except SolveError as error:
         if plan.single and request.style == "json":

@@ -30,6 +30,7 @@ from fe2kind_cli.config.sweeps import Point, Sweep
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import InputError, KeyPath
+from fe2kind_cli.questions.draws import check_draws, with_table_held
 from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.registry import SOLVERS
 from fe2kind_cli.settings import fold
@@ -113,13 +114,15 @@ class Expansion:
         if (runs := self._sweep.size * replicates * len(self._study.solvers or [None])) > most_runs:
             key: KeyPath = ("replicates",) if replicates > 1 else ("sweep",)
             raise InputError(f"the experiment has {runs:,} runs; the limit is {limits.RUNS:,}.", key)
-        points, questions = self._sweep.points(), self._study.questions()
+        points = self._sweep.points()
         with self._blaming(), np.errstate(all="ignore"):
-            equation = problem_of(self._problem(points[0]))[1]
+            problem, equation = problem_of(self._problem(points[0]))
+        questions = with_table_held(self._study, problem, self._folder).questions()
         with np.errstate(all="ignore"):
             inquiries = [inquiry_of(self._problem(point), questions) for point in (points[0], *points[1:][-1:])]
             for inquiry in filter(None, inquiries):
                 inquiry.check()
+                check_draws(inquiry)
             solvers = self._solvers(equation, inquiries[0], points[0])
         labels, cases = _labels(solvers), []
         for point in points:

@@ -1,4 +1,4 @@
-"""Run an experiment on a Dask cluster. Tasks carry their input and return their result, so no disk is shared."""
+"""Run jobs on a Dask cluster. Tasks carry their input and return their result, so no disk is shared."""
 
 import logging
 import pickle
@@ -7,16 +7,14 @@ import time
 import uuid
 import warnings
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from fe2kind_cli.config.plan import Run
 from fe2kind_cli.errors import InputError, SolveError
-from fe2kind_cli.experiment.executors import RESUME, Results
+from fe2kind_cli.experiment.executors import RESUME, Job, Results
 from fe2kind_cli.experiment.solve import linear_algebra
-from fe2kind_cli.experiment.worker import Task, run_in_experiment
 from fe2kind_cli.inputs import shapes
 from fe2kind_cli.results.outcome import Outcome
 from fe2kind_cli.version import __version__
@@ -28,10 +26,10 @@ _PATIENCE = 10  # seconds for the scheduler to answer
 _ATTEMPTS = 3  # of a run that breaks on workers that had passed their check
 
 
-def _run_remotely(task: Task, packed: dict[str, bytes]) -> tuple[str, Outcome]:
+def _run_remotely(task: Job, packed: dict[str, bytes]) -> tuple[str, Outcome]:
     shapes.hold_all({name: pickle.loads(data) for name, data in packed.items() if not shapes.is_held(name)})
     linear_algebra().limit(limits=1)  # for good: this worker's threads would undo each other's temporary limits
-    return run_in_experiment(task, threads=1)
+    return task.run(threads=1)
 
 
 def _portable() -> Callable[..., Any]:
@@ -72,9 +70,9 @@ class _Workers:
 
 
 class _Dispatcher:
-    def __init__(self, client: Any, runs: list[Run], notify: Callable[[str], None]) -> None:
+    def __init__(self, client: Any, runs: Sequence[Job], notify: Callable[[str], None]) -> None:
         self._client, self._workers, self._waiting = client, _Workers(client, notify), deque(runs)
-        self._sent: dict[Any, tuple[Run, set[str]]] = {}  # by future, with the workers that it is tied to, if any
+        self._sent: dict[Any, tuple[Job, set[str]]] = {}  # by future, with the workers that it is tied to, if any
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._shapes: dict[str, Any] = {}
         self._breakdowns: Counter[str] = Counter()
@@ -98,8 +96,8 @@ class _Dispatcher:
         room = _PER_THREAD * sum(workers.fit.values()) if workers.unfit else _IN_FLIGHT
         while self._waiting and len(self._sent) < room:
             run = self._waiting.popleft()
-            call = pickle.dumps(partial(_run_remotely, Task.of(run)))
-            packed = {name: self._shape(name, tied) for name in shapes.named_in([run.case.problem])}
+            call = pickle.dumps(partial(_run_remotely, run))
+            packed = {name: self._shape(name, tied) for name in shapes.named_in([run.problem | run.questions])}
             future = self._client.submit(
                 _portable(), __version__, call, packed, key=f"fe2kind-{uuid.uuid4().hex}", workers=tied or None
             )
@@ -122,9 +120,7 @@ class _Dispatcher:
             key, outcome = future.result()
             return key, outcome
         except KilledWorker:
-            return run.key, Outcome.failure(
-                run.case.problem, "this run killed several workers, perhaps for lack of memory."
-            )
+            return run.key, Outcome.failure(run.problem, "this run killed several workers, perhaps for lack of memory.")
         except Exception as error:
             if tied or not self._workers.unfit:  # else it was sent before an unfit worker was known
                 self._workers.call_roll(anew=True)
@@ -166,7 +162,7 @@ def _without_logs() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def run_on_cluster(runs: list[Run], address: str, notify: Callable[[str], None]) -> Results:
+def run_on_cluster(runs: Sequence[Job], address: str, notify: Callable[[str], None]) -> Results:
     try:
         from distributed import Client
     except ImportError:

@@ -6,7 +6,8 @@ from pathlib import Path
 from fe2kind_cli.config.plan import digest
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.experiment.backlog import refuse_replacing
-from fe2kind_cli.experiment.runner import Options, write_experiment
+from fe2kind_cli.experiment.options import Options
+from fe2kind_cli.experiment.runner import write_experiment
 from fe2kind_cli.experiment.worker import errors_of
 from fe2kind_cli.results import store
 from fe2kind_cli.results.folder import Folder

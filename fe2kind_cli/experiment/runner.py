@@ -3,32 +3,24 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from fe2kind_cli.config.plan import Plan, Run
 from fe2kind_cli.experiment.backlog import Backlog, as_begun, find_backlog, stamp_of
-from fe2kind_cli.experiment.executors import Results, run_locally
-from fe2kind_cli.experiment.solve import Progress
+from fe2kind_cli.experiment.batched_sweeps import run_in_batches
+from fe2kind_cli.experiment.executors import Results
+from fe2kind_cli.experiment.options import Options
 from fe2kind_cli.experiment.worker import Task, run_one
 from fe2kind_cli.figures.render import old_figures, render
 from fe2kind_cli.host import available_threads
 from fe2kind_cli.results import formats, store
 from fe2kind_cli.results.columns import runs_csv
+from fe2kind_cli.results.files import Content
 from fe2kind_cli.results.folder import SUMMARY, Folder
-from fe2kind_cli.results.journal import Journal
+from fe2kind_cli.results.journal import DrawJournal, Journal
 from fe2kind_cli.results.outcome import Outcome
 from fe2kind_cli.results.statistics import grouped
 from fe2kind_cli.results.store import Stored, row_of
-
-
-@dataclass(frozen=True)
-class Options:
-    force: bool = False
-    jobs: int | None = None
-    scheduler: str | None = None
-    progress: Progress = lambda stage, share: None
-    notify: Callable[[str], None] = lambda message: None
-    figure: bool = True
 
 
 def _figure_file(stored: Stored, options: Options) -> dict[str, bytes]:
@@ -59,9 +51,13 @@ def store_solved(plan: Plan, seed: int, outcome: Outcome, options: Options) -> N
 
 
 def _single(plan: Plan, backlog: Backlog, folder: Folder, options: Options) -> Stored:
-    if options.scheduler:
-        options.notify("A single run is solved on this machine; --scheduler serves experiments.")
-    outcome = run_one(Task.of(backlog.runs[0]), options.jobs or available_threads(), False, options.progress)
+    if options.scheduler and "uncertain" not in plan.config:
+        options.notify("A single run is solved on this machine; --scheduler serves experiments and draws.")
+    journal = DrawJournal(folder, plan.fingerprint)
+    if journal.seed is not None and plan.seed in (None, journal.seed):
+        options.notify("The draws that were solved before the interruption are kept.")
+        backlog = backlog._replace(seed=journal.seed, runs=plan.runs(journal.seed))
+    outcome = run_one(Task.of(backlog.runs[0]), options.jobs or available_threads(), False, options, journal)
     return _store_single(plan, backlog, outcome, folder, options)
 
 
@@ -72,16 +68,17 @@ def _store_single(plan: Plan, backlog: Backlog, outcome: Outcome, folder: Folder
     files = store.single_files(stored.rows[0], config, backlog.fingerprint) | _figure_file(stored, options)
     folder.commit(files, folder.own_files() | old_figures(folder.path))
     if backlog.is_draft:
-        folder.discard_draft()
+        folder.discard(folder.draft)
+    folder.discard(folder.draws)
     return stored
 
 
-def _results(pending: list[Run], options: Options) -> Results:
-    if not (options.scheduler and pending):
-        return run_locally(pending, options.jobs)
-    from fe2kind_cli.experiment.cluster import run_on_cluster
-
-    return run_on_cluster(pending, options.scheduler, options.notify)
+def _results(runs: list[Run], pending: list[Run], options: Options) -> Results:
+    left = {run.key: run for run in pending}
+    for key, outcome in run_in_batches(runs, set(left)):
+        del left[key]
+        yield key, outcome
+    yield from options.results([Task.of(run) for run in left.values()])
 
 
 def _solve_pending(plan: Plan, backlog: Backlog, folder: Folder, options: Options) -> dict[str, Outcome]:
@@ -93,7 +90,7 @@ def _solve_pending(plan: Plan, backlog: Backlog, folder: Folder, options: Option
         done or (backlog.replaced and not backlog.is_draft)
     )  # a finished experiment stays readable while it grows
     try:
-        with closing(_results(pending, options)) as results:
+        with closing(_results(backlog.runs, pending, options)) as results:
             for solved, (key, outcome) in enumerate(results, 1):
                 done[key] = outcome
                 if not outcome.failed:
@@ -137,18 +134,21 @@ def _experiment(plan: Plan, backlog: Backlog, folder: Folder, options: Options) 
     options.progress("storing", None)
     written = write_experiment(folder, "experiment", plan.fingerprint, with_outcomes(done | kept), done | kept, options)
     if backlog.is_draft:
-        folder.discard_draft()
+        folder.discard(folder.draft)
     return replace(with_outcomes(done), written=written)
 
 
 def _start(folder: Folder, plan: Plan, backlog: Backlog) -> None:
     """Write an experiment with no runs yet: into the folder, or into its draft if it holds a result."""
-    files, config = store.shape_files(case.problem for case in plan.cases), plan.config | {"seed": backlog.seed}
+    files, config = (
+        store.shape_files(case.problem | case.questions for case in plan.cases),
+        plan.config | {"seed": backlog.seed},
+    )
     body, names = {"status": "unfinished", "seed": backlog.seed}, {*store.EXPERIMENT_FILES, *files}
     if backlog.is_draft:
         folder.require_closed(folder.own_files())  # now, and not after all the runs
         body["replaces"] = stamp_of(folder)
-        folder.discard_draft()
+        folder.discard(folder.draft)
         folder = folder.draft
     files[SUMMARY] = formats.summary_bytes("experiment", plan.fingerprint, config, names, body)
     files["config.yaml"] = formats.config_bytes(config)
@@ -166,8 +166,10 @@ def write_experiment(
     """Returns the names of the files that are for people."""
     counts = Counter(row["status"] for row in stored.rows)
     body = {"status": worst_status(counts), "seed": stored.config.get("seed"), "runs": dict(counts)}
-    for_people = {"runs.csv": runs_csv(stored.rows).encode()} | _figure_file(stored, options)
-    files = store.shape_files(outcome.problem for outcome in outcomes.values()) | for_people
+    for_people: dict[str, Content] = {"runs.csv": runs_csv(stored.rows).encode(), **_figure_file(stored, options)}
+    for_people |= store.draws_files(stored.rows, is_single=False)
+    studies = [stored.config, *stored.config.get("studies", {}).values()]
+    files = store.shape_files([*(outcome.problem for outcome in outcomes.values()), *studies]) | for_people
     files["config.yaml"] = formats.config_bytes(stored.config)
     files["runs.npz"] = formats.outcomes_bytes(outcomes, stored.rows)
     files[SUMMARY] = formats.summary_bytes(kind, fingerprint, stored.config, {*store.EXPERIMENT_FILES, *files}, body)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fe2kind_cli.equation.domains.shapes import Shape
-from fe2kind_cli.figures import answers, shapes, solutions, states
+from fe2kind_cli.figures import answers, shapes, solutions, states, uncertainty
 from fe2kind_cli.figures.branches import draw_branch
 from fe2kind_cli.figures.style import Painter, Palette
 from fe2kind_cli.problems.base import Exact
@@ -56,6 +56,8 @@ def painters(solution: Solution, label: str, exact: Exact | None, palette: Palet
         x = solutions.line_through([solution])
         solutions.draw_curve(axes, solution, x, palette.line(with_errors if solution.stderr else label))
         solutions.draw_exact(axes, exact, x)
+        uncertainty.draw_band(axes, solution)
+        axes.locator_params(axis="x", nbins=7)
 
     found: list[Painter]
     if solution.is_pointwise:
@@ -87,6 +89,8 @@ def painters(solution: Solution, label: str, exact: Exact | None, palette: Palet
         found.append(partial(solutions.draw_particles, solution=solution))
     if len(solution.arrays.get("branch", ())) > 1:
         found.append(partial(draw_branch, solution=solution))
+    for quantity in uncertainty.worth_drawing(solution):
+        found.append(partial(uncertainty.draw_histogram, solution=solution, quantity=quantity))
     if solution.modes > 1:
         found.append(partial(solutions.draw_spectrum, solution=solution))
     for quantity, elasticities in list((solution.elasticity or {}).items())[: answers.MOST_CHARTS]:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from fe2kind_cli.errors import InputError
-from fe2kind_cli.formula.graph import Expr, Operand, apply, constant
+from fe2kind_cli.formula.graph import ON_PARAMETERS, ZERO, Expr, Operand, apply, constant
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _HALF = constant(0.5)
@@ -41,10 +42,17 @@ def _where_positive(test: Expr, value: Expr, otherwise: Operand = 0.0) -> Expr:
     return apply("where", apply("positive", test), value, otherwise)
 
 
+def _required(value: Expr, test: Callable[[Expr], Expr], fault: str) -> Expr:
+    """A constant that fails the test is refused. One that rests on open parameters is NaN wherever it fails."""
+    if value.op == "complex":
+        return value
+    if (condition := test(value)) is ZERO:
+        raise InputError(fault.format(f"{value.value:g}"))
+    return apply("where", condition, value, math.nan) if condition.depends == ON_PARAMETERS else value
+
+
 def _spread(value: Expr) -> Expr:
-    if value.op == "const" and not value.value > 0:
-        raise InputError(f"a density's scale, rate or shape must be positive, not {value.value:g}.")
-    return value
+    return _required(value, partial(apply, "positive"), "a density's scale, rate or shape must be positive, not {}.")
 
 
 def _is_infinite(end: Expr) -> bool:
@@ -96,9 +104,7 @@ def _gamma_cdf(x: Expr, shape: Expr, rate: Expr) -> Expr:
 
 
 def _noncentrality(value: Expr) -> Expr:
-    if value.op == "const" and value.value < 0:
-        raise InputError(f"the noncentrality must not be negative, and is {value.value:g}.")
-    return value
+    return _required(value, partial(apply, "nonnegative"), "the noncentrality must not be negative, and is {}.")
 
 
 def noncentral_chi2_pdf(x: Expr, df: Expr, noncentrality: Expr) -> Expr:
@@ -202,15 +208,11 @@ def _times_log(count: Expr, chance: Expr) -> Expr:
 
 
 def _chance(value: Expr) -> Expr:
-    if value.op == "const" and not 0 <= value.value <= 1:
-        raise InputError(f"a probability must be from 0 to 1, not {value.value:g}.")
-    return value
+    return _required(value, lambda p: apply("nonnegative", p * (1 - p)), "a probability must be from 0 to 1, not {}.")
 
 
 def _not_negative(value: Expr) -> Expr:
-    if value.op == "const" and value.value < 0:
-        raise InputError(f"a mean or a size must not be negative, and is {value.value:g}.")
-    return value
+    return _required(value, partial(apply, "nonnegative"), "a mean or a size must not be negative, and is {}.")
 
 
 def _where_counted(count: Expr, value: Expr) -> Expr:

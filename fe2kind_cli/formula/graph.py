@@ -14,6 +14,8 @@ from fe2kind_cli.arrays import Floats
 from fe2kind_cli.formula.operations import OPERATIONS
 
 ON_X, ON_Y, MIXED = 1, 2, 3
+ON_PARAMETERS = 4  # only in a template, whose varied parameters are left open
+_DEPENDS = {"x": ON_X, "y": ON_Y, "p": ON_PARAMETERS}
 
 
 class Opaque(Protocol):
@@ -47,17 +49,17 @@ class Mended(ABC):
 
 
 class Expr:
-    """A node. `op` is "const", "x", "y", "call" or a key of OPERATIONS.
+    """A node. `op` is "const", "x", "y", "p" (an open parameter), "call" or a key of OPERATIONS.
 
     `value` holds the constant, the variable's axis, the Opaque function or a complex value's Arithmetic.
-    `depends` is 0, ON_X, ON_Y or MIXED.
+    `depends` is 0, ON_X, ON_Y or MIXED, to which an open parameter adds ON_PARAMETERS.
     """
 
     __slots__ = ("__weakref__", "args", "depends", "op", "value")
 
     def __init__(self, op: str, args: tuple[Expr, ...], value: Any) -> None:
         self.op, self.args, self.value = op, args, value
-        self.depends: int = {"x": ON_X, "y": ON_Y}.get(op, 0)
+        self.depends: int = _DEPENDS.get(op, 0)
         for arg in args:
             self.depends |= arg.depends
 
@@ -113,7 +115,7 @@ def constant(value: float) -> Expr:
 
 
 def variable(side: str, axis: int) -> Expr:
-    """One coordinate of "x" or "y"."""
+    """One coordinate of "x" or "y", or with "p" an open parameter."""
     return _node(side, value=axis)
 
 

@@ -11,6 +11,7 @@ from fe2kind_cli.formula.operations import OPERATIONS
 
 Coordinates = Sequence[Any] | np.ndarray[Any, Any]
 ByAxis = Mapping[int, Any]  # the coordinates that are used, where most are not
+_SIDES = ("x", "y", "p")
 
 
 def _work(node: Expr) -> int:
@@ -32,7 +33,7 @@ class Program:
         slot = {node: index for index, node in enumerate(nodes)}
         self._outputs = [slot[node] for node in outputs]
         self._initial = [np.float64(node.value) if node.op == "const" else None for node in nodes]
-        self._inputs = [(slot[node], node.op == "y", node.value) for node in nodes if node.op in ("x", "y")]
+        self._inputs = [(slot[node], _SIDES.index(node.op), node.value) for node in nodes if node.op in _SIDES]
         last_use = {arg: node for node in nodes for arg in node.args}
         self.dtype = complex if any(node.op == "complex" for node in outputs) else float
         kept = set(outputs)
@@ -64,11 +65,16 @@ class Program:
         x: Coordinates | ByAxis = (),
         y: Coordinates | ByAxis = (),
         amend: Mapping[Expr, Callable[[Any], Any]] | None = None,
+        p: Coordinates = (),
     ) -> list[Any]:
-        """The outputs. `amend` maps inner nodes to functions that may replace their values."""
+        """The outputs. `amend` maps inner nodes to functions that may replace their values.
+
+        `p` holds the values of a template's open parameters.
+        """
         values: list[Any] = self._initial.copy()
-        for index, is_y, axis in self._inputs:
-            values[index] = y[axis] if is_y else x[axis]
+        sides = x, y, p
+        for index, side, axis in self._inputs:
+            values[index] = sides[side][axis]
         for node, index, function, args, finished in self._steps:
             if len(args) == 2:  # the usual case, without the cost of unpacking
                 values[index] = function(values[args[0]], values[args[1]])

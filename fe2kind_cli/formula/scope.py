@@ -104,6 +104,8 @@ class Scope:
         """A number, a formula, or nested lists of these."""
         if isinstance(source, list | tuple):
             return self._stack([self.value(item) for item in source])
+        if isinstance(source, Expr):  # an open parameter
+            return np.asarray(source, dtype=object)
         if isinstance(source, str):
             with np.errstate(all="ignore"):
                 return self._build(parse(source), source)

@@ -72,11 +72,15 @@ def hold_file(path: Path, read: Callable[[Path], Arrays], how: Any = None) -> st
 
 
 def named_in(problems: Iterable[dict[str, Any]]) -> dict[str, Arrays]:
-    """Those that some problem blocks use, as their domain or for a parameter."""
+    """Those that some problem blocks use, as their domain or for a parameter; or questions, for their draws."""
     names = set()
     for problem in problems:
         parameters = problem.get("parameters")
-        for block in (problem.get("domain"), *(parameters.values() if isinstance(parameters, dict) else ())):
+        for block in (
+            problem.get("domain"),
+            problem.get("uncertain"),
+            *(parameters.values() if isinstance(parameters, dict) else ()),
+        ):
             values = block.values() if isinstance(block, dict) else ()
             names |= {value for value in values if isinstance(value, str) and NAME.fullmatch(value)}
     return {name: held(name) for name in sorted(names)}

@@ -248,7 +248,9 @@ class TableReader:
         """The headings, if the last line above has them. Refuses a line that may be a damaged row of data."""
         if not self._above:
             return []
-        last, cells = self._above[-1], split(self._above[-1].text, separator)
+        named = [above for above in self._above if self._has_wanted_headings(split(above.text, separator))]
+        last = named[-1] if named and self._above[-1].comment else self._above[-1]  # Stan's header has comments below
+        cells = split(last.text, separator)
         fits = len(cells) >= self._width and (
             len(cells) in (count, count - 1) or (separator != " " and len(cells) > count)
         )
@@ -268,6 +270,8 @@ class TableReader:
 
     def _index(self, column: str, header: list[str], count: int) -> int:
         wanted, names = column.strip().casefold(), [name.casefold() for name in header]
+        if header.count(column) == 1:  # R and r may be two parameters
+            return header.index(column)
         if names.count(wanted) == 1:
             return names.index(wanted)
         if wanted.isdecimal() and wanted not in names and 1 <= int(wanted) <= count:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import TYPE_CHECKING, Annotated, NamedTuple, Self
 
 from pydantic import Field, ValidationError
@@ -68,3 +69,7 @@ class Problem(Settings):
             return self.model_validate(self.as_config() | {name: value})
         except ValidationError as failure:
             raise InputError(f"{name} cannot be {value:.10g}: {failure.errors()[0]['msg']}.") from None
+
+    def with_numbers(self, numbers: Mapping[str, float]) -> Self:
+        """With several of the `numbers` changed."""
+        return reduce(lambda problem, change: problem.varied(*change), numbers.items(), self)

@@ -401,21 +401,29 @@ class FormulaProblem(Problem):
                 found |= {f"{name}{list(index)}": float(value) for index, value in np.ndenumerate(array)}
         return found
 
-    def varied(self, name: str, value: float) -> Self:
-        settings: dict[str, Any] = dict(self) | {"lambda_": value if name == "lambda" else self.lambda_}
-        if name != "lambda":
-            name, index = split_element(name)
-            source: Any = value
+    def sources_with(self, numbers: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+        """`parameters` and `lambda` with some numbers changed, all at once: one alone might give no valid problem."""
+        parameters, arrays = dict(self.parameters), {}
+        for spelled, value in numbers.items():
+            name, index = split_element(spelled)
             if isinstance(array := self.definitions().get(name), np.ndarray):
-                array = array.copy()
-                array[index] = value
-                source = {"file": shapes.hold({"values": array})}
+                arrays.setdefault(name, array.copy())[index] = value
             elif index:
                 formulas = str([self.kernel, self.forcing, self._texts, self.parameters])
                 is_covariance = re.search(rf"mvnormal_pdf\(.*,\s*{name}\s*\)", formulas) is not None
-                source = with_element(self.parameters[name], self._scope.names[name], index, value, is_covariance)
-            settings["parameters"] = self.parameters | {name: source}
+                parameters[name] = with_element(parameters[name], self._scope.names[name], index, value, is_covariance)
+            elif name != "lambda":
+                parameters[name] = value
+        files = {name: {"file": shapes.hold({"values": array})} for name, array in arrays.items()}
+        return parameters | files, numbers.get("lambda", self.lambda_)
+
+    def with_numbers(self, numbers: Mapping[str, float]) -> Self:
+        parameters, lam = self.sources_with(numbers)
+        settings: dict[str, Any] = dict(self) | {"parameters": parameters, "lambda_": lam}
         return type(self)(**settings)
+
+    def varied(self, name: str, value: float) -> Self:
+        return self.with_numbers({name: value})
 
     def _understood(self) -> dict[str, str]:
         """Each equation under its state's name, and of a linear one the kernel and the forcing that were

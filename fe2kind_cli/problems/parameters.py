@@ -80,7 +80,7 @@ def numbers_in(sources: dict[str, Any], values: dict[str, Tensor], derived: bool
     return found
 
 
-def with_element(source: Any, current: Tensor, index: tuple[int, ...], value: float, is_covariance: bool) -> Any:
+def with_element(source: Any, current: Tensor, index: tuple[int, ...], value: Any, is_covariance: bool) -> Any:
     """A vector or a matrix as nested lists, with one element changed. A covariance stays symmetric."""
     entries = np.array(source, dtype=object)
     if entries.shape != current.shape:  # it is given by a formula

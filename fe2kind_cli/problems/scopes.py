@@ -10,6 +10,7 @@ from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula import complexes
 from fe2kind_cli.formula.definitions import function_of, signature
 from fe2kind_cli.formula.functions import Tensor
+from fe2kind_cli.formula.graph import ON_PARAMETERS
 from fe2kind_cli.formula.scope import Axes, Scope
 from fe2kind_cli.formula.syntax import parse
 from fe2kind_cli.problems.files import definition_of
@@ -48,7 +49,9 @@ class ParameterScope(Scope):
         name, arguments = signature(key)
         with at_key(*key_of(key)):
             if key == "lambda":
-                self.names[key] = np.asarray(complexes.number(self.constant(source)), dtype=object)
+                value = self.scalar(source)
+                is_open = value.depends == ON_PARAMETERS
+                self.names[key] = np.asarray(value if is_open else complexes.number(self.constant(source)), object)
             elif not arguments and not isinstance(source, dict):
                 self.define(key, source)
             else:

@@ -1,4 +1,4 @@
-"""The keys `report`, `sensitivity`, `find` and `follow`, as a config or a call gives them."""
+"""The keys `report`, `sensitivity`, `find`, `follow` and `uncertain`, as a config or a call gives them."""
 
 import math
 from typing import Any, Self
@@ -7,6 +7,7 @@ from pydantic import field_validator, model_validator
 
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.syntax import sides_of
+from fe2kind_cli.questions.laws import Uncertain
 from fe2kind_cli.settings import Number, Settings, Text, invalid
 
 
@@ -54,6 +55,7 @@ class Asked(Settings):
     """The parameters to take derivatives by, or `all`."""
     find: Find | None = None
     follow: Follow | None = None
+    uncertain: Uncertain | None = None
 
     @field_validator("report", mode="before")
     @classmethod
@@ -75,4 +77,10 @@ class Asked(Settings):
 
     def questions(self) -> dict[str, Any]:
         """The keys that are given, as a config would hold them."""
-        return {key: value for key, value in self.as_config().items() if key in Asked.model_fields and value}
+        given = {key: value for key, value in self.as_config().items() if key in Asked.model_fields and value}
+        return given | ({"uncertain": self.uncertain.model_dump(exclude_none=True)} if self.uncertain else {})
+
+    @property
+    def of_a_draw(self) -> "Asked":
+        """What is asked again at each draw."""
+        return Asked(report=self.report, find=self.find)

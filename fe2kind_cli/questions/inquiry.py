@@ -1,6 +1,6 @@
 """A problem together with what is asked of it, at its own parameters or at others."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -29,7 +29,10 @@ class Inquiry:
 
     def at(self, name: str, value: float, asked: Asked | None = None) -> "Inquiry":
         """With one parameter changed. Raises InputError if the problem cannot have that value."""
-        return Inquiry(self.problem.varied(name, value), asked or self.asked, build=self._build)
+        return self.with_numbers({name: value}, asked)
+
+    def with_numbers(self, numbers: Mapping[str, float], asked: Asked | None = None) -> "Inquiry":
+        return Inquiry(self.problem.with_numbers(numbers), asked or self.asked, build=self._build)
 
     def equation_at(self, name: str, value: float) -> Equation:
         return self._build(self.problem.varied(name, value))
@@ -38,7 +41,7 @@ class Inquiry:
         """The same questions, of an equation that is derived from the problem's own."""
         return Inquiry(self.problem, self.asked, change(self.equation), lambda problem: change(self._build(problem)))
 
-    def _named(self, name: str, key: KeyPath) -> dict[str, float]:
+    def named(self, name: str, key: KeyPath) -> dict[str, float]:
         """The parameter, or all the elements of a vector or a matrix."""
         numbers = self.problem.numbers(derived=True)
         whole, index = split_element("lambda" if name == "λ" else name)
@@ -64,11 +67,11 @@ class Inquiry:
         if self.wants_all:
             return self.problem.numbers()
         names = self.asked.sensitivity or []
-        listed = [self._named(name, ("sensitivity",)) for name in ([names] if isinstance(names, str) else names)]
+        listed = [self.named(name, ("sensitivity",)) for name in ([names] if isinstance(names, str) else names)]
         return {name: value for found in listed for name, value in found.items()}
 
     def _one_named(self, name: str, key: str) -> str:
-        found = self._named(name, (key, "parameter"))
+        found = self.named(name, (key, "parameter"))
         if len(found) > 1:
             raise InputError(f"choose one element, as in {next(iter(found))}.", (key, "parameter"))
         return next(iter(found))

@@ -17,6 +17,7 @@ from fe2kind_cli.formula.graph import ON_Y, Expr, constant, ordered, substitute
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.syntax import NAME
 from fe2kind_cli.problems.base import Problem
+from fe2kind_cli.problems.template import Template
 from fe2kind_cli.questions.fields import FIELDS, LEFT, fields_in, stand_in
 from fe2kind_cli.questions.scope import FIRST_SLOT, Functional, FunctionalKind, QuantityScope, uses
 from fe2kind_cli.questions.states import PairScope, StateScope
@@ -140,7 +141,7 @@ class Graphs:
 class Quantities:
     """The formulas of `report`, and the two sides of `find`. Raises InputError for any fault in them."""
 
-    def __init__(self, formulas: dict[str, str | float], problem: Problem, equation: Equation) -> None:
+    def __init__(self, formulas: dict[str, str | float], problem: Problem | Template, equation: Equation) -> None:
         self._formulas, self._problem, self._equation = formulas, problem, equation
         self._graphs: dict[bool, Graphs] = {}
         self.usual = self.graphs(equation.is_complex)

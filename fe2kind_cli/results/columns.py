@@ -55,6 +55,8 @@ def _answer_cells(row: Row, taken: set[str]) -> Cells:
         cells |= {name: value, f"{name}_error": error}
     for quantity, derivatives in (row["sensitivity"] or {}).items():
         cells |= {f"d({quantity})/d({parameter})": value for parameter, value in derivatives.items()}
+    for quantity, spread in (row["uncertainty"] or {}).items():
+        cells |= {f"{key}({quantity})": value for key, value in spread.items()}
     return cells
 
 

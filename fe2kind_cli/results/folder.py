@@ -18,11 +18,11 @@ from fe2kind_cli.errors import InputError, StoreError
 from fe2kind_cli.results.files import CLOSE_IT, Content, is_held_open, require_usable_name, sync_folder, write_synced
 from fe2kind_cli.results.locks import locked
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SUMMARY = "summary.json"
 PARTS = "runs-*.part.npz"  # an experiment's finished runs, until they are merged
 _STAGING, _READY, _OBSOLETE = ".fe2kind-staging", ".fe2kind-ready", "obsolete.json"
-_DRAFT = ".fe2kind-draft"
+_DRAFT, _DRAWS = ".fe2kind-draft", ".fe2kind-draws"
 
 
 def damaged(path: Path, cause: object) -> InputError:
@@ -42,10 +42,15 @@ class Folder:
         """Where an experiment that will replace this folder's result keeps its runs until it has finished."""
         return Folder(self.path / _DRAFT)
 
-    def discard_draft(self) -> None:
-        """It is renamed first, so that a kill leaves no half of it to be resumed."""
+    @property
+    def draws(self) -> "Folder":
+        """Where a single run keeps its draws until it has solved them all."""
+        return Folder(self.path / _DRAWS)
+
+    def discard(self, hidden: "Folder") -> None:
+        """The draft or the draws. It is renamed first, so that a kill leaves no half of it to be resumed."""
         with contextlib.suppress(OSError):
-            shutil.rmtree(self.draft.path.rename(self._new_staging()))
+            shutil.rmtree(hidden.path.rename(self._new_staging()))
 
     def summary(self) -> dict[str, Any] | None:
         """The folder's summary, or None if it holds no result of ours."""

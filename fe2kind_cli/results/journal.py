@@ -1,11 +1,14 @@
-"""Keep an experiment's runs on disk as they finish, in few files."""
+"""Keep an experiment's runs, or a run's draws, on disk as they finish, in few files."""
 
 import time
 import uuid
+from contextlib import suppress
 
+from fe2kind_cli.errors import InputError
 from fe2kind_cli.results.folder import PARTS, Folder
-from fe2kind_cli.results.formats import outcomes_bytes
+from fe2kind_cli.results.formats import outcomes_bytes, read_outcomes
 from fe2kind_cli.results.outcome import Outcome
+from fe2kind_cli.version import __version__
 
 _SECONDS = 0.5  # of work at most that a kill can cost, beyond the runs under way
 _MERGE_AT = 64
@@ -36,3 +39,23 @@ class Journal:
             self._folder.commit({name: outcomes_bytes(self._recent)}, self._small_files)
             self._recent, self._small_files = {}, []
         self._unwritten, self._written_at = [], time.monotonic()
+
+
+class DrawJournal(Journal):
+    """The finished shares of one config's draws. Their keys begin with its fingerprint and the seed."""
+
+    def __init__(self, folder: Folder, fingerprint: str) -> None:
+        super().__init__(folder.draws)
+        self._prefix = f"{__version__} {fingerprint} "
+        self.done: dict[str, Outcome] = {}
+        for path in sorted(folder.draws.path.glob(PARTS)):
+            with suppress(InputError):  # what cannot be read is solved again
+                self.done |= {key: one for key, one in read_outcomes(path)[0].items() if key.startswith(self._prefix)}
+
+    def prefix(self, seed: int) -> str:
+        return f"{self._prefix}{seed} "
+
+    @property
+    def seed(self) -> int | None:
+        """That of the run which was interrupted."""
+        return next((int(key.removeprefix(self._prefix).split()[0]) for key in self.done), None)

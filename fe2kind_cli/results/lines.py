@@ -115,11 +115,35 @@ def run_tables(row: Row) -> list[Lines]:
     estimates = [line for name in names for line in _estimate_lines(row, name)]
     first = [*_answer_lines(row), *heading, *estimates, *_closing_lines(row), ["output", row["output"]]]
     tables = [[line for line in first if line[1] is not None]]
+    if row["uncertainty"]:
+        tables[0][-1:-1] = _draw_lines(row["details"]["uncertain"])
+        tables.append(_uncertainty_lines(row["uncertainty"]))
     if row["states"] and has_moments and (states := _state_lines(row["states"]))[0][1:]:
         tables.append(states)
     for quantity, derivatives in (row["sensitivity"] or {}).items():
         tables.append(_sensitivity_lines(quantity, derivatives, row["elasticity"][quantity]))
     return tables
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_LISTED]) + f", and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
+
+
+def _draw_lines(facts: dict[str, Any]) -> Lines:
+    counts = ", ".join(f"{count:,} {status}" for status, count in facts["statuses"].items() if count)
+    lines = [["draws", counts], ["varied", _listed(facts["parameters"])]]
+    return lines + [["passed over", _listed(facts["passed_over"])]] * bool(facts["passed_over"])
+
+
+def _uncertainty_lines(uncertainty: dict[str, dict[str, float | None]]) -> Lines:
+    def cell(value: float | None) -> str:
+        return "-" if value is None else f"{value:.6g}"
+
+    lines = [["over the draws", "median", "95% interval", "mean", "sd"]]
+    for name, one in uncertainty.items():
+        interval = f"{cell(one['low'])} to {cell(one['high'])}"
+        lines.append([name, cell(one["median"]), interval, cell(one["mean"]), cell(one["sd"])])
+    return lines
 
 
 def _state_cell(state: dict[str, Any], name: str) -> str:

@@ -28,7 +28,7 @@ _COPIED = (
     "details",
 )
 _AFTER_FORMAT_1 = ("eigenvalues_imag", "found", "found_error", "report", "sensitivity", "elasticity", "states")
-_IF_PRESENT = ("singular_values", "character", "critical", "critical_errors", "critical_kinds")
+_IF_PRESENT = ("singular_values", "character", "critical", "critical_errors", "critical_kinds", "uncertainty")
 ERRORS = ("ise", "w1", "mass_error", "mean_error", "variance_error", "eigenvalue_error")
 _POINT_LISTS = ("u_nodes", "particles")  # stored as (n, d), as users expect
 

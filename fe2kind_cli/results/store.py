@@ -17,6 +17,7 @@ from fe2kind_cli.results.display import table_of
 from fe2kind_cli.results.files import Content
 from fe2kind_cli.results.folder import PARTS, SUMMARY, Folder, damaged
 from fe2kind_cli.results.outcome import Outcome, Row
+from fe2kind_cli.results.uncertainty import draws_csv
 from fe2kind_cli.results.vtu import solution_fields, vtu_parts
 
 SINGLE_FILES = ("config.yaml", SUMMARY, "solution.npz", "solution.csv", "solution.png")
@@ -39,15 +40,20 @@ class Stored:
 
 
 def shape_files(problems: Iterable[Block]) -> dict[str, Content]:
-    """The meshes and point sets of some problems, so that their result needs no other file."""
+    """The meshes, point sets and tables of some problems or studies, so that their result needs no other file."""
     return {name: formats.npz_bytes(arrays) for name, arrays in shapes.named_in(problems).items()}
+
+
+def draws_files(rows: Sequence[Row], is_single: bool) -> dict[str, Content]:
+    return {"draws.csv": draws_csv(rows, is_single)} if any(row["uncertainty"] for row in rows) else {}
 
 
 def single_files(row: Row, config: dict[str, Any], fingerprint: str) -> dict[str, Content]:
     """Every file of a single run but its figure."""
     solution = row.outcome.solution()
     table, domain = table_of(solution), solution.equation.domain
-    files = shape_files([row.outcome.problem]) | {
+    files = shape_files([row.outcome.problem, config]) | draws_files([row], is_single=True)
+    files |= {
         "config.yaml": formats.config_bytes(config),
         "solution.npz": formats.npz_bytes(table.arrays | row.outcome.arrays),
         "solution.csv": formats.csv_text(table.header, table.rows).encode(),

@@ -92,6 +92,8 @@ class Solution(Estimates):
     """The values of the parameter of `follow` at folds and branch points, in the order met."""
     critical_errors: list[float] | None = None
     critical_kinds: list[str] | None = None
+    uncertainty: dict[str, dict[str, float | None]] | None = None
+    """Over the draws of `uncertain`: each quantity's `mean`, `sd`, `median`, and `low` and `high` 2.5% quantiles."""
     converged: bool = True
     warnings: list[str] = field(default_factory=list)
     codes: dict[str, str] = field(default_factory=dict)

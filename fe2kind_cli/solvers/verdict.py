@@ -29,6 +29,8 @@ class Code(StrEnum):
     QUANTITY_UNKNOWN = "quantity-unknown"
     MOVING_JUMP = "moving-jump"
     BRANCH_LOST = "branch-lost"
+    DRAWS_FAILED = "draws-failed"
+    DRAWS_NOT_CONVERGED = "draws-not-converged"
 
     SHARE_MISSED = "share-missed"
     BIAS = "bias"
@@ -53,6 +55,8 @@ class Code(StrEnum):
     TRIVIAL = "trivial"
     ONE_OF_A_FAMILY = "one-of-a-family"
     UNBOUNDED_BRANCH = "unbounded-branch"
+    DRAWS_DIFFER = "draws-differ"
+    COLUMN_PASSED_OVER = "column-passed-over"
     CORNER = "corner"
     PERIODIC = "periodic"
     NOT_UNIQUE = "not-unique"
@@ -83,6 +87,8 @@ DOUBTS = frozenset(
         Code.SHARE_MISSED,
         Code.MOVING_JUMP,
         Code.BRANCH_LOST,
+        Code.DRAWS_FAILED,
+        Code.DRAWS_NOT_CONVERGED,
     }
 )
 # These describe the true solution, so they are not said of one that may be far from it.

@@ -1,0 +1,1 @@
+"""Solve a smooth equation on a line at many values of its parameters at once."""
