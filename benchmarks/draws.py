@@ -34,7 +34,12 @@ def answer(limit, shift):
     rows = np.exp(-((h * t - 0.9 * x[:, None]) / 0.1 - shift) ** 2 / 2) * (h * w / (0.1 * np.sqrt(2 * np.pi)))
     return 1 + rows[-1] @ np.linalg.solve(np.eye(50) - rows[:-1], np.ones(50))
 """
-_LOOP = "import sys\nimport numpy as np\n{}\nnp.savetxt(sys.argv[2], [answer(*row) for row in np.loadtxt(sys.argv[1], delimiter=',')])"
+_LOOP = """
+import sys
+import numpy as np
+{}
+np.savetxt(sys.argv[2], [answer(*row) for row in np.loadtxt(sys.argv[1], delimiter=",")])
+"""
 
 
 class Model(NamedTuple):

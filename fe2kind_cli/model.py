@@ -36,7 +36,7 @@ class Model:
 
     def _spelled(self, given: Mapping[str, Any], leading: tuple[int, ...] = ()) -> dict[str, Floats]:
         """An array of the leading shape for each number, where a vector or a matrix may be given whole."""
-        found = {}
+        found: dict[str, Floats] = {}
         for key, value in given.items():
             if key not in self._elements:
                 self._elements[key] = list(self._posed.inquiry.named("lambda" if key == "lam" else key, ()))

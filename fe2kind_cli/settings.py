@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, ClassVar, Literal, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
@@ -12,6 +12,7 @@ from fe2kind_cli.errors import InputError, suggest
 from fe2kind_cli.formula.scope import Scope
 
 
+@lru_cache(maxsize=1024)
 def fold(name: str) -> str:
     """A name without its case, its accents or the difference between '_', '-' and a space."""
     letters = unicodedata.normalize("NFKD", name.strip().lower().replace("λ", "lambda"))

@@ -16,6 +16,8 @@ from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding
 
 _NOTICEABLE = 1e-3
+_FAR_ABOVE_ONE = 1e3  # no density gives such a sum on both rules and at every y
+_SCREENING_NODES, _SCREENING_REACH = (401, 557), 3.5  # the reach gives 16 half-widths, or 1e-14 of one from a wall
 
 
 class _Markov(NamedTuple):
@@ -24,9 +26,41 @@ class _Markov(NamedTuple):
     source: float  # ∫φ over all of space; 0 without a forcing
 
 
+def _sources(equation: Equation) -> Floats:
+    """(d, 5): the y at which the kernel is tried."""
+    return probes(equation)[1][:, [1, 2, 4, 5, 7]]
+
+
+def _is_plainly_no_density(kernel: Kernel, equation: Equation, domain: Domain) -> bool:
+    """Most kernels are none, which two trapezoid rules show sooner than adaptive integration does.
+
+    Their nodes crowd at a wall, and spread out to infinity. Rules that differ, or see nothing, show nothing.
+    """
+    if not equation.is_line or not equation.domain.bounded:
+        return False
+    (low,), (high,) = equation.domain.low, equation.domain.high
+    integrals = []
+    for count in _SCREENING_NODES:
+        t = np.linspace(-_SCREENING_REACH, _SCREENING_REACH, count)
+        stretched, slopes = np.sinh(t), np.cosh(t) * (t[1] - t[0])
+        if domain.bounded:
+            places, slopes = np.tanh(stretched), slopes / np.cosh(stretched) ** 2
+        else:
+            places = stretched
+        x = (low + high) / 2 + (high - low) / 2 * places
+        integrals.append((high - low) / 2 * slopes @ kernel.matrix(x[None], _sources(equation)))
+    if np.min(integrals) > _FAR_ABOVE_ONE:
+        return True
+    is_settled = (np.abs(integrals[0] - integrals[1]) < 1e-7) & (integrals[0] > _NOTICEABLE)
+    is_complete = (
+        domain.bounded or np.abs(kernel.matrix(x[None, [0, -1]], _sources(equation))).max() * (high - low) < 1e-9
+    )
+    return bool(is_complete and (is_settled & (np.abs(integrals[0] - 1) > _NOTICEABLE)).any())
+
+
 def _integrals(function: Kernel, equation: Equation, domain: Domain) -> Floats:
     """∫function(x, y) dx at a few y; NaN where it cannot be had cheaply."""
-    y = probes(equation)[1][:, [1, 2, 4, 5, 7]]
+    y = _sources(equation)
     if (closed_form := GaussianKernel.recognise(function, domain, y)) is not None:
         return closed_form.mass(y)
     try:
@@ -43,12 +77,16 @@ def _markov(equation: Equation) -> _Markov:
         return _Markov(False, False, np.nan)
     if traits(equation).negative or equation.kernel.opaque or equation.modes > 1 or equation.normalize == "l2":
         return _Markov(False, False, np.nan)
+    if equation.forcing is not None and not equation.forcing.source.depends:  # a constant has no finite integral
+        return _Markov(False, False, np.inf)
     space = Domain.whole_space(equation.dimension)
     source = 0.0 if equation.forcing is None else float(_integrals(equation.forcing, equation, space)[0])
     if equation.forcing is not None and not np.isclose(source, [1, 1 - equation.lam]).any():
         return _Markov(False, False, source)  # a run length or a value function, whose kernel is a density in y
 
     def is_density(kernel: Kernel, domain: Domain) -> bool:
+        if _is_plainly_no_density(kernel, equation, domain):
+            return False
         return bool(np.abs(_integrals(kernel, equation, domain) - 1).max() < 1e-6)
 
     domains = [space, equation.domain] if equation.domain.has_walls else [space]

@@ -37,7 +37,7 @@ def sampled_rows(system: System, term: Term, x: Floats, source: Space, work: Wor
 
 def noise_on_nodes(integrals: RowIntegrals) -> Floats:
     """The mean of a panel's values stands for half of their largest."""
-    return np.repeat(np.sum(integrals[1:], axis=0), ORDER, axis=1) / (ORDER / 2)
+    return np.repeat(np.sum(integrals[1:], axis=0) / (ORDER / 2), ORDER, axis=1)
 
 
 def rows_of(

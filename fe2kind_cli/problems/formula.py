@@ -403,7 +403,7 @@ class FormulaProblem(Problem):
 
     def sources_with(self, numbers: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
         """`parameters` and `lambda` with some numbers changed, all at once: one alone might give no valid problem."""
-        parameters, arrays = dict(self.parameters), {}
+        parameters, arrays = dict(self.parameters), dict[str, Any]()
         for spelled, value in numbers.items():
             name, index = split_element(spelled)
             if isinstance(array := self.definitions().get(name), np.ndarray):

@@ -53,7 +53,7 @@ class Template:
         return replace(
             self.own,
             kernel=Kernel(done[self.kernel], 1),
-            forcing=self.forcing and Kernel(done[self.forcing], 1),
+            forcing=None if self.forcing is None else Kernel(done[self.forcing], 1),
             lam=done[self.lam].value,
             domain=Box(low, high),
             as_typed=None,

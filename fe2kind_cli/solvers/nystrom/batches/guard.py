@@ -86,7 +86,7 @@ def _is_resolved(values: Floats, scale: Scale) -> Mask:
 def _is_uneventful(values: Floats, scale: Scale) -> Mask:
     """On the way to infinity, an argument neither turns nor, unless it is an exponent, changes its sign."""
     steps = np.diff(values)
-    found = (steps >= 0).all(axis=2) | (steps <= 0).all(axis=2)
+    found = np.asarray((steps >= 0).all(axis=2) | (steps <= 0).all(axis=2))
     if scale is not Scale.EXPONENT:
         found &= (values > 0).all(axis=2) | (values < 0).all(axis=2)
     return np.asarray(found.all(axis=1))

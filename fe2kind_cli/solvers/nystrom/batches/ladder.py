@@ -26,7 +26,7 @@ _ROUNDING = 16 * np.finfo(float).eps  # of a solve that magnifies nothing
 _CHECKS = 9  # points at which the two rules' solutions are compared, where only quantities are wanted
 _INSIDE = 1e-13  # of the interval: the end probes, since a formula may break on a wall itself
 _FAR = 0.02 * (1.5 ** np.arange(52) - 1)  # in windows past an end, out to 2e7
-_ENTRIES = 1 << 17  # of the matrices of one stack: enough to hide Python's overhead, and few enough for the cache
+_ENTRIES = 1 << 19  # of the matrices of one stack: enough to hide Python's overhead, during which other threads wait
 
 
 class Batch(NamedTuple):
@@ -50,7 +50,7 @@ class Ladder:
         if own.modes > 1 or own.explained or own.spectrum not in ("largest", "largest-real"):
             raise UnbatchableError
         self.template, self.reader = template, Reader(quantities)
-        self._window, self._tolerance = window, tolerance
+        self._window, self._tolerance = np.array(window), tolerance
         sources = [template.kernel, *filter(None, [template.forcing])]
         self._guard, self._is_open = Guard(sources), np.isinf([own.domain.low[0], own.domain.high[0]])
         self.is_split = self._guard.breaks_on_diagonal
@@ -93,7 +93,7 @@ class Ladder:
             found &= guard.resolves(p, probes)
             for far in self._beyond(ends):
                 found &= guard.sees_nothing_beyond(p, probes, far)
-        return found
+        return np.asarray(found)
 
     def _tails(self, stack: Stack, ends: Floats, checks: Floats) -> tuple[Floats, tuple[Floats, Floats, Floats] | None]:
         """The relative error from cutting infinite ends, and the far points with their weights and u there.
@@ -124,7 +124,7 @@ class Ladder:
         relative = _SAFETY * gaps + _ROUNDING * fine.gains + tails
 
         def errors_of(better: Read, worse: Read) -> Floats:
-            return np.maximum(_SAFETY * np.abs(better.values - worse.values), relative * better.sizes)
+            return np.asarray(np.maximum(_SAFETY * np.abs(better.values - worse.values), relative * better.sizes))
 
         read = self.reader.functionals(fine, p[..., 0], inner, far)
         rough = self.reader.functionals(coarse, p[..., 0], inner, None)

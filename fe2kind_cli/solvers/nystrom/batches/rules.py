@@ -70,10 +70,10 @@ class Stack:
     def _matrices(self) -> Floats:
         x = self.nodes[:, :, None]
         if not self._formulas.is_split:
-            return self.kernel(x, self.nodes[:, None, :]) * self.weights[:, None, :]
+            return np.asarray(self.kernel(x, self.nodes[:, None, :]) * self.weights[:, None, :])
         places, weights = _split_rows(x.shape[1])
         samples = self.kernel(x, self._low[..., None] + self._length[..., None] * places)
-        return np.ascontiguousarray((samples.swapaxes(0, 1) @ weights).swapaxes(0, 1)) * self._length[..., None]
+        return np.ascontiguousarray((samples.swapaxes(0, 1) @ weights).swapaxes(0, 1) * self._length[..., None])
 
     def _solve(self) -> None:
         """The response to a forcing of 1 gives the resolvent's norm, for a positive kernel.
@@ -100,7 +100,7 @@ class Stack:
 
     @property
     def masses(self) -> Floats:
-        return self.weights * self.u
+        return np.asarray(self.weights * self.u)
 
     def chosen(self, rows: Ints) -> "Stack":
         """Some of the sets."""

@@ -100,7 +100,7 @@ class NonlinearFinerRules(FinerRules):
         if not self.spaces:
             return {}
         discrete, trial = _settled(self._discrete), self._trial
-        finer: list[Floats] = []
+        finer: list[tuple[int, Floats]] = []
         for state, group in enumerate(trial.nonlinear.groups):
             if state == group[0]:
                 local = self._on_finer.local(trial.nodes_of(state), trial.own_values(state))
