@@ -1,16 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint wheel-check bench
+.PHONY: run test test-slow test-long lint wheel-check bench
 
 run: .venv/.installed
 	$(BIN)/fe2kind run configs/examples/invariant-density.yaml
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow"
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not slow"
 
 test-slow: .venv/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "slow and not long"
+
+test-long: .venv/.installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m long
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

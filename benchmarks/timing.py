@@ -13,6 +13,14 @@ from fe2kind_cli.config.blocks import filled_problem, filled_solver
 from fe2kind_cli.experiment.worker import Task, run_one
 from fe2kind_cli.host import available_threads
 
+# A process's peak memory starts at its parent's, so a small one stands between the benchmark and the command.
+_MEASURED = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(status, time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 def best_time(work: Callable[[], object], repeats: int = 7) -> float:
     """The least of several timings, after one call that may compile."""
@@ -29,17 +37,12 @@ def whole_command(config: dict[str, Any], *options: str) -> tuple[float, float]:
     """The seconds and the peak megabytes of `fe2kind run`, with nothing compiled yet."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "fe2kind_cli", "run", "-", "--out", f"{folder}/out", *options]
-        cold, start = os.environ | {"FE2KIND_CACHE": f"{folder}/cache"}, time.perf_counter()
-        process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=cold
-        )
-        assert process.stdin is not None
-        with process.stdin:
-            process.stdin.write(json.dumps(config).encode())
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-    assert os.waitstatus_to_exitcode(status) in (0, 3)
-    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        cold = os.environ | {"FE2KIND_CACHE": f"{folder}/cache"}
+        measured = [sys.executable, "-c", _MEASURED, *command]
+        done = subprocess.run(measured, input=json.dumps(config), capture_output=True, text=True, env=cold, check=True)
+    status, seconds, peak = map(float, done.stdout.split())
+    assert status in (0, 3), done.stderr
+    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def print_row(cells: Sequence[object], header: bool = False) -> None:

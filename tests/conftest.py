@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -21,10 +22,36 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# Each takes 15 s or more, and has a quicker sibling. `make test-long` runs them.
+LONG = (
+    "test_a_quantity_and_its_derivatives_are_right[space-strike]",
+    "test_a_quantity_and_its_derivatives_are_right[whole numbers and a plane-half_space]",
+    "test_a_quantity_and_its_derivatives_are_right[states on a plane-level_set]",
+    "test_a_quantity_and_its_derivatives_are_right[states on a plane-peak]",
+    "test_an_interrupted_experiment_resumes_to_the_same_numbers[15]",
+    "test_invariant_densities[prod(normal_pdf(x, 0.5*y, sqrt(0.75)))-100-0-1]",
+    "test_known_answer[wiener-hopf-rjmcmc]",
+    "test_known_answer[stochastic-volatility-nystrom]",
+    "test_known_answer[gp-ssm-wgf]",
+    "test_known_answer[layer-corner]",
+    "test_three_hundred_modes_of_the_brownian_bridge",
+    "test_toy_in_twenty_dimensions[solver1]",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in (item for item in items if item.name in LONG):
+        item.add_marker(pytest.mark.slow)
+        item.add_marker(pytest.mark.long)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_compile_cache(tmp_path_factory):
+    """One for the whole run, which its workers share."""
+    base = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("FE2KIND_CACHE", str(tmp_path_factory.getbasetemp() / "compiled"))
+        patch.setenv("FE2KIND_CACHE", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"))
         yield
 
 

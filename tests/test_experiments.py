@@ -219,7 +219,11 @@ SMALL = {
 }
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").rglob("*.yaml")), ids=lambda path: path.stem)
+GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")  # test_docs.py runs and draws its examples
+SHIPPED = [path for path in sorted((ROOT / "configs").rglob("*.yaml")) if f"fe2kind run {path.name}" not in GALLERY]
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_every_shipped_config_runs_and_draws(cli, path):
     is_figure = path.parent.name == "paper"
     settings = [

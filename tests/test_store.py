@@ -138,6 +138,18 @@ def test_results_of_format_3_open_whole(cli, name):
     assert cli("run", "old/config.yaml", "--out", "old", "--dry-run").status == 0
 
 
+@pytest.mark.parametrize("name", ["branch", "draws", "singular"])
+def test_results_of_format_4_open_whole(cli, name):
+    """Nor are these."""
+    shutil.copytree(DATA / "format-4" / name, "old")
+    solution, record = load("old"), json.loads(Path("old/summary.json").read_text())
+    assert solution(0.5) == pytest.approx(record["report"]["middle"]["value"], rel=1e-9)
+    key = {"branch": "critical", "draws": "uncertainty", "singular": "singular_values"}[name]
+    assert getattr(solution, key) == record[key] != []
+    assert cli("plot", "old").status == cli("compare", "old").status == 0
+    assert cli("run", "old/config.yaml", "--out", "old", "--dry-run").status == 0
+
+
 @pytest.mark.parametrize("name", ["design", "complex", "walks"])
 def test_results_of_format_2_open_whole(cli, name):
     """These are never regenerated either."""
