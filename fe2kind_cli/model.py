@@ -21,8 +21,9 @@ from fe2kind_cli.host import available_threads
 from fe2kind_cli.notebook import Origin, Solution
 from fe2kind_cli.questions.draws import Draws, check_names
 from fe2kind_cli.questions.inquiry import Inquiry
-from fe2kind_cli.solvers.nystrom.batches.footing import ladder_of, solutions
+from fe2kind_cli.solvers.nystrom.batches.footing import Footing, ladder_of
 from fe2kind_cli.solvers.nystrom.batches.ladder import Ladder
+from fe2kind_cli.solvers.nystrom.batches.solutions import solutions
 
 
 class Model:
@@ -31,7 +32,7 @@ class Model:
     def __init__(self, posed: Posed, is_seed_given: bool) -> None:
         self._posed, self._is_seed_given = posed, is_seed_given
         self._solver, self._questions = filled_solver(posed.solver), posed.inquiry.asked.questions()
-        self._ladders: dict[tuple[str, ...], tuple[Ladder, int] | None] = {}
+        self._ladders: dict[tuple[str, ...], tuple[Ladder, Footing] | None] = {}
         self._elements: dict[str, list[str]] = {}
 
     def _spelled(self, given: Mapping[str, Any], leading: tuple[int, ...] = ()) -> dict[str, Floats]:
@@ -63,12 +64,12 @@ class Model:
         except Fe2kindError:
             return None
 
-    def _ladder(self, names: tuple[str, ...]) -> tuple[Ladder, int] | None:
+    def _ladder(self, names: tuple[str, ...]) -> tuple[Ladder, Footing] | None:
         if names not in self._ladders:
-            can_serve = self._posed.problem is not None and self._questions.keys() <= {"report"}
+            can_serve = self._posed.problem is not None and self._questions.keys() <= {"report", "find"}
             footing = self._posed.footing(list(names), self._own and self._own.solution) if can_serve else None
             ladder = footing and ladder_of(self._posed.inquiry, names, footing)
-            self._ladders[names] = (ladder, footing.rung) if ladder and footing else None
+            self._ladders[names] = (ladder, footing) if ladder and footing else None
         return self._ladders[names]
 
     def _batched(self, numbers: dict[str, float]) -> Solved | None:

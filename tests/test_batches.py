@@ -133,3 +133,15 @@ def test_a_long_sweep_is_batched_but_for_its_hard_point(cli):
     alone = solve("x + normal_pdf(y, 0.437, 0.1)", [0, 1])
     assert runs[0]["eigenvalues"] == pytest.approx(alone.eigenvalues, rel=1e-9)
     assert load("outputs/c", 1)(0.3) == pytest.approx(alone(0.3), rel=1e-9)
+
+
+def test_a_search_is_batched_too():
+    """u = 1/(1 - a*b), so u = 2 where b = 1/(2a). The last set has no such b between the ends."""
+    find = {"parameter": "b", "between": [0.05, 0.45], "so_that": "u(0) = 2"}
+    model = prepare("a*b", [0, 1], forcing=1, parameters={"a": 2, "b": 0.1}, find=find)
+    a = np.linspace(1.5, 2.2, 300)
+    assert_holds(model.map({"a": a}), "b", 0.5 / a)
+    one = model(a=1.6)
+    assert one.details["method"] == "batched" and one.report is None and one(0.3) == pytest.approx(2, rel=1e-9)
+    assert abs(one.found["b"] - 0.3125) <= one.found_error["b"]
+    assert model.map({"a": [1.0]})["status"].tolist() == ["failed"]

@@ -20,7 +20,8 @@ from fe2kind_cli.questions.inquiry import Inquiry
 from fe2kind_cli.results.outcome import Outcome
 from fe2kind_cli.results.statistics import grouped
 from fe2kind_cli.solvers.nystrom import Nystrom
-from fe2kind_cli.solvers.nystrom.batches.footing import ladder_of, solutions
+from fe2kind_cli.solvers.nystrom.batches.footing import ladder_of
+from fe2kind_cli.solvers.nystrom.batches.solutions import solutions
 
 _WORTH_BATCHES = 24  # runs: fewer take a second or two as they are, and each gets its own warnings
 
@@ -47,7 +48,7 @@ def _form_and_numbers(run: Run) -> tuple[str, dict[str, float]]:
 
 def _may_be_batched(problem: Block, solver: Block, questions: Block) -> bool:
     """A run with a known solution, or with other settings, is measured against one, which takes a solve's time."""
-    is_plain = problem["name"] == "formula" and problem["exact"] is None and questions.keys() <= {"report"}
+    is_plain = problem["name"] == "formula" and problem["exact"] is None and questions.keys() <= {"report", "find"}
     return is_plain and solver == {"name": "nystrom"} | Nystrom.defaults()
 
 
@@ -67,7 +68,7 @@ def _solve_group(runs: list[Run], numbers: list[dict[str, float]]) -> Iterator[t
     record = {"settings": settings.as_config()} | errors_of(own, problem, with_reference=True, is_reference=True)
     values, start = np.array([[one[name] for name in names] for one in numbers], float), time.perf_counter()
     with linear_algebra().limit(limits=1):
-        found = list(solutions(ladder, values, footing.rung, own))
+        found = list(solutions(ladder, values, footing, own))
     record["seconds"] = (time.perf_counter() - start) / max(1, len(found))
     for index, solution in found:
         yield runs[index].key, Outcome.of(runs[index].case.problem, solution, record)

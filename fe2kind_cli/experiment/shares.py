@@ -69,9 +69,10 @@ class Share(NamedTuple):
         design, footing = self.design, self.design.footing
         ladder = footing and ladder_of(self._inquiry(), design.names, footing)
         assert footing is not None and ladder is not None
-        for batch in ladder.climb(self.values, footing.rung):
+        for batch in footing.batches(ladder, self.values):
             pairs = zip(ladder.reader.names, zip(batch.answers, batch.errors, strict=True), strict=True)
-            found = {"eigenvalue": batch.eigenvalues} | dict(pairs)
+            found: dict[str, Any] = {"eigenvalue": batch.eigenvalues} | dict(pairs)
+            found |= {footing.sought.name: batch.found} if footing.sought and batch.found is not None else {}
             arrays["answers"][batch.indices] = np.transpose([found[name] for name in design.quantities], (2, 0, 1))
             arrays["status"][batch.indices] = STATUSES.index("ok")
             is_drawn = self.indices[batch.indices] % design.stride == 0

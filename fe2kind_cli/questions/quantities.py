@@ -142,12 +142,12 @@ class Quantities:
     """The formulas of `report`, and the two sides of `find`. Raises InputError for any fault in them."""
 
     def __init__(self, formulas: dict[str, str | float], problem: Problem | Template, equation: Equation) -> None:
-        self._formulas, self._problem, self._equation = formulas, problem, equation
+        self.formulas, self._problem, self._equation = formulas, problem, equation
         self._graphs: dict[bool, Graphs] = {}
         self.usual = self.graphs(equation.is_complex)
 
     def __bool__(self) -> bool:
-        return bool(self._formulas)
+        return bool(self.formulas)
 
     def _scope(self, is_complex: bool) -> QuantityScope:
         if self._equation.pair_of is not None:
@@ -162,7 +162,7 @@ class Quantities:
         if is_complex not in self._graphs:
             scope = self._scope(is_complex)
             scope.definitions = self._problem.definitions()
-            for name, formula in self._formulas.items():
+            for name, formula in self.formulas.items():
                 try:
                     if name not in SIDES and (not re.fullmatch(NAME, name) or name in ("x", "y")):
                         raise InputError("a quantity's name has letters, digits and '_', and is not x or y.")

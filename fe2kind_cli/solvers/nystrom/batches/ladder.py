@@ -40,6 +40,12 @@ class Batch(NamedTuple):
     relative_errors: Floats  # of u
     stack: Stack  # the finer rule's, which also has the sets that did not pass
     rows: Ints  # in the stack
+    found: Floats | None = None  # (2, sets): the parameter of `find`, and its error
+
+    def only(self, chosen: Mask) -> "Batch":
+        return self._replace(
+            **{name: one[..., chosen] for name, one in self._asdict().items() if isinstance(one, np.ndarray)}
+        )
 
 
 class Ladder:
