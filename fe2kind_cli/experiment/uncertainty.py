@@ -106,9 +106,9 @@ class Drawing:
 
     def _solve_shares(self, in_batches: bool, options: Options, journal: DrawJournal | None) -> None:
         shares = {one.key: one for one in self._shares(journal.prefix(self._posed.seed) if journal else "", in_batches)}
-        for key in shares.keys() & journal.done.keys() if journal else ():
-            assert journal is not None
-            self._take(shares.pop(key), journal.done.pop(key))
+        kept = journal.done if journal else {}
+        for key in shares.keys() & kept.keys():
+            self._take(shares.pop(key), kept.pop(key))
         count, done = len(self.table.values), np.count_nonzero(self.table.statuses >= 0)
         with closing(self._results(list(shares.values()), in_batches, options)) as results:
             for key, outcome in results:

@@ -64,9 +64,7 @@ class ParameterScope(Scope):
                     self._try_out(arguments, source)
 
     def _try_out(self, arguments: tuple[str, ...], source: Any) -> None:
-        """Find a function's faults on its own line.
-        Its arguments' shapes are not known yet, so only names are tried.
-        """
+        """Find a function's faults on its own line. Its arguments have no shapes yet, so only names are tried."""
         if isinstance(source, str):
             parse(source)
         for name in names_in(source) if isinstance(source, str | list) else [None]:

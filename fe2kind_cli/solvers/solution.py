@@ -85,9 +85,7 @@ class Solution(Estimates):
     states: dict[str, dict[str, Any]] | None = None
     """Of a system: each state's or label's `share`, `mass`, `mean` and `variance`, with their `errors` or `stderr`."""
     character: dict[str, Any] | None = None
-    """Of a nonlinear equation: whether the solution is `stable`, `trivial` or one of a `family`, and its
-    `growth_rate`.
-    """
+    """Of a nonlinear solution: whether it is `stable`, `trivial` or one of a `family`, and its `growth_rate`."""
     critical: list[float] | None = None
     """The values of the parameter of `follow` at folds and branch points, in the order met."""
     critical_errors: list[float] | None = None

@@ -40,9 +40,7 @@ class Homotopy:
         self._before_the_fold: Point | None = None
 
     def _at_a_fold(self, curve: Curve, first: Point, second: Point) -> Iterate:
-        """The solution at full strength if the fold lies past that, and else the fold's own, which may be
-        near enough.
-        """
+        """The solution at full strength if the fold lies past that. Else the fold's own, which may be near enough."""
         nodes, fold = first.iterate.nodes, curve.located(first, second)
         if fold is None or fold.p < 1 - _HOPELESS:
             raise FoldError(max(first.p, second.p) if fold is None else fold.p)
@@ -65,9 +63,8 @@ class Homotopy:
                 return None
             history.append(point)
             if ahead[0].tangent[-1] < 0 and curve.sizes.max() < _UNBOUNDED * size:
-                self._before_the_fold = [history[0], *(one for one in history if one.p < point.p - _BEFORE_THE_FOLD)][
-                    -1
-                ]
+                earlier = [one for one in history if one.p < point.p - _BEFORE_THE_FOLD]
+                self._before_the_fold = earlier[-1] if earlier else history[0]
                 return self._at_a_fold(curve, point, ahead[0])
             (point, step), curve = ahead, curve.grown_to(ahead[0].iterate)
             if point.p == 1:
