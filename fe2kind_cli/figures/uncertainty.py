@@ -7,7 +7,8 @@ from fe2kind_cli.figures.style import COLOURS, literal
 from fe2kind_cli.results.uncertainty import LEVELS, DrawTable
 from fe2kind_cli.solvers.solution import Solution
 
-MOST_HISTOGRAMS = 5
+_MOST_HISTOGRAMS = 5
+_CONSTANT = 1e-9  # a smaller relative spread is only that of the errors
 _REACH = 0.75  # of the 95% interval's width, past its ends: draws further out would squeeze the rest into one bar
 
 
@@ -18,16 +19,18 @@ def draw_band(axes: Axes, solution: Solution) -> None:
 
 
 def worth_drawing(solution: Solution) -> list[str]:
-    """Not the eigenvalue if a quantity is that already, nor what no draw has."""
-    first = {repr(spread): name for name, spread in reversed((solution.uncertainty or {}).items()) if spread["sd"]}
-    return [name for name in solution.uncertainty or {} if name in first.values()][:MOST_HISTOGRAMS]
+    """Those that vary, but not the eigenvalue if a quantity is that already."""
+    names: dict[tuple[float | None, ...], str] = {}
+    for name, spread in (solution.uncertainty or {}).items():
+        if (spread["sd"] or 0) > _CONSTANT * abs(spread["median"] or 0):
+            names.setdefault(tuple(spread.values()), name)
+    return list(names.values())[:_MOST_HISTOGRAMS]
 
 
 def draw_histogram(axes: Axes, solution: Solution, quantity: str) -> None:
     values = DrawTable.stored(solution.details, solution.arrays).known(quantity)
     low, median, high = np.quantile(values, LEVELS)
-    reach = _REACH * (high - low) or 1e-6 * (abs(median) or 1)
-    reach = max(reach, 1e-9 * abs(median))
+    reach = max(_REACH * (high - low), _CONSTANT * abs(median)) or np.ptp(values)
     ends = max(values.min() - reach / 20, low - reach), min(values.max() + reach / 20, high + reach)
     counts, edges = np.histogram(values, int(np.clip(np.sqrt(len(values)), 8, 50)), ends)
     axes.axvspan(low, high, color=COLOURS[0], alpha=0.2, linewidth=0, label="95% of the draws")

@@ -1,7 +1,7 @@
 """Evaluate expression graphs with NumPy."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -94,3 +94,8 @@ class Program:
         for row, value in enumerate(self(x, y)):
             result[row] = value
         return result
+
+
+@lru_cache(maxsize=256)
+def program_of(expression: Expr) -> Program:
+    return Program([expression])

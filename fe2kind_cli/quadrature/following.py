@@ -17,7 +17,7 @@ from fe2kind_cli.equation.probing.landmarks import Landmark
 from fe2kind_cli.equation.probing.places import region_around
 from fe2kind_cli.equation.system import System, Term
 from fe2kind_cli.formula.graph import Expr, apply, constant, ordered, substitute, variable
-from fe2kind_cli.formula.program import Program
+from fe2kind_cli.formula.program import Program, program_of
 from fe2kind_cli.formula.switches import Kind, find_switches
 from fe2kind_cli.quadrature.breaks import (
     along,
@@ -97,7 +97,7 @@ def _values(program: Program, points: Floats) -> Floats:
 
 
 def as_fields(switches: Sequence[Expr]) -> list[Field]:
-    return [partial(_values, Program([switch])) for switch in switches]
+    return [partial(_values, program_of(switch)) for switch in switches]
 
 
 def chart_of(domain: Domain, spacing: Floats) -> Chart:

@@ -1,7 +1,6 @@
 """Where an integrand is rough or narrow, and whether a solution's own nodes see that."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +28,6 @@ _NARROW = 0.16
 class Switches(NamedTuple):
     breaks: list[Expr]  # kinks, jumps and poles
     ridges: list[Expr]  # smooth, but a peak or a steep edge may lie at their zeros
-
-
-@lru_cache(maxsize=256)
-def program_of(expression: Expr) -> Program:
-    return Program([expression])
 
 
 def _continuous_axes(unknown: Unknown) -> list[Expr]:

@@ -17,6 +17,7 @@ from fe2kind_cli.equation.callables import from_callable
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.formula.complexes import parts
 from fe2kind_cli.formula.graph import Expr, apply, substitute, variable
+from fe2kind_cli.formula.program import program_of
 from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.quadrature.cubature.adaptive import Cubature, Integral, affordable_order
 from fe2kind_cli.quadrature.cubature.charts import Boxes, Chart
@@ -114,7 +115,7 @@ class Integrator:
                 values = self._admissible(integrand, self.mode.at(system.joined(state, labels, x)))
             real, imaginary = field_of(state, is_left)
             coordinates |= {real.value: values.real, imaginary.value: values.imag}
-        return np.array(np.broadcast_to(features.program_of(expression)(coordinates)[0], len(labels)))
+        return np.array(np.broadcast_to(program_of(expression)(coordinates)[0], len(labels)))
 
     def at_nodes(self, expression: Expr, integrand: StateIntegrand) -> Floats:
         operator = self.mode.operator
@@ -191,7 +192,7 @@ class Integrator:
     def _inside(self, integrand: StateIntegrand, label: int, x: Floats) -> Floats:
         """The integrand, which is 0 in the part of a region's box that lies outside it, and where u has underflowed."""
         operator = self.mode.operator
-        is_inside = features.program_of(operator.equation.domain.inside).stacked(x)[0] > 0
+        is_inside = program_of(operator.equation.domain.inside).stacked(x)[0] > 0
         labels, x = np.full(int(is_inside.sum()), label), x[:, is_inside]
         u = self.mode.at(operator.system.joined(integrand.host, labels, x))
         found = self.at(integrand.rewritten, integrand, labels, x, u)

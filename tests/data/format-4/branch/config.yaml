@@ -29,4 +29,4 @@ report:
 follow:
   parameter: a
   between: [0.5, 2.0]
-seed: 118451461
+seed: 3924863233

@@ -28,4 +28,4 @@ report:
   middle: u(0.5)
 uncertain:
   draws: table-6dc9d0b49f1eb81b.npz
-seed: 1402445106
+seed: 229879526

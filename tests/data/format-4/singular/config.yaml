@@ -28,4 +28,4 @@ solver:
   interval: null
 report:
   middle: u(0.5)
-seed: 799239327
+seed: 1315828652
