@@ -39,6 +39,7 @@ def test_run_prints_the_summary_and_stores_the_folder(cli):
     assert "3.6415699656" in cli("run", "c.yaml").out
 
 
+@pytest.mark.slow
 def test_a_drawn_seed_is_recorded_and_threads_change_nothing(cli):
     config = (
         "problem: gaussian-toy\nsolver: {name: wgf, scheme: balanced, particles: 1500, steps: 30, summation: compiled}"
@@ -143,6 +144,7 @@ def on_a_terminal(*arguments, **environment):
     return seen
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_progress_and_colour_unless_told_not_to(cli):
     cli("check", "c.yaml", config=LOVE)
     assert b"storing" in on_a_terminal("run", "c.yaml")

@@ -183,6 +183,7 @@ def formulas(leaves):
 
 @settings(max_examples=14)
 @given(formulas(["x", "y", "x - 0.3*y", "x*y", "1.7"]), formulas(["x + y", "2*x - y"]))
+@pytest.mark.slow
 def test_numpy_and_compiled_values_agree(first, second):
     text = f"({first}) * ({second})"
     k, (x, y) = kernel(text), np.random.default_rng(0).normal(size=(2, 1, 37))

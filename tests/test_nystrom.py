@@ -137,6 +137,7 @@ def test_a_cone_in_two_dimensions_has_an_honest_estimate():
     assert abs(rough([0.2, 0.9]) - fine([0.2, 0.9])) < rough.error
 
 
+@pytest.mark.slow
 def test_a_peak_that_no_grid_sees_is_not_converged(small_budget):
     peaked = "1 + prod(normal_pdf(x, [0.3, 0.6], 1e-3))"
     solution = solve(0.5, [0, 1], dimension=2, forcing=peaked)

@@ -60,6 +60,7 @@ def test_the_compiled_exponential_has_no_floor_under_a_power(text):
     np.testing.assert_allclose(PairLoop(k.expression, 1, False)(x, y, threads=1)[0], k.matrix(x, y).sum(axis=1))
 
 
+@pytest.mark.slow
 def test_cancellation_that_no_rule_removes_is_named():
     solution = solve("(x + y + 1e9)^2 - 1e18 - 2e9*(x + y)", [0, 1], forcing=1, lam=0.1)
     assert not solution.converged

@@ -17,6 +17,7 @@ FEW_PARTICLES = {"name": "wgf", "particles": 400, "steps": 200}
 SLICE = [number for number in range(100) if equation(number)[1].problem.get("dimension", 1) <= 3]
 
 
+@pytest.mark.slow
 def test_generated_equations_are_right_or_say_that_they_may_not_be(small_budget):
     trials = [trust.trial(number) for number in SLICE]
     assert len({one.family for one in trials}) == len(FAMILIES)
@@ -120,6 +121,7 @@ def test_the_estimate_on_fixed_nodes_covers_a_rough_growth_kernel(nodes):
     assert abs(fixed.variance[0] - truth.variance[0]) < fixed.errors.variance[0]
 
 
+@pytest.mark.slow
 def test_a_run_that_cannot_converge_stops_at_its_budget_whatever_the_clock(small_budget):
     first, again = (solve("cos(4000*x*y)", [0, 3], forcing="sin(9000*x^2)") for _ in range(2))
     assert first.warning_codes == ["tolerance-missed"] and "tolerance:" not in first.warnings[0]
