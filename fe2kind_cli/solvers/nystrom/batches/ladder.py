@@ -4,7 +4,7 @@ Each set of parameters climbs by itself. One that reaches the top without that i
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,9 +43,8 @@ class Batch(NamedTuple):
     found: Floats | None = None  # (2, sets): the parameter of `find`, and its error
 
     def only(self, chosen: Mask) -> "Batch":
-        return self._replace(
-            **{name: one[..., chosen] for name, one in self._asdict().items() if isinstance(one, np.ndarray)}
-        )
+        fields: list[Any] = [one[..., chosen] if isinstance(one, np.ndarray) else one for one in self]
+        return Batch(*fields)
 
 
 class Ladder:
