@@ -62,6 +62,17 @@ def test_a_radial_kernel_has_its_limit_at_the_centre():
     assert solution(0) == pytest.approx(1 / np.cos(1), rel=1e-9)
 
 
+def test_a_solution_that_is_rough_at_a_hole_has_values_there_and_can_be_saved(tmp_path):
+    """u = sqrt(6x(1 - x)), which is 4e-8 at the last float before 1."""
+    kernel = "(min(x, y) - x*y)/sqrt(x*(1 - x)*y*(1 - y))"
+    solution = solve(kernel, [0, 1], normalize="l2", report={"left": "u(0)", "right": "u(1)"})
+    for name in ("left", "right"):
+        assert abs(solution.report[name]["value"]) <= solution.report[name]["error"] < 1e-6
+    assert solution([0, 1]) == pytest.approx([0, 0], abs=1e-7)
+    solution.save(tmp_path / "out")
+    assert np.isfinite(np.loadtxt(tmp_path / "out" / "solution.csv", delimiter=",", skiprows=1)).all()
+
+
 def test_rounding_in_the_formula_counts_on_points(tmp_path):
     sites = np.random.default_rng(0).uniform([5, 45], [15, 55], (60, 2))
     np.savetxt(tmp_path / "sites.csv", sites, delimiter=",", header="x,y", comments="")

@@ -18,6 +18,14 @@ class Piece(NamedTuple):
     rough: Mask | None = None  # (panels,)
     rule: Rule | None = None
 
+    @property
+    def inner_points(self) -> Floats:
+        """(coordinates, n): the rule's nodes, or the middle of each panel."""
+        if self.rule is not None:
+            return self.rule[0]
+        assert self.edges is not None
+        return (self.edges[None, 1:] + self.edges[None, :-1]) / 2
+
     def polynomial(self, labels: Ints, x: Floats) -> Floats:
         """(n, modes) at points (n,) of a line; constant past the ends."""
         assert self.edges is not None

@@ -16,7 +16,7 @@ from fe2kind_cli.operators.nonlinear.trial import Place, Trial
 from fe2kind_cli.operators.pieces import Piece, blocks_at
 from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.operators.subtraction import Subtraction, subtraction_for
-from fe2kind_cli.quadrature.panels import ORDER, Panels, panel_of
+from fe2kind_cli.quadrature.panels import ORDER, Panels, just_inside, panel_of
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.work import Work
 
@@ -103,6 +103,31 @@ def image(
     return found
 
 
+def holes(system: System, pieces: list[Piece], state: int, labels: Ints, x: Floats) -> Mask:
+    """The points of a state at which a term is 0/0 for every y, as a radial kernel is at r = 0.
+
+    u has a limit there, which is better taken from beside the point than from the limit of each value of the kernel.
+    """
+    found = np.zeros(len(labels), bool)
+    for term in (term for term in system.into[state] if term.source >= 0):
+        source, (points, blocks) = pieces[term.source], blocks_at(term, labels)
+        y = source.inner_points[:, None, :]
+        values = term.kernel.program.stacked(term.at(x[:, points], blocks)[:, :, None], y)[0]
+        found[points[np.isnan(values).all(axis=1)]] = True
+    return found
+
+
+def _off_holes(system: System, pieces: list[Piece], state: int, labels: Ints, x: Floats) -> Floats:
+    """The points, with those on a line's edges that are holes moved just inside their panels."""
+    edges = pieces[state].edges
+    if edges is None:
+        return x
+    on_edges, moved = np.flatnonzero(np.isin(x[0], edges)), x.copy()
+    chosen = on_edges[holes(system, pieces, state, labels[on_edges], x[:, on_edges])]
+    moved[0, chosen] = just_inside(edges, x[0, chosen])
+    return moved
+
+
 def _as_trial(equation: Equation, pieces: list[Piece]) -> Trial:
     """On a line its nodes are Gauss's, which keep away from any pole."""
     spaces, values = [], []
@@ -169,7 +194,7 @@ class StateSeries:
         if len(redo) and equation.nonlinear is not None:
             values[redo, 0] = _as_trial(equation, pieces).solved(Place(state, labels[redo], x[:, redo]))[state]
         elif len(redo):
-            at = state, labels[redo], x[:, redo]
+            at = state, labels[redo], _off_holes(system, pieces, state, labels[redo], x[:, redo])
             through = equation.right_hand_side(system.joined(*at), self.factors, image(system, pieces, *at).values)
             values[redo] = through if system.supplies else np.where(self.factors == 0, values[redo], through)
         return values

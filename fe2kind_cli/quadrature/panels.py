@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 from fe2kind_cli.arrays import Floats, Ints, Mask
 
 ORDER = 16  # nodes per panel
+_JUST_INSIDE = 5e-12  # of a panel: as near to an edge as a formula that is 0/0 there still has some digits
 
 
 @cache
@@ -149,6 +150,14 @@ def interpolation_errors(coefficients: Floats) -> Floats:
 
 def panel_of(edges: Floats, x: Floats) -> Ints:
     return np.asarray(np.clip(np.searchsorted(edges, x, side="right") - 1, 0, len(edges) - 2))
+
+
+def just_inside(edges: Floats, x: Floats) -> Floats:
+    """Points (n,), each moved towards the middle of its panel by a step that is tiny but is not lost to rounding."""
+    panel = panel_of(edges, x)
+    left, right = edges[panel], edges[panel + 1]
+    steps = np.maximum(_JUST_INSIDE * (right - left), np.spacing(np.abs(x)))
+    return np.asarray(x + np.where(x < (left + right) / 2, steps, -steps))
 
 
 def interpolate(edges: Floats, coefficients: Floats, x: Floats, labels: Ints | int = 0) -> Floats:

@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from fe2kind_cli.arrays import TINY, Floats
+from fe2kind_cli.arrays import TINY, Floats, Ints
 from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.complexes import complex_of
 from fe2kind_cli.formula.graph import Expr
-from fe2kind_cli.quadrature.panels import ORDER, panel_of
+from fe2kind_cli.operators.series import holes
+from fe2kind_cli.quadrature.panels import ORDER, Panels, just_inside, panel_of
 from fe2kind_cli.questions.fields import LEFT, StateIntegrand, U, in_states
 from fe2kind_cli.questions.quantities import Answer, Evaluation, Quantities, point_of, shown_name
 from fe2kind_cli.questions.roots import sign_change
@@ -25,7 +26,7 @@ NORMALISER = -1  # the index under which ∫v u is evaluated
 _CUBATURE_SHARE = 0.1  # of the tolerance, that an integral's own rule may take
 _UNKNOWN = 0.02  # a quantity with a larger relative error is not `ok`, whatever the reason
 _OVERSHOOT = 1e-6  # of its largest value: a positive u may dip this far below zero between coarse nodes
-_INSIDE = 1e-11  # of its panel: where the formulas have no value at a point, u is evaluated this far from it
+_SECOND_STEP = 256  # times the first: a power of the distance of 1/8 or more changes as much as it did in the first
 _EARLY_SECONDS, _LAST_SECONDS = 0.5, 8.0  # for refining one cubature: little while u is still to be refined
 _NEAREST_NODE = 2.0  # times the error at the nearest node, which stands for that at a point between nodes
 _ROUNDING = 4e-16  # of a value, from adding the forcing to the integral
@@ -118,10 +119,10 @@ class Evaluator:
 
         At a wall the kernel may have no value, or few digits, though u has a limit. The polynomial may then be better.
         """
-        operator = self.operator
-        state, _, _, x = next(operator.system.located(point))
+        operator, system = self.operator, self.operator.system
+        state, _, labels, x = next(system.located(point))
         nearest, panels = operator.nearest(point)[0], operator.spaces[state].panels
-        if not operator.system.unknowns[state].box.dimension:
+        if not system.unknowns[state].box.dimension:
             return Evaluation(self.mode.u[nearest]), 1.0 * (np.arange(operator.size) == nearest)
         if self.equation.nonlinear is not None and panels is None:  # its error is about the nearest node's
             return Evaluation(self.mode.at(point)[0]), _NEAREST_NODE * (np.arange(operator.size) == nearest)
@@ -134,19 +135,24 @@ class Evaluator:
         polynomial = Evaluation(row @ self.mode.u, float(operator.polynomial_errors(self.mode.u[:, None])[first, 0]))
         if self.equation.nonlinear is not None:
             return polynomial, row
-        inside = point + _INSIDE * (operator.nodes[:, [first + ORDER // 2]] - point)
+        is_a_hole = (
+            x[0, 0] in panels.edges and holes(system, operator.pieces(self.mode.u[:, None]), state, labels, x)[0]
+        )
         try:
-            found = self._by_rows(inside if self._is_a_hole(point, x[0, 0] in panels.poles) else point)
+            found = self._as_a_limit(state, labels, x, panels) if is_a_hole else self._by_rows(point)
         except InputError:
-            found = self._by_rows(inside)
+            found = self._as_a_limit(state, labels, x, panels)
         is_beside_a_pole = np.isin(panels.edges[panel : panel + 2], panels.poles).any()
         return (polynomial, row) if is_beside_a_pole and polynomial.error < found[0].error else found
 
-    def _is_a_hole(self, point: Floats, is_at_a_pole: bool) -> bool:
-        """Whether the kernel is 0/0 there. Its limit would be taken with an error that nothing measures."""
-        if not is_at_a_pole:
-            return False
-        return bool(np.isnan(self.equation.kernel.program.stacked(point, self.operator.nodes)[0]).all())
+    def _as_a_limit(self, state: int, labels: Ints, x: Floats, panels: Panels) -> tuple[Evaluation, Floats]:
+        """u just beside a point of a line at which the formulas have no value.
+        A second step shows what the first did.
+        """
+        near = just_inside(panels.edges, x[0])[None]
+        places = near, x + _SECOND_STEP * (near - x)
+        (found, row), (further, _) = (self._by_rows(self.operator.system.joined(state, labels, one)) for one in places)
+        return found._replace(error=found.error + abs(further.value - found.value)), row
 
     def _by_rows(self, point: Floats) -> tuple[Evaluation, Floats]:
         mode, (rows, noise) = self.mode, self.operator.rows_at(point)
