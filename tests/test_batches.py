@@ -7,8 +7,8 @@ import pytest
 from scipy import special
 
 from fe2kind_cli import InputError, load, prepare, solve
+from fe2kind_cli.operators.dominant import dominant
 from fe2kind_cli.solvers.nystrom.batches import guard
-from fe2kind_cli.solvers.nystrom.batches.dominant import dominant
 
 LINE = ["-inf", "inf"]
 CHART = {"kernel": "normal_pdf(y, 0.9*x + 0.1*shift, 0.1)", "domain": ["-h", "h"], "forcing": 1}

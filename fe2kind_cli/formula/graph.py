@@ -217,16 +217,19 @@ def ordered(roots: Iterable[Expr], descend: Callable[[Expr], bool] = lambda _: T
     """Every node under the roots, arguments first. Iterative, since long sums make deep graphs."""
     seen: set[Expr] = set()
     order: list[Expr] = []
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, expanded = stack.pop()
-        if expanded:
-            order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            stack.append((node, True))
-            if descend(node):
-                stack.extend((arg, False) for arg in reversed(node.args))
+    path: list[Expr] = []  # from a root down to the node whose arguments are being visited
+    waiting = [iter(roots)]  # the roots, and then what is left of the arguments of each node on the path
+    while waiting:
+        for node in waiting[-1]:
+            if node not in seen:
+                seen.add(node)
+                path.append(node)
+                waiting.append(iter(node.args if descend(node) else ()))
+                break
+        else:
+            waiting.pop()
+            if path:
+                order.append(path.pop())
     return order
 
 

@@ -34,6 +34,7 @@ _LARGEST_FACTOR = (
 )
 _SAME_ROWS = 1e-12  # of a row: two ways to integrate it that agree this well differ by rounding
 _MOST_ENTRIES = 1e8  # with its copies, about 3 GB
+_FEW_ENTRIES = 1e5  # fit wherever Python runs, so the machine is not asked for its memory
 _BYTES = 40  # for each entry: itself, its row integral, its size, its LU, and the operator before
 _ALWAYS_DENSE, _NEVER_DENSE = 400, 4400  # nodes
 _SPARSE = 0.3  # of all entries: with more, one dense LU is the faster
@@ -87,7 +88,7 @@ class SystemOperator(Operator):
         self.equation, self.spaces, self.work, self._system = equation, spaces, work, system or equation.system
         self._few_modes: bool = _needs_one_mode(equation) if before is None else before._few_modes
         entries = entries_of(self.system, [space.size for space in spaces])
-        if entries > most_entries():
+        if not _fits_in_memory(entries):
             raise TooLargeError
         self.nodes = np.hstack([self.system.joined(state, *self.points(state)) for state in range(len(spaces))])
         counts = [unknown.count for unknown in self.system.unknowns]
@@ -260,5 +261,5 @@ def entries_of(system: System, sizes: list[int]) -> float:
     return sum(float(len(term.rows)) * sizes[term.target] * sizes[term.source] for term in system.terms)
 
 
-def most_entries() -> float:
-    return min(_MOST_ENTRIES, limits.usable_memory() / _BYTES)
+def _fits_in_memory(entries: float) -> bool:
+    return entries <= _FEW_ENTRIES or entries <= min(_MOST_ENTRIES, limits.usable_memory() / _BYTES)

@@ -9,6 +9,7 @@ from fe2kind_cli.equation.equation import Wanted
 from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.operators.blocks import BlockMatrix
 from fe2kind_cli.operators.costs import TooLargeError
+from fe2kind_cli.operators.dominant import dominant
 from fe2kind_cli.operators.linear import DIRECT_NODES, Resolvent, envelope, growth_of
 from fe2kind_cli.operators.perron import perron_pair
 
@@ -17,6 +18,10 @@ NOISE = 2e-15  # of the largest eigenvalue: smaller ones are rounding
 _REPEATED = 1e-9  # eigenvalues this close, relatively, are one eigenvalue
 _TIE = 1e-7  # magnitudes this close are equal, and the real parts decide the order
 _MOST_DENSE_NODES = {True: 400, False: 150}  # by symmetry: up to this many nodes a dense eigensolver is the faster
+_FEWEST_SQUARED_NODES = 48  # on fewer, LAPACK finds every eigenvalue as soon as squaring finds one
+_MOST_SQUARING_GAIN = (
+    1e5  # a vector whose rounding is magnified by more is no safe start for inverse iteration, and is left to LAPACK
+)
 _DENSE_FLOPS = {True: 8, False: 30}  # times n³, by symmetry, counted at the pace of an LU
 _KRYLOV_VECTORS = 40  # of Arnoldi's method, at least: fewer stall on the clustered spectrum of a persistent chain
 _RESTARTS = {True: 40, False: 300}  # by whether a dense eigensolver could take over
@@ -121,11 +126,19 @@ class _Balanced:
         if not operator.dense or (operator.work.left < 0 and before - operator.work.left > 1):
             raise TooLargeError
 
+    def by_squaring(self) -> tuple[Floats, Floats] | None:
+        """The first value (1,) and vector (n, 1) of a small positive kernel, or None unless it stands well apart."""
+        with np.errstate(all="ignore"):
+            values, vectors, gains = dominant(self.array()[None])
+        return (values, vectors.T) if values[0] > 0 and gains[0] < _MOST_SQUARING_GAIN else None
+
     def leading(self, count: int, symmetric: bool, perron: bool) -> tuple[Floats, Floats]:
-        """The first `count` values and vectors: by Arnoldi's method if few of many are wanted, and else from LAPACK."""
+        """The first `count` values and vectors. LAPACK finds them all, so it serves where nothing quicker does."""
         size, found = self.operator.size, None
         if size > _MOST_DENSE_NODES[symmetric] and count < size / 8:
             found = self.arnoldi(count, symmetric, rightmost=perron and count == 1)
+        elif perron and count == 1 and not symmetric and self.operator.dense and size > _FEWEST_SQUARED_NODES:
+            found = self.by_squaring()
         if found is not None and perron and found[0].real.max() < (1 - _TIE) * np.abs(found[0]).max():
             found = None  # a long cycle has more eigenvalues of the largest magnitude than were asked for
         if found is None:

@@ -26,12 +26,14 @@ def corners(system: System, state: int, edges: Floats) -> Floats:
     is_corner = np.zeros(len(edges), bool)
     partners = [edges, np.concatenate([edges[-1:], edges[1:-1], edges[:1]])] if box.bounded else [edges]
     terms = [term for term in system.into[state] if term.source == state]
-    for term, others, x_side, y_side in product(terms if len(edges) else [], partners, (-1, 1), (-1, 1)):
-        x, y = edges[:, None] + x_side * steps, others[:, None] + y_side * _APART * steps
+    approaches = list(product(partners, (-1, 1), (-1, 1)))
+    x = np.concatenate([edges[:, None] + side * steps for _, side, _ in approaches])
+    y = np.concatenate([others[:, None] + side * _APART * steps for others, _, side in approaches])
+    for term in terms if len(edges) else []:
         at = with_constants(term, x.reshape(1, -1))
         values = term.kernel.program.stacked(at, np.resize(y, (1, at.shape[1])))[0]
         sizes = np.abs(values).reshape(-1, *x.shape) * steps
         is_steady = (np.abs(sizes[..., 1] - sizes[..., 0]) < _STEADY * sizes[..., 0]) & (sizes[..., 0] > _FAINT)
         is_inside = box.contains(x[None, :, 0]) & box.contains(y[None, :, 0])
-        is_corner |= is_steady.any(axis=0) & is_inside
+        is_corner |= (is_steady.any(axis=0) & is_inside).reshape(len(approaches), -1).any(axis=0)
     return edges[is_corner]

@@ -4,6 +4,7 @@ One Gauss rule serves wherever it resolves the kernel. Elsewhere a row is cut at
 and the pieces are subdivided until they are resolved, or until only the formula's own rounding is left.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -82,12 +83,19 @@ def integrate_rows(
     return RowIntegrals(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
 
 
+@cache
+def _to_moments() -> Floats:
+    """(POINTS, ORDER): from the samples on a panel of width 1 to their integrals against its polynomials."""
+    nodes, weights = rule()[:2]
+    return np.asarray(weights[:, None] * legendre.legvander(2 * nodes - 1, ORDER - 1))
+
+
 def plain_rows(kernel: Kernel, x: Floats, edges: Floats) -> Floats:
     """The moments (rows, panels, ORDER) by one Gauss rule on each panel, for a kernel that is known to be resolved."""
-    nodes, weights = rule()[:2]
+    nodes = rule()[0]
     widths = np.diff(edges)[:, None]
     samples = kernel.matrix(x, (edges[:-1, None] + widths * nodes).reshape(1, -1)).reshape(-1, POINTS)
-    moments = samples @ (weights[:, None] * legendre.legvander(2 * nodes - 1, ORDER - 1))
+    moments = samples @ _to_moments()
     return np.asarray(moments.reshape(x.shape[1], -1, ORDER) * widths)
 
 
@@ -148,7 +156,7 @@ class _Block:
         missed = np.abs(ends - samples @ np.stack([to_probes[:, 1], to_probes[::-1, 1]], axis=1)).sum(axis=2)
         errors = (np.abs(samples @ to_tail).sum(axis=2) + BLIND * missed) * widths
         sizes = (np.abs(samples) @ weights) * widths
-        moments = (samples @ (weights[:, None] * legendre.legvander(2 * nodes - 1, ORDER - 1))) * widths[:, None]
+        moments = (samples @ _to_moments()) * widths[:, None]
         noise = np.nan_to_num(kernel.rounding.stacked(x[:, :, None], [y[:, :, POINTS // 2]])[0], posinf=0) * widths
 
         zeros = cuts(self._rows, self._edges, self._panels, self._work)
@@ -160,6 +168,8 @@ class _Block:
         moments[rough] = 0
         errors, noise = np.where(rough, 0, _stated(errors, sizes)), np.where(rough, 0, noise)
         result = RowIntegrals(moments, errors, noise, np.zeros_like(noise))
+        if not rough.any():
+            return result
         zeros = Cuts(*(column[rough[zeros.row, zeros.panel]] for column in zeros))
         pieces = first_pieces(rough, zeros, self._lefts, self._edges[self._panels + 1])
         self._subdivide(pieces, known_sizes + np.where(rough, 0, sizes).sum(axis=1), result)

@@ -47,8 +47,8 @@ def halton(dimension: int, count: int) -> Floats:
         rest, size = np.arange(count), 1.0
         while rest.any():
             size /= base
-            points[axis] += size * (rest % base)
-            rest = rest // base
+            rest, digits = np.divmod(rest, base)
+            points[axis] += size * digits
         points[axis] = (points[axis] + base**0.5) % 1
     return points
 

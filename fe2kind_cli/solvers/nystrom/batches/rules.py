@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.formula.program import Program
-from fe2kind_cli.solvers.nystrom.batches.dominant import dominant, times
+from fe2kind_cli.operators.dominant import dominant, times
 
 
 @cache

@@ -4,7 +4,9 @@ import numpy as np
 
 from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.equation.equation import Equation
-from fe2kind_cli.quadrature.panels import ORDER, Panels, panel_of
+from fe2kind_cli.equation.probing.curves import variables_of
+from fe2kind_cli.formula.switches import Kind
+from fe2kind_cli.quadrature.panels import ORDER, Panels, panel_of, tails
 from fe2kind_cli.solvers.nystrom.bounds.farfield import FarField
 from fe2kind_cli.solvers.nystrom.bounds.parts import Indicators
 
@@ -17,6 +19,9 @@ _DOUBLINGS_NEAR, _DOUBLINGS_FAR = 2, 6  # added in one round
 _MOST_BUMPS = 8  # that the audit has found and that get an edge, in one round and state
 _AROUND_A_BUMP = np.array([-20, -8, -3, 0, 3, 8, 20])  # edges, in the kernel's widths
 _NARROW = 40  # a bump is narrow in a panel that is this many of its widths wide
+_HEAD_START_NODES = 256  # up to here one round costs less than the two or three smaller ones that would lead to it
+_HEAD_START_SHARE = 0.1  # of the tolerance, for the kernel's series: solving the equation magnifies their error
+_HEAD_START_SOURCES = 32  # values of y at which the kernel is tried as a function of x
 _GENERATIONS = 48  # that a missed bump is followed for
 
 
@@ -29,6 +34,28 @@ def with_nodes(panels: Panels, wanted: int) -> Panels:
     """Each cut into equal parts, so that there are at least so many nodes."""
     parts = max(1, -(-wanted // (ORDER * panels.count)))
     return panels.with_edges((panels.edges[:-1] + np.outer(np.arange(1, parts) / parts, panels.widths)).ravel())
+
+
+def with_head_start(equation: Equation, panels: Panels, tolerance: float) -> Panels:
+    """Halved until they resolve the kernel as a function of x, if few nodes do. Else as they are.
+
+    Ku is a sum of the functions k(·, y), so panels that resolve those resolve it. Sampling them costs a small part of a
+    round, and saves the rounds that would lead there. Nothing is taken on trust: the first round is assessed as any is.
+    """
+    kernel, finer, allowed = equation.kernel, panels, _HEAD_START_SHARE * tolerance
+    is_rough_in_x = any(kind > Kind.RIDGE and variables_of(node, "x") for node, kind in kernel.switches.items())
+    if is_rough_in_x or panels.poles or not equation.domain.bounded:
+        return panels
+    while finer.count * ORDER <= _HEAD_START_NODES:
+        x = finer.nodes.reshape(1, -1)
+        values = kernel.matrix(x, x[:, :: max(1, x.size // _HEAD_START_SOURCES)])
+        sizes = np.abs(values).max(axis=0)
+        sizes = np.maximum(sizes, np.median(sizes))  # a source that gives next to nothing need not be resolved
+        is_coarse = (tails(finer.coefficients(values)) > allowed * sizes).any(axis=1) & finer.divisible
+        if not is_coarse.any():
+            return finer
+        finer = finer.with_edges(finer.middles[is_coarse])
+    return panels
 
 
 def _is_unresolved(own: Indicators) -> bool:

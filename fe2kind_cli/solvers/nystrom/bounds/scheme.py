@@ -76,7 +76,10 @@ class BoundedScheme:
         if state in self._panels:
             panels = lines.reaching(self._fars[state], self._panels[state], self._points[state][0])
             panels = panels.with_spaced_edges(self._known.get(unknown.index, np.empty(0)), panels.widths.min() / 1e6)
-            return Space.of(lines.with_nodes(panels, 2 * fewest))
+            panels = lines.with_nodes(panels, 2 * fewest)
+            if self.equation.is_line and self.equation.nonlinear is None:
+                panels = lines.with_head_start(self.equation, panels, self.tolerance)
+            return Space.of(panels)
         if not unknown.box.dimension:
             return Space.of(None)
         marks = self.equation.places[unknown.index]
