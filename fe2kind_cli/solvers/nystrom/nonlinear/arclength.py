@@ -18,6 +18,7 @@ from fe2kind_cli.operators.nonlinear.stability import Steps, parts_along
 
 LONGEST_STEP = 0.08  # in p, in the units of the curve: those in which p's interval and u's size are 1
 _STEEPEST = 0.25  # where p has less than this share in a step, the step is no longer for that
+_LEVEL = 0.4  # where p has more than this share in the tangent, it serves as the curve's own parameter
 _SHORTEST_STEP = 1e-7
 _CORRECTIONS = 12
 ON_THE_CURVE = 1e-12  # a correction that is this small leaves a point where it is
@@ -93,6 +94,8 @@ class Curve:
             change = solve(np.append(iterate.residual, (across / units) @ ((place - guess) / units)))
             if held is not None and held.size:
                 change[:-1] -= held @ (parts_along(iterate, held) @ change[:-1])
+            if not across[:-1].any():
+                change[-1] = 0  # not even by rounding, since each new p has an equation to be built
             length = np.linalg.norm(change / units)
             if length < self.accuracy or before / 2 < length < 1e3 * self.accuracy:
                 solve = (with_tangent and self._solver(iterate, place[-1], across, held)) or solve
@@ -118,14 +121,19 @@ class Curve:
         return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other)))
 
     def advanced(self, point: Point, step: float) -> tuple[Point, float] | None:
-        """The next point, which lands on an end of the interval if it gets there, and the next step's length."""
+        """The next point, which lands on an end of the interval if it gets there, and the next step's length.
+
+        Far from a fold it is first sought at a fixed p, which needs one equation for all of Newton's steps.
+        """
         low, high = sorted(self.ends)
         units = self._units(point.iterate)
         tangent = point.tangent / np.linalg.norm(point.tangent / units)
         while step > _SHORTEST_STEP:
             guess = point.place + step * tangent
             if low < guess[-1] < high:
-                found = self.corrected(guess, tangent, point.held)
+                is_level = self.p_share(point) > _LEVEL
+                found = self.at_value(guess[:-1], guess[-1], np.sign(tangent[-1]), point.held) if is_level else None
+                found = found or self.corrected(guess, tangent, point.held)
             else:
                 end = high if tangent[-1] > 0 else low
                 guess = point.place + (end - point.p) / tangent[-1] * tangent
