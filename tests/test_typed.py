@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from fe2kind_cli import InputError, SolveError, solve
+from fe2kind_cli import InputError, SolveError, solve, solve_problem
 from fe2kind_cli.formula.scope import Scope
 from tests.known import assert_holds, assert_solved, cases_in
 
@@ -71,6 +71,12 @@ def test_a_solution_that_is_rough_at_a_hole_has_values_there_and_can_be_saved(tm
     assert solution([0, 1]) == pytest.approx([0, 0], abs=1e-7)
     solution.save(tmp_path / "out")
     assert np.isfinite(np.loadtxt(tmp_path / "out" / "solution.csv", delimiter=",", skiprows=1)).all()
+
+
+def test_a_nonlinear_solution_has_a_value_at_a_hole():
+    integral = "integral((min(x, y) - x*y)/sqrt(x*(1 - x)*y*(1 - y))*u(y))"
+    equation = f"u(x) = 0.75*sqrt(x*(1 - x)) + 0.5*{integral} + 0.1*(u(x)^2 - x*(1 - x))"
+    assert solve_problem({"equation": equation, "domain": [0, 1]})([0, 0.5, 1]) == pytest.approx([0, 0.5, 0], abs=1e-7)
 
 
 def test_rounding_in_the_formula_counts_on_points(tmp_path):

@@ -191,10 +191,12 @@ class StateSeries:
         else:
             values, is_outside = piece.polynomial(labels, x[0]), (x[0] < piece.edges[0]) | (x[0] > piece.edges[-1])
             redo = np.flatnonzero(piece.rough[panel_of(piece.edges, x[0])] | is_outside)
-        if len(redo) and equation.nonlinear is not None:
-            values[redo, 0] = _as_trial(equation, pieces).solved(Place(state, labels[redo], x[:, redo]))[state]
-        elif len(redo):
-            at = state, labels[redo], _off_holes(system, pieces, state, labels[redo], x[:, redo])
+        if not len(redo):
+            return values
+        at = state, labels[redo], _off_holes(system, pieces, state, labels[redo], x[:, redo])
+        if equation.nonlinear is not None:
+            values[redo, 0] = _as_trial(equation, pieces).solved(Place(*at))[state]
+        else:
             through = equation.right_hand_side(system.joined(*at), self.factors, image(system, pieces, *at).values)
             values[redo] = through if system.supplies else np.where(self.factors == 0, values[redo], through)
         return values
