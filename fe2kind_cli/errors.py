@@ -26,6 +26,14 @@ class DeclinedError(InputError):
     """A solver does not apply to the equation."""
 
 
+class DivergenceError(InputError):
+    """The integral over y has no value at one x."""
+
+    def __init__(self, message: str, key: KeyPath = (), x: float = 0.0) -> None:
+        super().__init__(message, key)
+        self.x = x
+
+
 class SolveError(Fe2kindError):
     """The input was understood, but no solution came out."""
 

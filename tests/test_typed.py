@@ -79,6 +79,31 @@ def test_a_nonlinear_solution_has_a_value_at_a_hole():
     assert solve_problem({"equation": equation, "domain": [0, 1]})([0, 0.5, 1]) == pytest.approx([0, 0.5, 0], abs=1e-7)
 
 
+def test_a_solution_that_is_infinite_at_a_corner_is_so_there_and_can_be_saved(tmp_path):
+    solution = solve("1/(x + y)", [0, 1], forcing="x^-0.1", lam=0.02)
+    assert solution.warning_codes == ["corner"]
+    assert solution(0) == np.inf and np.isfinite(solution([1e-3, 1])).all()
+    solution.save(tmp_path / "out")
+    assert np.loadtxt(tmp_path / "out" / "solution.csv", delimiter=",", skiprows=1)[0, 0] > 0
+
+
+@pytest.mark.parametrize("product", ["0.45*x*u(x)*integral(u(y)/(x + y))", "u(x)*integral(u(y)/(x + y))*0.9*x/2"])
+def test_chandrasekhars_equation_as_it_is_printed(product):
+    solution = solve_problem({"equation": f"u(x) = 1 + {product}", "domain": [0, 1]}, report={"mass": "integral(u(x))"})
+    assert solution.converged and solution.error < 1e-9 and solution(0) == pytest.approx(1)
+    assert_holds(solution.report["mass"], (1 - np.sqrt(0.1)) / 0.45)
+
+
+@pytest.mark.parametrize("power", [1, 0.5])
+def test_a_price_in_levels_under_an_autoregression_in_logarithms(power, tmp_path):
+    solution = solve("lognormal_pdf(y, 0.8*log(x), 0.1)", [0, "inf"], forcing=f"x^{power}", lam=0.9)
+    x, t = np.array([0.05, 1, 3]), np.arange(400)[:, None]
+    terms = 0.9**t * x ** (power * 0.8**t) * np.exp((0.1 * power) ** 2 / 2 * (1 - 0.64**t) / 0.36)
+    assert solution.converged and solution.warning_codes == ["corner"]
+    assert solution(x) == pytest.approx(terms.sum(axis=0), rel=1e-9)
+    solution.save(tmp_path / "out")
+
+
 def test_rounding_in_the_formula_counts_on_points(tmp_path):
     sites = np.random.default_rng(0).uniform([5, 45], [15, 55], (60, 2))
     np.savetxt(tmp_path / "sites.csv", sites, delimiter=",", header="x,y", comments="")

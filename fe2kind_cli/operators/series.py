@@ -12,6 +12,7 @@ from fe2kind_cli.equation.domains.points import Rule, composite_gauss
 from fe2kind_cli.equation.domains.shapes import Shape
 from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.system import System, Term
+from fe2kind_cli.errors import DivergenceError
 from fe2kind_cli.operators.nonlinear.trial import Place, Trial
 from fe2kind_cli.operators.pieces import Piece, blocks_at
 from fe2kind_cli.operators.spaces import Space
@@ -182,6 +183,27 @@ class StateSeries:
                 pieces.append(Piece(coefficients, rule=(own[:-count].reshape(-1, count), own[-count:])))
         return pieces
 
+    def _through_equation(self, equation: Equation, pieces: list[Piece], at: Place, series: Floats) -> Floats:
+        """(n, modes). series: the polynomials' values there.
+
+        At a corner the integral may diverge. u is then infinite there, or in a nonlinear equation undefined.
+        """
+        system, edges = equation.system, pieces[at.state].edges
+        try:
+            if equation.nonlinear is not None:
+                return _as_trial(equation, pieces).solved(at)[at.state][:, None]
+            found = equation.right_hand_side(system.joined(*at), self.factors, image(system, pieces, *at).values)
+            return found if system.supplies else np.where(self.factors == 0, series, found)
+        except DivergenceError as divergence:
+            others = at.x[0] != divergence.x
+            if edges is None or divergence.x not in edges or others.all():
+                raise
+        found = np.copysign(np.inf if equation.nonlinear is None else np.nan, series.real).astype(series.dtype)
+        if others.any():
+            rest = Place(at.state, at.labels[others], at.x[:, others])
+            found[others] = self._through_equation(equation, pieces, rest, series[others])
+        return found
+
     def _in_state(self, equation: Equation, pieces: list[Piece], state: int, labels: Ints, x: Floats) -> Floats:
         system, piece = equation.system, pieces[state]
         if not system.unknowns[state].box.dimension:
@@ -191,14 +213,9 @@ class StateSeries:
         else:
             values, is_outside = piece.polynomial(labels, x[0]), (x[0] < piece.edges[0]) | (x[0] > piece.edges[-1])
             redo = np.flatnonzero(piece.rough[panel_of(piece.edges, x[0])] | is_outside)
-        if not len(redo):
-            return values
-        at = state, labels[redo], _off_holes(system, pieces, state, labels[redo], x[:, redo])
-        if equation.nonlinear is not None:
-            values[redo, 0] = _as_trial(equation, pieces).solved(Place(*at))[state]
-        else:
-            through = equation.right_hand_side(system.joined(*at), self.factors, image(system, pieces, *at).values)
-            values[redo] = through if system.supplies else np.where(self.factors == 0, values[redo], through)
+        if len(redo):
+            at = Place(state, labels[redo], _off_holes(system, pieces, state, labels[redo], x[:, redo]))
+            values[redo] = self._through_equation(equation, pieces, at, values[redo])
         return values
 
     def values(self, equation: Equation, x: Floats) -> Floats:

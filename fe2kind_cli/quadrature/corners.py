@@ -17,6 +17,9 @@ _DISTANCES = np.array([1e-5, 1e-7])  # of the span: near enough to see the corne
 _APART = 0.7  # y's distance over x's, which keeps the two off the diagonal
 _STEADY = 0.05  # distance × kernel changes by less than this share between the two, as for no other power
 _FAINT = 1e-6  # a smaller distance × kernel, which has no unit, changes the solution by too little to matter
+# Of the span: two points ever nearer to a wall, and how near to it their rows must stay. x^0.15 does.
+_NEAR_A_WALL, _STAYING = (1e-60, 1e-120), (1e-8, 1e-16)
+_LOG_STEP = 0.005  # of the sum over log y there, which sees a shock with a standard deviation as small
 
 
 def corners(system: System, state: int, edges: Floats) -> Floats:
@@ -37,3 +40,20 @@ def corners(system: System, state: int, edges: Floats) -> Floats:
         is_inside = box.contains(x[None, :, 0]) & box.contains(y[None, :, 0])
         is_corner |= (is_steady.any(axis=0) & is_inside).reshape(len(approaches), -1).any(axis=0)
     return edges[is_corner]
+
+
+def has_sticky_wall(system: System, state: int, edges: Floats) -> bool:
+    """Whether a line starts at 0, and a point near there sends mass to points near there, however near it is.
+
+    An autoregression in log x does so, by way of powers of x, which `corners` does not see since y keeps no proportion
+    to x. The wall then is an infinite end in disguise, and u may change all the way to it.
+    """
+    terms = [term for term in system.into[state] if term.source == state]
+    if edges[0] != 0 or system.unknowns[state].box.low[0] != 0:
+        return False
+    kept = np.zeros(2)
+    for term, (index, (near, staying)) in product(terms, enumerate(zip(_NEAR_A_WALL, _STAYING, strict=True))):
+        x = with_constants(term, np.array([[near * edges[-1]]]))
+        y = edges[-1] * np.exp(np.arange(np.log(near * staying), np.log(staying), _LOG_STEP))
+        kept[index] += _LOG_STEP * np.nansum(y * np.abs(term.kernel.program.stacked(x[:, :, None], [y[None]])))
+    return bool(kept[0] > _FAINT and abs(kept[1] - kept[0]) < _STEADY * kept[0])

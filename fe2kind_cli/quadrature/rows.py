@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 from fe2kind_cli.arrays import TINY, Floats, Ints, Mask
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.roots import linear_roots, switches_in_y
-from fe2kind_cli.errors import InputError
+from fe2kind_cli.errors import DivergenceError
 from fe2kind_cli.formula.switches import Kind
 from fe2kind_cli.quadrature.panels import ORDER
 from fe2kind_cli.quadrature.pieces import (
@@ -275,9 +275,10 @@ class _Block:
         divergent = np.flatnonzero(heavy & (pieces.far < _NEAREST))
         if len(divergent):
             at = pieces.take(divergent[0])
-            raise InputError(
+            raise DivergenceError(
                 f"the integral diverges: at x = {self._x[0, at.row]:.6g} the singularity at y = {at.anchor:.6g} is not "
-                "integrable. It must be weaker than 1/|x - y|; principal values are not supported."
+                "integrable. It must be weaker than 1/|x - y|; principal values are not supported.",
+                x=float(self._x[0, at.row]),
             )
 
     def _moments(self, pieces: Pieces, found: Sample, done: Mask) -> Floats:

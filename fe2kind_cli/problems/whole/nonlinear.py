@@ -1,5 +1,6 @@
 """From equations as they were read to their nonlinear form, and to its skeleton."""
 
+import math
 from collections.abc import Callable
 
 from fe2kind_cli.equation.joined import Key
@@ -7,8 +8,9 @@ from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.nonlinear import EVERYWHERE, Integral, Nonlinear
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula import unknowns
-from fe2kind_cli.formula.calculus import derivatives
-from fe2kind_cli.formula.graph import ONE, ZERO, Expr, ordered, substitute, total, variable
+from fe2kind_cli.formula.calculus import degree, derivatives
+from fe2kind_cli.formula.graph import ON_X, ONE, ZERO, Expr, ordered, substitute, total, variable
+from fe2kind_cli.formula.switches import singular_switches
 from fe2kind_cli.formula.unknowns import STRENGTH, at_x, has_coordinate, index_of, state_of, unknowns_in
 from fe2kind_cli.problems.whole.linear import Linear
 from fe2kind_cli.problems.whole.products import products
@@ -19,6 +21,10 @@ AsKernel = Callable[[Expr, int, int], Kernel]  # from a formula, its target and 
 
 def _turned(formula: Expr, side: str, to: str) -> Expr:
     return substitute(formula, {node: variable(to, node.value) for node in ordered([formula]) if node.op == side})
+
+
+def _factors_of(node: Expr) -> list[Expr]:
+    return [factor for arg in node.args for factor in _factors_of(arg)] if node.op == "mul" else [node]
 
 
 class _Assembly:
@@ -48,9 +54,24 @@ class _Assembly:
             self._numbers |= {node} if host == EVERYWHERE else set()
         return self._known[host, source, core, density]
 
+    def _with_factors_inside(self, formula: Expr) -> Expr:
+        """x·∫f/(x + y) as ∫x·f/(x + y), since a polynomial in x may vanish just where its integral diverges."""
+        shared, replacements = self._reading.shared, {}
+        for node in (node for node in ordered([formula]) if node.op == "mul"):
+            factors = _factors_of(node)
+            integrals = [one for one in factors if unknowns_in(one) == [one] and state_of(one) is None]
+            in_x = [one for one in factors if not unknowns_in(one) and 0 < degree(one, ON_X) < math.inf]
+            if len(integrals) != 1 or not in_x:
+                continue
+            written = shared.integrals[index_of(integrals[0])]
+            if any(has_coordinate(one, "x") for one in singular_switches(written.integrand)):
+                inside = shared.integral(written._replace(integrand=math.prod(in_x, start=written.integrand)))
+                replacements[node] = math.prod((one for one in factors if one not in in_x + integrals), start=inside)
+        return substitute(formula, replacements)
+
     def with_integrals(self, formula: Expr, target: int, factor: Expr = ONE) -> Expr:
         """The formula, with each integral that was typed as a sum of those that are computed, times a factor."""
-        replacements = {}
+        formula, replacements = self._with_factors_inside(formula), {}
         for node in (node for node in unknowns_in(formula) if state_of(node) is None):
             written = self._reading.shared.integrals[index_of(node)]
             source = self._reading.source_of(written, target)

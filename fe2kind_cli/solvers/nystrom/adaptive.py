@@ -207,8 +207,14 @@ def run(
             return found
     seconds = effort * (_GRID_SECONDS if equation.is_system else _LINE_SECONDS)
     first = dominance(equation.by_states, tolerance, seconds, context)
-    scheme = BoundedScheme(equation.by_states, tolerance, Work(seconds), asking, first.system, first.edges)
-    found = _refined(scheme, context, improve)
+
+    def on_panels() -> BoundedScheme:
+        return BoundedScheme(equation.by_states, tolerance, Work(seconds), asking, first.system, first.edges)
+
+    found = _refined(on_panels(), context, improve)
+    if not found.solution.converged and (second := on_panels()).take_sticky_walls_as_corners():
+        again = _refined(second, context, improve)
+        found = again if again.best.error < found.best.error else found
     found.solution = judge(replace(found.solution, equation=equation), first.findings_on(found.solution))
     return found
 

@@ -15,6 +15,7 @@ from fe2kind_cli.operators.coupled import SystemOperator, entries_of
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.operators.spectrum import SPARE
+from fe2kind_cli.quadrature.corners import has_sticky_wall
 from fe2kind_cli.quadrature.following import axis_breaks, curves_of, following
 from fe2kind_cli.quadrature.grids import Grid
 from fe2kind_cli.quadrature.layout import first_panels, panels_by_state
@@ -67,6 +68,15 @@ class BoundedScheme:
         self._points = [np.empty((unknown.width, 0)) for unknown in unknowns]
         for state, _, _, x in () if asking.points is None else self._system.located(asking.points):
             self._points[state] = x
+
+    def take_sticky_walls_as_corners(self) -> bool:
+        """Whether there are any. u need not be rough at one, so this is for a second try."""
+        is_changed = False
+        for state, panels in self._panels.items():
+            if 0 not in panels.corners and has_sticky_wall(self._system, state, panels.edges):
+                self._panels[state] = replace(panels, poles=(0.0, *panels.poles), corners=(0.0, *panels.corners))
+                is_changed = True
+        return is_changed
 
     def _grid_space(self, state: int, grid: Grid) -> Space:
         return Space.of(following(grid, curves_of(self.equation)[self._system.unknowns[state].index]))
