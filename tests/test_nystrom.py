@@ -166,3 +166,11 @@ def test_what_has_no_answer_is_refused():
 def test_a_real_kernel_can_have_imaginary_eigenvalues():
     solution = solve("sin(x - y)", [0, "2*pi"], modes=2)
     np.testing.assert_allclose(solution.all_eigenvalues, [np.pi * 1j, -np.pi * 1j], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "is_one_round"), [("normal_pdf(y, 0.9*x, 0.1)", True), ("normal_pdf(y, x, 0.002)", False)]
+)
+def test_a_kernel_that_few_nodes_resolve_takes_one_round(kernel, is_one_round):
+    solution = solve(kernel, [-0.6, 0.6], forcing=1, lam=0.9)
+    assert solution.converged and (len(solution.arrays["trace_nodes"]) == 1) == is_one_round

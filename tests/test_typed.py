@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from fe2kind_cli import InputError, SolveError, solve, solve_problem
+from fe2kind_cli import FormulaProblem, InputError, SolveError, solve, solve_problem
 from fe2kind_cli.formula.scope import Scope
+from fe2kind_cli.quadrature.layout import first_panels
 from tests.known import assert_holds, assert_solved, cases_in
 
 LINE, CIRCLE = ["-inf", "inf"], [0, "2*pi"]
@@ -102,6 +103,12 @@ def test_a_price_in_levels_under_an_autoregression_in_logarithms(power, tmp_path
     assert solution.converged and solution.warning_codes == ["corner"]
     assert solution(x) == pytest.approx(terms.sum(axis=0), rel=1e-9)
     solution.save(tmp_path / "out")
+
+
+def test_a_wall_whose_row_diverges_on_one_side_of_the_diagonal_is_a_corner():
+    """The chain of Diaconis and Freedman."""
+    equation = FormulaProblem(kernel="(x < y)/(2*y) + (x > y)/(2*(1 - y))", domain=[0, 1]).equation()
+    assert first_panels(equation).corners == (0, 1)
 
 
 def test_rounding_in_the_formula_counts_on_points(tmp_path):

@@ -24,7 +24,7 @@ class Piece(NamedTuple):
         if self.rule is not None:
             return self.rule[0]
         assert self.edges is not None
-        return (self.edges[None, 1:] + self.edges[None, :-1]) / 2
+        return np.asarray((self.edges[None, 1:] + self.edges[None, :-1]) / 2)
 
     def polynomial(self, labels: Ints, x: Floats) -> Floats:
         """(n, modes) at points (n,) of a line; constant past the ends."""

@@ -104,15 +104,16 @@ def image(
     return found
 
 
-def holes(system: System, pieces: list[Piece], state: int, labels: Ints, x: Floats) -> Mask:
+def holes(system: System, sources: list[Floats], state: int, labels: Ints, x: Floats) -> Mask:
     """The points of a state at which a term is 0/0 for every y, as a radial kernel is at r = 0.
 
     u has a limit there, which is better taken from beside the point than from the limit of each value of the kernel.
+
+    sources: for each state, the points y that are tried.
     """
     found = np.zeros(len(labels), bool)
     for term in (term for term in system.into[state] if term.source >= 0):
-        source, (points, blocks) = pieces[term.source], blocks_at(term, labels)
-        y = source.inner_points[:, None, :]
+        y, (points, blocks) = sources[term.source][:, None, :], blocks_at(term, labels)
         values = term.kernel.program.stacked(term.at(x[:, points], blocks)[:, :, None], y)[0]
         found[points[np.isnan(values).all(axis=1)]] = True
     return found
@@ -124,7 +125,8 @@ def _off_holes(system: System, pieces: list[Piece], state: int, labels: Ints, x:
     if edges is None:
         return x
     on_edges, moved = np.flatnonzero(np.isin(x[0], edges)), x.copy()
-    chosen = on_edges[holes(system, pieces, state, labels[on_edges], x[:, on_edges])]
+    sources = [piece.inner_points for piece in pieces]
+    chosen = on_edges[holes(system, sources, state, labels[on_edges], x[:, on_edges])]
     moved[0, chosen] = just_inside(edges, x[0, chosen])
     return moved
 
@@ -202,7 +204,7 @@ class StateSeries:
         if others.any():
             rest = Place(at.state, at.labels[others], at.x[:, others])
             found[others] = self._through_equation(equation, pieces, rest, series[others])
-        return found
+        return np.asarray(found)
 
     def _in_state(self, equation: Equation, pieces: list[Piece], state: int, labels: Ints, x: Floats) -> Floats:
         system, piece = equation.system, pieces[state]

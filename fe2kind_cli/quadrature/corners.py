@@ -14,7 +14,8 @@ from fe2kind_cli.equation.system import System
 from fe2kind_cli.quadrature.breaks import with_constants
 
 _DISTANCES = np.array([1e-5, 1e-7])  # of the span: near enough to see the corner alone, and far from rounding
-_APART = 0.7  # y's distance over x's, which keeps the two off the diagonal
+# The distances of x and of y, as shares of those: side by side but off the diagonal, and with x all but at the corner.
+_APPROACHES = ((1.0, 0.7), (1e-7, 1.0))
 _STEADY = 0.05  # distance × kernel changes by less than this share between the two, as for no other power
 _FAINT = 1e-6  # a smaller distance × kernel, which has no unit, changes the solution by too little to matter
 # Of the span: two points ever nearer to a wall, and how near to it their rows must stay. x^0.15 does.
@@ -29,9 +30,9 @@ def corners(system: System, state: int, edges: Floats) -> Floats:
     is_corner = np.zeros(len(edges), bool)
     partners = [edges, np.concatenate([edges[-1:], edges[1:-1], edges[:1]])] if box.bounded else [edges]
     terms = [term for term in system.into[state] if term.source == state]
-    approaches = list(product(partners, (-1, 1), (-1, 1)))
-    x = np.concatenate([edges[:, None] + side * steps for _, side, _ in approaches])
-    y = np.concatenate([others[:, None] + side * _APART * steps for others, _, side in approaches])
+    approaches = list(product(partners, (-1, 1), (-1, 1), _APPROACHES))
+    x = np.concatenate([edges[:, None] + side * shares[0] * steps for _, side, _, shares in approaches])
+    y = np.concatenate([others[:, None] + side * shares[1] * steps for others, _, side, shares in approaches])
     for term in terms if len(edges) else []:
         at = with_constants(term, x.reshape(1, -1))
         values = term.kernel.program.stacked(at, np.resize(y, (1, at.shape[1])))[0]

@@ -135,9 +135,8 @@ class Evaluator:
         polynomial = Evaluation(row @ self.mode.u, float(operator.polynomial_errors(self.mode.u[:, None])[first, 0]))
         if self.equation.nonlinear is not None:
             return polynomial, row
-        is_a_hole = (
-            x[0, 0] in panels.edges and holes(system, operator.pieces(self.mode.u[:, None]), state, labels, x)[0]
-        )
+        sources = [space.nodes for space in operator.spaces]
+        is_a_hole = x[0, 0] in panels.edges and holes(system, sources, state, labels, x)[0]
         try:
             found = self._as_a_limit(state, labels, x, panels) if is_a_hole else self._by_rows(point)
         except InputError:
