@@ -112,7 +112,7 @@ class Equation:
         if not isinstance(states, States):
             states = States.of([State("u", Box(self.domain.low, self.domain.high))], named=False)
         found = System.of(states, self.kernel, self.forcing)
-        return found if self.nonlinear is None else found.with_cores(self.nonlinear)
+        return found if self.nonlinear is None else found.with_integrals(self.nonlinear)
 
     @cached_property
     def places(self) -> list[list[Landmark]]:

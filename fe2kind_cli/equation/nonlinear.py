@@ -1,8 +1,8 @@
 """A nonlinear equation as quadrature sees it: formulas at each point, which are joined by integrals.
 
 Each state has a *residual*, its equation's left side less its right side. That is a formula in x, in the states' values
-at x, and in the values of some integrals. Each integral is ∫core(x, y)·density(y) dy. The *density* holds the unknowns,
-and is interpolated between the nodes. The *core* seldom does, so that its rows are integrated only once.
+at x, and in the values of some integrals. Each integral is ∫kernel(x, y)·density(y) dy. The *density* holds the
+unknowns, and is interpolated between the nodes. The *kernel* seldom does, so that its rows are integrated only once.
 """
 
 from dataclasses import dataclass, replace
@@ -22,13 +22,13 @@ EVERYWHERE = -1  # the target of an integral that is one number, whatever x is
 class Integral:
     target: int  # the state in whose domain x lies, or EVERYWHERE
     source: int  # the state in whose domain y lies
-    core: Kernel
+    kernel: Kernel
     density: Expr
-    frozen: Kernel  # the core, with the first guess in place of any unknown
+    frozen: Kernel  # the kernel, with the first guess in place of any unknown
 
     @cached_property
     def is_fixed(self) -> bool:
-        return not unknowns_in(self.core.source)
+        return not unknowns_in(self.kernel.source)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Nonlinear:
 
     @property
     def formulas(self) -> list[Expr]:
-        return [*self.residuals, *(part for one in self.integrals for part in (one.core.source, one.density))]
+        return [*self.residuals, *(part for one in self.integrals for part in (one.kernel.source, one.density))]
 
     @property
     def conditions(self) -> list[int]:
@@ -69,9 +69,9 @@ class Nonlinear:
     def is_explicit(self, state: int) -> bool:
         """Whether its equation gives the state's value at x from the integrals and the numbers alone."""
         residual, own = self.residuals[state], {at_x(other) for other in self.groups[state]}
-        cores = [one.core.source for one in self.integrals if one.target == state]
+        kernels = [one.kernel.source for one in self.integrals if one.target == state]
         right = [residual.args[1]] if residual.op == "sub" and residual.args[0] is at_x(state) else [residual]
-        return all(own.isdisjoint(unknowns_in(formula)) for formula in right + cores)
+        return all(own.isdisjoint(unknowns_in(formula)) for formula in right + kernels)
 
     @cached_property
     def has_kinks(self) -> bool:

@@ -78,7 +78,7 @@ class Term:
     constants: Floats  # (constants, blocks): what the labels make of the formula's parts that depend on them alone
     kernel: Kernel
     widths: tuple[int, int]  # of the target and of the source
-    integral: int = 0  # in a nonlinear equation, the one whose core it is a part of
+    integral: int = 0  # in a nonlinear equation, the one whose kernel it is a part of
 
     def at(self, x: Floats, blocks: Ints) -> Floats:
         """The kernel's x, for continuous coordinates (width, n) and a block for each."""
@@ -182,7 +182,7 @@ class System:
         supplies = [term for (a,), block in forcings.items() for term in terms_of(block, unknowns[a], SUPPLY)]
         return cls(domain, unknowns, terms, supplies)
 
-    def with_cores(self, nonlinear: Nonlinear) -> "System":
+    def with_integrals(self, nonlinear: Nonlinear) -> "System":
         """With the terms of each integral that depends on x kept apart, since each has a density of its own."""
         terms = [
             replace(term, integral=index)

@@ -163,7 +163,7 @@ class SystemOperator(Operator):
         return np.asarray(self.starts[state] + self.spaces[state].size * labels)
 
     def _matrix(self, entries: float) -> Floats | BlockMatrix:
-        if self.equation.nonlinear is not None:  # its cores act on different densities, and have no sum
+        if self.equation.nonlinear is not None:  # its kernels act on different densities, and have no sum
             return BlockMatrix(self.size, [])
         if len(self.couplings) == 1 and self.couplings[0].blocks.shape == (1, self.size, self.size):
             return np.asarray(self.couplings[0].blocks[0])

@@ -18,18 +18,16 @@ from fe2kind_cli.equation.equation import Equation
 from fe2kind_cli.equation.joined import Joined, Key
 from fe2kind_cli.equation.kernel import Kernel
 from fe2kind_cli.equation.probing.landmarks import blind_guess
-from fe2kind_cli.errors import InputError, KeyPath, suggest
+from fe2kind_cli.errors import InputError, KeyPath
 from fe2kind_cli.formula import complexes
 from fe2kind_cli.formula.definitions import Definition
 from fe2kind_cli.formula.diagonal import without_diagonal_noise
 from fe2kind_cli.formula.functions import Tensor
 from fe2kind_cli.formula.graph import ON_X, ON_Y, ZERO, Expr, ordered, substitute, variable
-from fe2kind_cli.formula.printing import printed
 from fe2kind_cli.formula.quotients import without_holes
 from fe2kind_cli.formula.scope import Scope
 from fe2kind_cli.formula.syntax import parse, spell
 from fe2kind_cli.formula.syntax import sides_of as sides_of_equation
-from fe2kind_cli.formula.unknowns import unknowns_in
 from fe2kind_cli.inputs import shapes
 from fe2kind_cli.problems.base import Exact
 from fe2kind_cli.problems.domains import box_of, ranges_of, sides_of
@@ -39,8 +37,7 @@ from fe2kind_cli.problems.parameters import names_in, numbers_in, split_element,
 from fe2kind_cli.problems.scopes import ParameterScope, Scopes, at_key
 from fe2kind_cli.problems.shapes import shape_of
 from fe2kind_cli.problems.systems import Wiring, states_of
-from fe2kind_cli.problems.whole.linear import Linear, as_linear
-from fe2kind_cli.problems.whole.nonlinear import as_nonlinear, skeleton
+from fe2kind_cli.problems.whole.forms import Whole
 from fe2kind_cli.problems.whole.reading import Reading
 
 Functions = dict[KeyPath, Callable[..., Any]]  # NumPy callables, by the key of the formula that each stands in for
@@ -52,6 +49,10 @@ def _spelled(source: Any) -> str:
     if isinstance(source, str):
         return spell(parse(source))
     return f"{source:.15g}" if isinstance(source, float) else str(source)
+
+
+def _spelled_equation(text: str) -> str:
+    return " = ".join(map(_spelled, sides_of_equation(text)))
 
 
 def _from_function(function: Callable[..., Any], scope: Scope, sides: dict[str, Domain]) -> Expr:
@@ -73,14 +74,16 @@ class FormulaProblem(FormulaSettings):
         return Scopes(partial(ParameterScope, self.parameters, self.lambda_))
 
     @cached_property
-    def _reading(self) -> Reading:
+    def _whole(self) -> Whole:
+        """Of a problem that has `equation` or `equations`."""
         states = self._domain.states if isinstance(self._domain, States) else [("u", self._domain)]
         names, domains = map(list, zip(*states, strict=True))
-        return Reading(self._texts, names, domains, self.parameters, self.lambda_)
+        reading = Reading(self._texts, names, domains, self.parameters, self.lambda_)
+        return Whole(reading, self._domain, self.start, self._as_kernel)
 
     @property
     def _scopes(self) -> Scopes:
-        return self._reading.scopes if self._texts else self._constants
+        return self._whole.reading.scopes if self._texts else self._constants
 
     @cached_property
     def _domain(self) -> Domain:
@@ -157,47 +160,6 @@ class FormulaProblem(FormulaSettings):
         }
         return Joined(blocks, self._domain.dimension)
 
-    @cached_property
-    def _linear(self) -> Linear | None:
-        """Of an equation that is typed whole."""
-        found = as_linear(self._reading) if self._texts else None
-        is_complex = found and any(one.op == "complex" for part in found for one in part.values())
-        if is_complex and self._reading.shared.are_taken_apart:
-            raise InputError(
-                "re, im and conj of a complex unknown are not linear. Make two states of its parts.",
-                next(iter(self._texts)),
-            )
-        return found
-
-    def _between(self, expression: Expr, target: int, source: int) -> Kernel:
-        return self._as_kernel(expression, self._reading.domains[target], self._reading.domains[source])
-
-    def _from_formulas(self, formulas: Linear) -> tuple[Kernel, Kernel | None]:
-        dimensions = [max(1, domain.dimension) for domain in self._reading.domains]
-        kernels = {key: self._between(one, *key) for key, one in formulas.kernels.items()}
-        forcings = {key: Kernel(one, dimensions[key[0]]) for key, one in formulas.forcings.items()}
-        if self.states is None:
-            return kernels.get((0, 0), Kernel(ZERO, dimensions[0])), forcings.get((0,))
-        return Joined(kernels, self._domain.dimension), Joined(forcings, self._domain.dimension) if forcings else None
-
-    def _start_of(self, state: int) -> Expr | None:
-        name, domain = self._reading.names[state], self._reading.domains[state]
-        given = self.start.get(name) if isinstance(self.start, dict) else self.start
-        with at_key("start", *[name] * isinstance(self.start, dict)):
-            guess = None if given is None else self._scope_on(domain, domain).scalar(given)
-            if guess is not None and (guess.depends & ON_Y or unknowns_in(guess) or guess.op == "complex"):
-                raise InputError("a first guess is a number, or a real formula in x.")
-        return guess
-
-    def _as_nonlinear(self) -> Equation:
-        for name in self.start if isinstance(self.start, dict) else ():
-            if name not in self._reading.names:
-                raise InputError(f"there is no state '{name}'. {suggest(name, self._reading.names)}", ("start", name))
-        starts = [self._start_of(state) for state in range(len(self._reading.names))]
-        nonlinear = as_nonlinear(self._reading, starts, self._between)
-        kernel, forcing = self._from_formulas(skeleton(self._reading, nonlinear))
-        return Equation(kernel, self._domain, forcing, nonlinear=nonlinear)
-
     def _refuse_eigenproblems_keys(self, advice: str) -> None:
         for key in ("modes", "normalize", "explained", "spectrum"):
             if getattr(self, key) != self.defaults()[key]:
@@ -205,8 +167,8 @@ class FormulaProblem(FormulaSettings):
 
     def _kernel_and_forcing(self, functions: Functions) -> tuple[Kernel, Kernel | None]:
         domain, is_forced = self._domain, self.forcing is not None
-        if self._linear is not None:
-            return self._from_formulas(self._linear)
+        if self._texts and self._whole.linear is not None:
+            return self._whole.kernel_and_forcing(self._whole.linear)
         if self.states is None:
             self._scope_on(domain, domain)
             self._scopes.refuse_faults()
@@ -223,9 +185,9 @@ class FormulaProblem(FormulaSettings):
 
         In a system their keys are pairs, such as ("kernel", "a from b").
         """
-        if self._texts and self._linear is None:
+        if self._texts and self._whole.linear is None:
             self._refuse_eigenproblems_keys("remove it, since this equation is not linear")
-            return self._as_nonlinear()
+            return self._whole.in_nonlinear_form()
         by_path = {key if isinstance(key, tuple) else (key,): one for key, one in (functions or {}).items()}
         kernel, forcing = self._kernel_and_forcing(by_path)
         lam = 1.0 if self._texts else self._scope.constant("lambda")
@@ -250,7 +212,7 @@ class FormulaProblem(FormulaSettings):
         may_change_sign = self.modes > 1 or self.explained or self.spectrum in ("singular", "smallest-real")
         normalize = self.normalize or ("l2" if may_change_sign else "mass")
         found = Equation(kernel, self._domain, forcing, lam, self.modes, normalize, None, self.explained, self.spectrum)
-        return replace(found, as_typed=self._as_nonlinear) if self._texts else found
+        return replace(found, as_typed=self._whole.in_nonlinear_form) if self._texts else found
 
     def exact_solution(self) -> Exact | None:
         return None if self.exact is None else Exact(self._function(("exact",), {}, self._domain))
@@ -306,24 +268,9 @@ class FormulaProblem(FormulaSettings):
     def varied(self, name: str, value: float) -> Self:
         return self.with_numbers({name: value})
 
-    def _understood(self) -> dict[str, str]:
-        """Each equation under its state's name, and the kernel and the forcing that were found in a linear one."""
-        names, lines = self._reading.names, {}
-        for name, sides in zip(names, self._reading.equations, strict=True):
-            lines[f"for {name}"] = " = ".join(map(_spelled, sides_of_equation(self._texts[sides.key])))
-        parts = [] if self._linear is None else [*self._linear.kernels.items(), *self._linear.forcings.items()]
-        for key, formula in parts:
-            domains = [self._reading.domains[state] for state in key]
-            title = "k(x, y)" if len(key) == 2 else "φ(x)"
-            if len(names) > 1:
-                title += f" of {' from '.join(names[state] for state in key)}"
-            dimension = max(one.dimension for one in domains)
-            lines[title] = printed(formula, dimension, self._scope_on(domains[0], domains[-1]).densities)
-        return lines | ({} if self.start is None else {"start": str(self.start)})
-
     def describe(self) -> dict[str, str]:
         if self._texts:
-            lines = self._understood()
+            lines = self._whole.described({key: _spelled_equation(text) for key, text in self._texts.items()})
         elif self.states is not None:
             lines = self._wiring.equations(_spelled)
         else:

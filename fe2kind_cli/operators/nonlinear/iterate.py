@@ -16,7 +16,7 @@ from fe2kind_cli.formula.unknowns import state_of
 from fe2kind_cli.operators.base import Operator
 from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.coupled import SystemOperator
-from fe2kind_cli.operators.nonlinear.cores import continued, core_of, slopes_of
+from fe2kind_cli.operators.nonlinear.kernels import continued, kernel_terms, slopes_of
 from fe2kind_cli.operators.nonlinear.trial import Local, Trial, formula_of
 from fe2kind_cli.operators.term_rows import Rows, noise_on_nodes
 
@@ -26,7 +26,7 @@ _SLIGHT = 1e-5  # of the largest value in any state: a smaller state is measured
 
 
 class Collocation:
-    """The nodes on which a nonlinear equation is solved, with the rows of its fixed cores.
+    """The nodes on which a nonlinear equation is solved, with the rows of its fixed kernels.
 
     operator: that of the equation's skeleton. A system's holds those rows already, and keeps them as it is refined.
     """
@@ -56,7 +56,7 @@ class Collocation:
             shape = np.prod(sides, axis=1)
             rows = Rows(weights.reshape(shape), None if noise is None else noise.reshape(shape))
             terms, source = (
-                core_of(operator.system, integral).terms,
+                kernel_terms(operator.system, integral).terms,
                 (integral.source, operator.spaces[integral.source]),
             )
             yield index, continued(operator.system, terms, source, (*operator.points(integral.target), None), rows)
@@ -217,5 +217,5 @@ class _ChainRule:
             self._hand_on(part, node, part.rows.weights, values)
         if not integral.is_fixed:
             decade = round(np.log10(self._iterate.nodes.tops(trial.u)[trial.starts[integral.source]]))
-            for node, core in slopes_of(trial.system, integral, decade).items():
-                self._hand_on(part, node, trial.rows(core, integral.source, local).weights, trial.densities[index])
+            for node, kernel in slopes_of(trial.system, integral, decade).items():
+                self._hand_on(part, node, trial.rows(kernel, integral.source, local).weights, trial.densities[index])

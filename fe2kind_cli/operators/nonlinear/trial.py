@@ -15,7 +15,7 @@ from fe2kind_cli.formula.calculus import derivatives
 from fe2kind_cli.formula.graph import Expr
 from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.unknowns import STRENGTH, at_x, at_y, unknowns_in
-from fe2kind_cli.operators.nonlinear.cores import Core, continued, core_of
+from fe2kind_cli.operators.nonlinear.kernels import KernelTerms, continued, kernel_terms
 from fe2kind_cli.operators.pieces import Piece
 from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.operators.term_rows import Rows, rows_of
@@ -64,7 +64,7 @@ _ANYWHERE = Place(EVERYWHERE, np.zeros(1, int), np.zeros((1, 1)))
 
 
 class Trial:
-    """u: (n,), by state and then by label. known: the rows of fixed cores at the nodes, which all trials share.
+    """u: (n,), by state and then by label. known: the rows of fixed kernels at the nodes, which all trials share.
 
     strength: the factor on the integrals.
     """
@@ -133,13 +133,13 @@ class Trial:
                 found[state] = Piece(self.series[state], space.panels.edges).polynomial(place.labels, place.x[0])[:, 0]
         return found
 
-    def rows(self, core: Core, source: int, local: Local, space: Space | None = None) -> Rows:
-        """Of a core or a slope of it. space: the source's nodes, if not its own."""
+    def rows(self, kernel: KernelTerms, source: int, local: Local, space: Space | None = None) -> Rows:
+        """Of a kernel or a slope of it. space: the source's nodes, if not its own."""
         place, own = local.place, self.spaces[source]
-        terms, inputs = core.reading(own, self.series) if core.reads else core.terms, None
-        if core.inputs or core.reads:
+        terms, inputs = kernel.reading(own, self.series) if kernel.reads else kernel.terms, None
+        if kernel.inputs or kernel.reads:
             inputs = np.reshape(
-                [np.resize(local.values[node.value], len(place.labels)) for node in core.inputs],
+                [np.resize(local.values[node.value], len(place.labels)) for node in kernel.inputs],
                 (-1, len(place.labels)),
             )
         rows = rows_of(self.system, terms, (source, space or own), place.labels, place.x, self.work, inputs)
@@ -150,7 +150,7 @@ class Trial:
         rows = self._known.get(index) if is_at_nodes else None
         if integral.is_fixed and index in local.rows:
             rows = local.rows[index]
-        local.rows[index] = rows or self.rows(core_of(self.system, integral), integral.source, local)
+        local.rows[index] = rows or self.rows(kernel_terms(self.system, integral), integral.source, local)
         if is_at_nodes and integral.is_fixed:
             self._known[index] = local.rows[index]
         self.work.entries(local.rows[index].weights.size)

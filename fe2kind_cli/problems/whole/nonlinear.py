@@ -36,23 +36,23 @@ class _Assembly:
         self._known: dict[tuple[int, int, Expr, Expr], Expr] = {}
         self._numbers = {at_x(state) for state, domain in enumerate(reading.domains) if not domain.dimension}
 
-    def _frozen(self, core: Expr) -> Expr:
+    def _frozen(self, kernel: Expr) -> Expr:
         guesses = {}
-        for node in unknowns_in(core):
+        for node in unknowns_in(kernel):
             state = state_of(node)
             guesses[node] = _turned(ONE if state is None else self._starts[state] or ONE, "x", node.op)
-        return substitute(core, guesses)
+        return substitute(kernel, guesses)
 
-    def _stand_in(self, target: int, source: int, core: Expr, density: Expr) -> Expr:
-        varying = [node for node in unknowns_in(core) if node.op == "x" and node not in self._numbers]
-        host = target if varying or has_coordinate(core, "x") else EVERYWHERE
-        if (host, source, core, density) not in self._known:
-            node = self._known[host, source, core, density] = unknowns.integral(len(self.integrals))
-            frozen = self._as_kernel(self._frozen(core), target, source)
-            kernel = Kernel(core, frozen.dimension, frozen.hints) if unknowns_in(core) else frozen
-            self.integrals.append(Integral(host, source, kernel, density, frozen))
+    def _stand_in(self, target: int, source: int, kernel: Expr, density: Expr) -> Expr:
+        varying = [node for node in unknowns_in(kernel) if node.op == "x" and node not in self._numbers]
+        host = target if varying or has_coordinate(kernel, "x") else EVERYWHERE
+        if (host, source, kernel, density) not in self._known:
+            node = self._known[host, source, kernel, density] = unknowns.integral(len(self.integrals))
+            frozen = self._as_kernel(self._frozen(kernel), target, source)
+            whole = Kernel(kernel, frozen.dimension, frozen.hints) if unknowns_in(kernel) else frozen
+            self.integrals.append(Integral(host, source, whole, density, frozen))
             self._numbers |= {node} if host == EVERYWHERE else set()
-        return self._known[host, source, core, density]
+        return self._known[host, source, kernel, density]
 
     def _with_factors_inside(self, formula: Expr) -> Expr:
         """x·∫f/(x + y) as ∫x·f/(x + y), since a polynomial in x may vanish just where its integral diverges."""
@@ -77,8 +77,8 @@ class _Assembly:
             source = self._reading.source_of(written, target)
             parts = products(self.with_integrals(written.integrand, target), self._numbers)
             replacements[node] = factor * total(
-                before * self._stand_in(target, source, written.within_limits(core), density)
-                for before, core, density in parts
+                before * self._stand_in(target, source, written.within_limits(kernel), density)
+                for before, kernel, density in parts
             )
         return substitute(formula, replacements)
 

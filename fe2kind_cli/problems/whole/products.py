@@ -1,4 +1,6 @@
-"""Write an integrand as a short sum of products, before(x)·core(x, y)·density(y), with the unknowns out of the core."""
+"""Write an integrand as a short sum of products, before(x)·kernel(x, y)·density(y), with the unknowns out of
+the kernel.
+"""
 
 from collections.abc import Container
 from typing import NamedTuple
@@ -13,7 +15,7 @@ _MOST = 8  # products: each costs a matrix, and products of sums multiply out
 
 class Product(NamedTuple):
     before: Expr = ONE
-    core: Expr = ONE
+    kernel: Expr = ONE
     density: Expr = ONE
 
     def times(self, other: "Product") -> "Product":
@@ -27,11 +29,11 @@ def _whole(node: Expr, numbers: Container[Expr]) -> Product | None:
     """
     held = unknowns_in(node)
     if not held:
-        return Product(core=node)
+        return Product(kernel=node)
     if not has_coordinate(node, "y") and all(one.op == "x" for one in held):
         return Product(before=node)
     is_in_y = not has_coordinate(node, "x") and all(one.op == "y" or one in numbers for one in held)
-    # A polynomial cannot hold a jump that moves, but a core's rows are cut at one.
+    # A polynomial cannot hold a jump that moves, but a kernel's rows are cut at one.
     return Product(density=node) if is_in_y and not moving_switches(node, Kind.JUMP) else None
 
 
@@ -45,18 +47,18 @@ def _taken_apart(node: Expr, numbers: Container[Expr]) -> list[Product] | None:
     if node.op in ("add", "sub") and _whole(node, numbers) is None:
         return products(args[0], numbers) + products(args[1] if node.op == "add" else -args[1], numbers)
     if node.op == "where" and not unknowns_in(args[0]) and _whole(node, numbers) is None:
-        yes = [one._replace(core=apply("where", args[0], one.core, ZERO)) for one in products(args[1], numbers)]
-        no = [one._replace(core=apply("where", args[0], ZERO, one.core)) for one in products(args[2], numbers)]
+        yes = [one._replace(kernel=apply("where", args[0], one.kernel, ZERO)) for one in products(args[1], numbers)]
+        no = [one._replace(kernel=apply("where", args[0], ZERO, one.kernel)) for one in products(args[2], numbers)]
         return yes + no
     return None
 
 
 def products(integrand: Expr, numbers: Container[Expr]) -> list[Product]:
-    """What cannot be taken apart, as 1/(x + y + u(y)), stays in the core, whose rows then change with u."""
+    """What cannot be taken apart, as 1/(x + y + u(y)), stays in the kernel, whose rows then change with u."""
     found = _taken_apart(integrand, numbers) if unknowns_in(integrand) else None
-    cores: dict[tuple[Expr, Expr], Expr] = {}
-    for before, core, density in found or ():
-        cores[before, density] = cores.get((before, density), ZERO) + core
-    if found is None or len(cores) > _MOST:
-        return [_whole(integrand, numbers) or Product(core=integrand)]
-    return [Product(before, core, density) for (before, density), core in cores.items() if core is not ZERO]
+    kernels: dict[tuple[Expr, Expr], Expr] = {}
+    for before, kernel, density in found or ():
+        kernels[before, density] = kernels.get((before, density), ZERO) + kernel
+    if found is None or len(kernels) > _MOST:
+        return [_whole(integrand, numbers) or Product(kernel=integrand)]
+    return [Product(before, kernel, density) for (before, density), kernel in kernels.items() if kernel is not ZERO]

@@ -89,6 +89,7 @@ class Ladder:
         return [ends[side] + (2 * side - 1) * (ends[1] - ends[0]) * _FAR for side in np.flatnonzero(self._is_open)]
 
     def _is_seen(self, p: Floats, rung: int) -> Mask:
+        """(sets,): whether the rung's finer rule can see all of the formulas, inside its ends and past them."""
         ends = self._ends_of(p, rung + 1)
         probes = ends[0] + (ends[1] - ends[0]) * np.linspace(
             _INSIDE, 1 - _INSIDE, round(self._count(rung + 1) / np.pi) + 2
@@ -118,7 +119,15 @@ class Ladder:
         return np.where(can_stay, np.inf, errors), (x, weights, u)
 
     def _compared(self, p: Floats, indices: Ints, rung: int, everywhere: bool, margin: float) -> Batch:
-        """An error is a few times the larger of a number's own gap, and the gap of u times the number's size."""
+        """Solve the sets on one rung's rule and on the next, and keep those whose errors meet the tolerance.
+
+        1. The gap of u is its largest change between the two rules at some points, or that of the eigenvalue.
+        2. Its error is a few times that gap, with rounding and the cut tails added.
+        3. A quantity's error is the larger of a few times its own gap, and the error of u times the quantity's size.
+           Its own gap alone can be small by chance.
+
+        p: (parameters, sets, 1, 1). indices: (sets,), their numbers among all the sets.
+        """
         inner, outer = self._ends_of(p, rung), self._ends_of(p, rung + 1)
         coarse = Stack(self._formulas, p, inner[0], inner[1], self._count(rung))
         fine = Stack(self._formulas, p, outer[0], outer[1], self._count(rung + 1))

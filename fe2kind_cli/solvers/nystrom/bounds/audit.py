@@ -13,7 +13,7 @@ from fe2kind_cli.equation.roots import switches_in_y
 from fe2kind_cli.equation.system import FORCING, Term
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.discrete import Discrete
-from fe2kind_cli.operators.series import image
+from fe2kind_cli.operators.images import image
 from fe2kind_cli.quadrature.panels import ORDER, panel_of
 from fe2kind_cli.quadrature.rows import integrate_rows
 from fe2kind_cli.solvers.nystrom.bounds.elements import Elements

@@ -6,8 +6,8 @@ from fe2kind_cli.arrays import TINY, Floats, Mask
 from fe2kind_cli.equation.probing.outflow import Destinations
 from fe2kind_cli.equation.probing.places import region_around
 from fe2kind_cli.operators.discrete import Discrete
+from fe2kind_cli.operators.images import image
 from fe2kind_cli.operators.perturbation import jumps_across_axes
-from fe2kind_cli.operators.series import image
 from fe2kind_cli.operators.spaces import Space
 from fe2kind_cli.quadrature.following import curves_of, following
 from fe2kind_cli.solvers.nystrom.bounds.elements import Elements

@@ -47,10 +47,10 @@ def _varying(formula: Expr, only_kinks: bool) -> list[Expr]:
 
 
 def _in_y(integral: Integral, only_kinks: bool) -> list[Expr]:
-    """A core's rows are cut at its own switches, but a kink of the core at x = y hands such a place on to u."""
-    moving = moving_switches(integral.core.source)
-    of_core = [s for s in moving if not has_coordinate(s, "x") and all(node.op == "y" for node in unknowns_in(s))]
-    return _varying(integral.density, only_kinks) + of_core
+    """A kernel's rows are cut at its own switches, but a kink of the kernel at x = y hands such a place on to u."""
+    moving = moving_switches(integral.kernel.source)
+    of_kernel = [s for s in moving if not has_coordinate(s, "x") and all(node.op == "y" for node in unknowns_in(s))]
+    return _varying(integral.density, only_kinks) + of_kernel
 
 
 def switch_zeros(iterate: Iterate, state: int, only_kinks: bool) -> tuple[Ints, Floats]:

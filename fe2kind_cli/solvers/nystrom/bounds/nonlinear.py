@@ -1,7 +1,7 @@
 """The bound from the residual, for a nonlinear equation.
 
 Green's operator is the inverse Jacobian. The polynomials now stand for each integral's density as well as for u, so a
-density's defects, its tail and its rounding are carried to the residual through the rows of its core.
+density's defects, its tail and its rounding are carried to the residual through the rows of its kernel.
 """
 
 from collections.abc import Iterator
@@ -13,8 +13,8 @@ from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.equation.nonlinear import EVERYWHERE
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.operators.discrete import Discrete
-from fe2kind_cli.operators.nonlinear.cores import core_of
 from fe2kind_cli.operators.nonlinear.iterate import Iterate, Part
+from fe2kind_cli.operators.nonlinear.kernels import kernel_terms
 from fe2kind_cli.operators.nonlinear.settled import Settled
 from fe2kind_cli.operators.nonlinear.trial import Place, Trial, formula_of
 from fe2kind_cli.operators.spaces import Space
@@ -124,7 +124,7 @@ class NonlinearAssessor(Assessor):
         return _settled(self._discrete).iterate
 
     def _far_importance(self, far: FarField, x: Floats) -> Floats:
-        """Only the core counts, since far out a power of u may leave the range of floats.
+        """Only the kernel counts, since far out a power of u may leave the range of floats.
         The record says how far u holds.
         """
         return 1.0 * (far.distance(x) <= 1)
@@ -223,11 +223,11 @@ class NonlinearAssessor(Assessor):
             for end in cuts.keys() & {2 * source, 2 * source + 1}:
                 cuts[end] += sizes[:, elements.outermost[end]].sum(axis=1)
         leftover, defects = self._discrete.leftovers(1)[:, 0], self._own_defects(noise.size)
-        own_cuts = elements.largest_nearby(np.abs(trial.u)) * elements.is_outermost * self._has_moving_cores
+        own_cuts = elements.largest_nearby(np.abs(trial.u)) * elements.is_outermost * self._has_moving_kernels
         return [Residual(elements, defects, own_cuts, noise, leftover, escapes=cuts, densities=of_densities)]
 
     @property
-    def _has_moving_cores(self) -> bool:
+    def _has_moving_kernels(self) -> bool:
         return not all(one.is_fixed for one in self._iterate.trial.nonlinear.integrals)
 
     def _hidden_errors(self) -> list[ErrorParts]:
@@ -252,7 +252,7 @@ class NonlinearAssessor(Assessor):
         last = peaks[:, elements.outermost[end]].max(axis=1, keepdims=True)
         guess = np.minimum(sizes[:, 1:], sizes[:, :-1]) + np.where(last > STAYS_LARGE * peaks.max(), last, 0)
         local = trial.numbers if integral.target == EVERYWHERE else self._iterate.locals[integral.target]
-        rows = trial.rows(core_of(trial.system, integral), source, local, Space.of(Panels(edges))).weights
+        rows = trial.rows(kernel_terms(trial.system, integral), source, local, Space.of(Panels(edges))).weights
         masses = np.abs(rows.reshape(len(rows), *guess.shape, ORDER).sum(axis=3))
         return np.asarray(self._carried(part, (masses * guess).sum(axis=(1, 2))[:, None])[:, 0] * elements.core)
 

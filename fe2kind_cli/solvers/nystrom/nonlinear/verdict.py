@@ -49,7 +49,7 @@ def _has_unfollowed_jump(iterate: Iterate) -> bool:
             x = iterate.locals[max(0, integral.target)].values
             y = dict(enumerate(trial.system.unknowns[integral.source].points(*trial.nodes_of(integral.source)[1:])))
             y |= {at_y(state).value: values for state, values in trial.own_values(integral.source).items()}
-            if _jumps(integral.core.source, {axis: np.ravel(values)[0] for axis, values in x.items()}, y):
+            if _jumps(integral.kernel.source, {axis: np.ravel(values)[0] for axis, values in x.items()}, y):
                 return True
     return False
 

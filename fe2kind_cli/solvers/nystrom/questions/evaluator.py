@@ -11,7 +11,7 @@ from fe2kind_cli.equation.probing.traits import traits
 from fe2kind_cli.errors import InputError
 from fe2kind_cli.formula.complexes import complex_of
 from fe2kind_cli.formula.graph import Expr
-from fe2kind_cli.operators.series import holes
+from fe2kind_cli.operators.images import holes
 from fe2kind_cli.quadrature.panels import ORDER, Panels, just_inside, panel_of
 from fe2kind_cli.questions.fields import LEFT, StateIntegrand, U, in_states
 from fe2kind_cli.questions.quantities import Answer, Evaluation, Quantities, point_of, shown_name

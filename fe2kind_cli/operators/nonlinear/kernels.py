@@ -1,4 +1,4 @@
-"""The rows of an integral's core, also of one that holds the unknowns."""
+"""The rows of an integral's kernel, also of one that holds the unknowns."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -74,8 +74,10 @@ def _softened(formula: Expr, width: float) -> Expr:
 
 
 @dataclass(frozen=True, eq=False)
-class Core:
-    """A core or a slope of it, in terms. Their kernels take the `inputs` after their constants, and then y's label."""
+class KernelTerms:
+    """A kernel or a slope of it, in terms.
+    Their kernels take the `inputs` after their constants, and then y's label.
+    """
 
     terms: list[Term]
     inputs: list[Expr]  # the unknowns that are read at x, or are numbers
@@ -102,29 +104,29 @@ def _with(term: Term, replacements: dict[Expr, Expr]) -> Term:
     return replace(term, kernel=Kernel(substitute(kernel.source, replacements), kernel.dimension, kernel.hints))
 
 
-def _core(system: System, integral: Integral, kernel: Kernel) -> Core:
+def _in_terms(system: System, integral: Integral, kernel: Kernel) -> KernelTerms:
     target = SUPPLY if integral.target == EVERYWHERE else system.unknowns[integral.target]
     held = unknowns_in(kernel.source)
     inputs, terms = [node for node in held if node.op == "x"], []
     for term in terms_of(kernel, target, system.unknowns[integral.source]):
         first = term.widths[0] + len(term.constants)
         terms.append(_with(term, {node: variable("x", first + place) for place, node in enumerate(inputs)}))
-    return Core(terms, inputs, [node for node in held if node.op == "y"])
+    return KernelTerms(terms, inputs, [node for node in held if node.op == "y"])
 
 
 @lru_cache(maxsize=64)
-def core_of(system: System, integral: Integral) -> Core:
-    return _core(system, integral, integral.core)
+def kernel_terms(system: System, integral: Integral) -> KernelTerms:
+    return _in_terms(system, integral, integral.kernel)
 
 
 @lru_cache(maxsize=64)
-def slopes_of(system: System, integral: Integral, decade: int) -> dict[Expr, Core]:
-    """The core's slope by each unknown in it. decade: the logarithm of u's size, for the width of a softened step."""
-    core, variables = integral.core, unknowns_in(integral.core.source)
+def slopes_of(system: System, integral: Integral, decade: int) -> dict[Expr, KernelTerms]:
+    """The kernel's slope by each unknown in it. decade: the logarithm of u's size, for the width of a softened step."""
+    kernel, variables = integral.kernel, unknowns_in(integral.kernel.source)
     is_on_a_line = system.unknowns[integral.source].box.dimension == 1
-    formula = _softened(core.source, _SOFTNESS * 10.0**decade) if is_on_a_line else core.source
+    formula = _softened(kernel.source, _SOFTNESS * 10.0**decade) if is_on_a_line else kernel.source
     slopes = zip(variables, derivatives(formula, variables), strict=True)
-    return {node: _core(system, integral, Kernel(slope, core.dimension, core.hints)) for node, slope in slopes}
+    return {node: _in_terms(system, integral, Kernel(slope, kernel.dimension, kernel.hints)) for node, slope in slopes}
 
 
 def continued(
