@@ -135,6 +135,15 @@ def test_a_long_sweep_is_batched_but_for_its_hard_point(cli):
     assert load("outputs/c", 1)(0.3) == pytest.approx(alone(0.3), rel=1e-9)
 
 
+def test_a_sweep_keeps_a_warning_that_only_its_last_points_have(cli):
+    widths = np.linspace(0.3, 0.9, 25).tolist()
+    config = "problem:\n  kernel: normal_pdf(x, 0.5*y, w)\n  domain: [-3, 3]\n  parameters: {w: 1}\n"
+    runs = cli(
+        "run", "c.yaml", "--json", "--jobs", "1", config=f"{config}sweep: {{problem.parameters.w: {widths}}}"
+    ).runs
+    assert not runs[12]["warning_codes"] and "cut-off" in runs[-1]["warning_codes"]
+
+
 def test_a_search_is_batched_too():
     """u = 1/(1 - a*b), so u = 2 where b = 1/(2a). The last set has no such b between the ends."""
     find = {"parameter": "b", "between": [0.05, 0.45], "so_that": "u(0) = 2"}

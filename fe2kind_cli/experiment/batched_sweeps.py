@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from fe2kind_cli.arrays import Floats
 from fe2kind_cli.config.blocks import Block, problem_of, solver_of, validate
 from fe2kind_cli.config.plan import Run
 from fe2kind_cli.errors import Fe2kindError
 from fe2kind_cli.experiment.answer import answer
 from fe2kind_cli.experiment.executors import Results
-from fe2kind_cli.experiment.solve import linear_algebra
+from fe2kind_cli.experiment.solve import Solved, linear_algebra
 from fe2kind_cli.experiment.uncertainty import Posed
 from fe2kind_cli.experiment.worker import errors_of
 from fe2kind_cli.questions.asked import Asked
@@ -52,8 +53,24 @@ def _may_be_batched(problem: Block, solver: Block, questions: Block) -> bool:
     return is_plain and solver == {"name": "nystrom"} | Nystrom.defaults()
 
 
+def _refined(run: Run) -> Solved:
+    problem, equation = problem_of(run.case.problem)
+    inquiry = Inquiry(problem, validate(Asked, run.case.questions), equation)
+    return answer("nystrom", solver_of(run.case.solver), equation, inquiry, run.seed, 1)
+
+
+def _extremes(values: Floats, rows: list[int]) -> list[int]:
+    """Those of the rows in which a parameter is smallest or largest. values: (runs, parameters)."""
+    ends = [*values[rows].argmin(axis=0), *values[rows].argmax(axis=0)] if rows else []
+    return sorted({rows[end] for end in ends})
+
+
 def _solve_group(runs: list[Run], numbers: list[dict[str, float]]) -> Iterator[tuple[str, Outcome]]:
-    """The middle run is refined by itself. If the batches agree with it there, they solve the others."""
+    """The middle run is refined by itself. If the batches agree with it there, they solve the others.
+
+    Batches look for no mistakes, such as a domain that loses mass. Those are likeliest where a parameter is largest or
+    smallest, so those runs are refined too, and must have no warning.
+    """
     names = [name for name in numbers[0] if any(one[name] != numbers[0][name] for one in numbers)]
     middle = runs[len(runs) // 2]
     case = middle.case
@@ -61,16 +78,18 @@ def _solve_group(runs: list[Run], numbers: list[dict[str, float]]) -> Iterator[t
     if not equation.is_line or equation.nonlinear is not None or not set(names) <= problem.numbers(derived=True).keys():
         return
     inquiry = Inquiry(problem, validate(Asked, case.questions), equation)
-    own, settings, _ = answer("nystrom", solver_of(case.solver), equation, inquiry, middle.seed, 1)
+    own, settings, _ = _refined(middle)
     footing = Posed(inquiry, case.problem, case.solver, middle.seed).footing(names, own)
     if footing is None or own.warnings or (ladder := ladder_of(inquiry, names, footing)) is None:
         return
     record = {"settings": settings.as_config()} | errors_of(own, problem, with_reference=True, is_reference=True)
     values, start = np.array([[one[name] for name in names] for one in numbers], float), time.perf_counter()
     with linear_algebra().limit(limits=1):
-        found = list(solutions(ladder, values, footing, own))
+        found = dict(solutions(ladder, values, footing, own))
     record["seconds"] = (time.perf_counter() - start) / max(1, len(found))
-    for index, solution in found:
+    if any(_refined(runs[index]).solution.warnings for index in _extremes(values, list(found))):
+        return
+    for index, solution in found.items():
         yield runs[index].key, Outcome.of(runs[index].case.problem, solution, record)
 
 

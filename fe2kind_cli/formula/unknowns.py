@@ -3,7 +3,7 @@
 from fe2kind_cli.formula.graph import Expr, ordered, variable
 
 _FIRST_STATE, _FIRST_INTEGRAL = 10_000, 20_000  # past any true coordinate, and past those of a quantity's fields
-_LAST = 100_000
+_LAST = 100_000  # no stand-in has a number this high
 
 STRENGTH = variable("x", _FIRST_STATE - 1)  # a factor on the integrals, which is 1 but in a homotopy
 

@@ -10,7 +10,7 @@ from fe2kind_cli.results.formats import csv_text
 from fe2kind_cli.results.outcome import Row
 
 STATUSES = ("ok", "not-converged", "failed")
-LEVELS = (0.025, 0.5, 0.975)
+LEVELS = (0.025, 0.5, 0.975)  # the median, and the ends of a 95% interval
 _ROWS_AT_ONCE = 20_000  # written, since a row of Python's floats takes ten times the memory
 
 

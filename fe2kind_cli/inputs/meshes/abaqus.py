@@ -29,7 +29,7 @@ _FAMILIES: dict[str, dict[str, tuple[int, ...]]] = {
 _BEAM = re.compile(r"(?:B|PIPE)[23]([123])[A-Z]*|D?SAX([12])")  # the digit is the degree; a cubic one has two nodes
 _WITHOUT_EXTENT = re.compile(r"MASS|ROTARYI|SPRING|DASHPOT|CONN|D?GAP|DCOUP|HEATCAP|JOINT")
 _MAKE_GEOMETRY = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "SYMMETRICMODELGENERATION")
-_DEEPEST_INCLUDE = 10
+_DEEPEST_INCLUDE = 10  # deeper, and the files include each other in a circle
 
 
 class _Card(NamedTuple):

@@ -14,7 +14,7 @@ from fe2kind_cli.inputs.meshes.pieces import Piece, in_space, joined, unsupporte
 
 # These readers wait for a further line without looking for the file's end. The value says whether they read bytes.
 _ENDLESS = {"mdpa": True, "ansys": True, "nastran": False, "tecplot": False}
-_READS_PAST_THE_END = 100
+_READS_PAST_THE_END = 100  # in a row: a sound reader makes a few, and one that hangs never stops
 _DROPPED = re.compile(r"not closed|cannot handle|skipping|unsupported|unknown", re.IGNORECASE)  # in meshio's warnings
 # What meshio would pass over in silence.
 _UNPLACED = {

@@ -64,6 +64,7 @@ def _grid_points(counts: list[int], given: dict[str, Floats]) -> Floats:
 
 
 def read_vtk(path: Path) -> Piece:
+    """The geometry of any kind of dataset. Reading ends where the data on its points or cells begin."""
     stream = Stream(path.read_bytes())
     first = stream.line().lower()
     if not first.startswith("# vtk datafile"):

@@ -20,6 +20,9 @@ def _renamed(table: Table | None) -> Table | None:
 
 
 def solve(equation: Equation, tolerance: float, context: Context) -> Solution:
+    """Solve the paired system, and give its eigenvalues as singular values.
+    Its moments mean nothing, and are dropped.
+    """
     inquiry = context.inquiry and context.inquiry.mapped(paired)
     pair = adaptive.solve(paired(equation), tolerance, replace(context, inquiry=inquiry))
     assert isinstance(pair.function, StateSeries) and pair.errors is not None

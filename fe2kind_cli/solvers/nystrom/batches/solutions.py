@@ -22,6 +22,7 @@ def _estimates(moments: Floats, eigenvalue: float, like: Solution) -> Estimates:
 
 
 def _solution(ladder: Ladder, batch: Batch, column: int, values: Floats, like: Solution) -> Solution:
+    """One column of a batch, whose u between the nodes is the sum over its own rule. values: its parameters."""
     stack, row = batch.stack, batch.rows[column]
     sought = [] if batch.found is None else batch.found[:, column].tolist()
     equation = ladder.template.at(np.append(values, sought[:1]))

@@ -188,6 +188,7 @@ class Assessor:
         return found
 
     def _bound_modes(self, audits: Audits) -> _Modes:
+        """Each mode's error at its worst nodes and in its eigenvalue, and the largest of all those."""
         discrete, elements, residuals = self._discrete, self._elements, self._audited(audits)
         bounds, indicators = list(self._hidden), elements.no_indicators()
         for parts in bounds:
@@ -250,7 +251,27 @@ class Assessor:
         left_open = self._elements.through_panels(lambda rows: rows.errors, sizes)
         return bool(left_open.max() > self._residuals[0].noise.size.max() / 2)
 
+    def _evaluator(
+        self, modes: _Modes, moments: BoundedMoments, summers: dict[int, TailSummer], error: float
+    ) -> BoundedEvaluator:
+        """For the quantities. error: that of u, which stands for an eigenfunction's scale if its mass has none."""
+        rescaling = 0.0 if self._equation.forcing is not None else moments.rescaling or error
+        node_errors = modes.at_nodes.errors + modes.first.residual.defects
+        bounds = Bounds(modes.first, node_errors, summers, self._finer, rescaling)
+        mode = FirstMode.of(self._discrete, moments.whole)
+        evaluator = BoundedEvaluator(mode, self._asking, self._tolerance, error, bounds)
+        evaluator.eigenvalue_errors = modes.eigenvalue_errors
+        return evaluator
+
     def assess(self, audits: Audits) -> BoundedAssessment:
+        """Bound all that is reported, and say which elements and ends cause the errors.
+
+        1. Carry each mode's residual to its values and its eigenvalue.
+        2. Carry the first mode's to the moments, with the tails summed past the cuts, and then to the quantities.
+        3. Add to everything what no residual shows: mass outside the grids, and patches between their nodes.
+
+        audits: none in the first pass, which sees the nodes alone.
+        """
         discrete, elements, modes = self._discrete, self._elements, self._bound_modes(audits)
         summers = self._summers(modes, audits)
         endless = {state for state, ends in self._ends.items() if not ends.decays}
@@ -261,18 +282,7 @@ class Assessor:
 
         evaluator, answers = None, {}
         if self._asking.quantities is not None:
-            rescaling = 0.0 if self._equation.forcing is not None else moments.rescaling or goals.required_error
-            bounds = Bounds(
-                modes.first,
-                modes.at_nodes.errors + modes.first.residual.defects,
-                summers,
-                self._finer,
-                rescaling,
-            )
-            evaluator = BoundedEvaluator(
-                FirstMode.of(discrete, moments.whole), self._asking, self._tolerance, goals.required_error, bounds
-            )
-            evaluator.eigenvalue_errors = modes.eigenvalue_errors
+            evaluator = self._evaluator(modes, moments, summers, goals.required_error)
             answers = evaluator.quantities.graphs(evaluator.is_complex).answers(evaluator)
             goals = goals.join(evaluator.goals(answers))
 

@@ -154,6 +154,11 @@ class BoundedEvaluator(Evaluator):
                 found.indicators.by_end[end] += cut_off
 
     def on_panels(self, key: Key, integrand: StateIntegrand) -> Evaluation:
+        """An integral over a line, with its tails summed past the cuts.
+
+        It also adds to the functional's rows, its slopes by the values at the nodes, through which u's error reaches
+        it.
+        """
         found, span, summer = self._open[key[0]], self.operator.span(key[1]), self._bounds.summers[key[1]]
         far_weights = {side: self._far_weights(integrand, places) for side, places in summer.far_places.items()}
         is_steep = len(integrand.states) == 1 and any(np.isinf(weights).any() for weights in far_weights.values())

@@ -135,6 +135,9 @@ class BoundedScheme:
         return sizes[None]
 
     def _finer_panels(self, assessment: BoundedAssessment, indicators: Indicators, state: int) -> Panels:
+        """Split the panels that carry the error, reach further where a cut end does, and put edges round any
+        new bump.
+        """
         elements, far = assessment.elements, self._fars[state]
         panels, span, ends = elements.lines[state], elements.span(state), slice(2 * state, 2 * state + 2)
         own = Indicators(
@@ -174,6 +177,7 @@ class BoundedScheme:
         return start.around(box, finer, self._points[state], np.zeros(self._points[state].shape))
 
     def next_step(self, assessment: BoundedAssessment) -> Step | str:
+        """Finer nodes for each state that needs them. An infinite growth means that none are to be had."""
         elements, goals = assessment.elements, assessment.goals
         old, spaces = elements.operator.spaces, list(elements.operator.spaces)
         indicators = goals.required.join(goals.optional) if assessment.error <= self.tolerance else goals.required

@@ -19,8 +19,8 @@ from fe2kind_cli.operators.nonlinear.stability import Steps, parts_along
 LONGEST_STEP = 0.08  # in p, in the units of the curve: those in which p's interval and u's size are 1
 _STEEPEST = 0.25  # where p has less than this share in a step, the step is no longer for that
 _LEVEL = 0.4  # where p has more than this share in the tangent, it serves as the curve's own parameter
-_SHORTEST_STEP = 1e-7
-_CORRECTIONS = 12
+_SHORTEST_STEP = 1e-7  # a curve that needs a shorter one is lost
+_CORRECTIONS = 12  # of Newton's method: a step that needs more was too long
 ON_THE_CURVE = 1e-12  # a correction that is this small leaves a point where it is
 _NUDGE = 1e-7  # of p's interval, for the residual's slope by it
 _STRAIGHT, _BENT = 0.997, 0.97  # cosines between successive tangents: above it the step grows, and below is refused

@@ -164,6 +164,11 @@ class NewtonDriver:
         return _as_found(self._homotopy.search(nodes, starts[0], is_unbounded))
 
     def _carried(self, nodes: Collocation, before: Settled) -> Found | None:
+        """The same solution on finer nodes, by Newton's method from the one before. None if it is lost there.
+
+        In a family of solutions, the directions along the family are held. A plainly stable solution that has hardly
+        moved keeps its growth rates, which cost more than the steps do.
+        """
         operator = nodes.operator
         values = before.function.values(operator.equation, operator.nodes)[:, 0]
         if before.iterate.strength != 1:

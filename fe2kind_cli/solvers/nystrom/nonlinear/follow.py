@@ -30,7 +30,8 @@ from fe2kind_cli.solvers.solution import Solution
 from fe2kind_cli.solvers.verdict import Code, Finding, judge
 
 DRAWN = 1e-5  # the tolerance along the branch, whose points are for a diagram and for bracketing
-_MOST_POINTS, _MOST_ROUNDS, _MOST_NODES = 600, 12, 2500
+_MOST_POINTS = 600  # a branch usually has thirty, and a closed loop would have no end
+_MOST_ROUNDS, _MOST_NODES = 12, 2500  # at one point, since each of the others pays for its nodes too
 _STEPPED = 1e-8  # and how near to the curve they are put
 _UNBOUNDED = 1e6  # times u's first size, or 1
 _NEARLY_SINGULAR = 0.05  # a smaller rate's direction is the branch's own, or nearly, and no error is measured in it

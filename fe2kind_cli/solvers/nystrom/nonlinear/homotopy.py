@@ -12,7 +12,7 @@ from fe2kind_cli.operators.nonlinear.settled import Settled
 from fe2kind_cli.solvers.nystrom.nonlinear.arclength import LONGEST_STEP, Curve, Point
 from fe2kind_cli.solvers.nystrom.nonlinear.iteration import SOLVED, evaluated, newton
 
-_MOST_STEPS = 400
+_MOST_STEPS = 400  # along the curve, which usually takes a few dozen
 _UNBOUNDED = 1e4  # times the first size
 _STEEP = 1e-4  # of the tangent: with less of it in the strength, a large u is on its way to a pole
 _HOPELESS = 1e-3  # a fold that is further than this from full strength will not get there on finer nodes

@@ -16,8 +16,10 @@ _ROUNDING = 4e-16  # a residual that no step improves
 _QUICK = 1e-3  # a Jacobian is kept while its steps shrink by this much
 _NEWTON_DT = 1e12  # Newton's step is the flow's over so long a time, which keeps a singular Jacobian regular
 _NEWTON_STEPS, _HALVINGS = 50, 12  # at a fold each step only halves the error
+# In the flow's time, in which a disturbance fades at a rate near 1. The longest step is nearly Newton's, and at the
+# shortest the flow has blown up.
 _FIRST_DT, _LONGEST_DT, _SHORTEST_DT = 0.5, 1e7, 1e-14
-_FLOW_STEPS = 400
+_FLOW_STEPS = 400  # a flow that has not settled by then cycles or drifts
 _LINEAR, _NONLINEAR = 0.1, 0.5  # a step's miss of its forecast, over the residual: below it grows, and above is refused
 _MOST_GROWTH = 4.0  # of the residual in one step, or the step is too long for an unstable mode
 _REVERSED = -0.5  # the cosine at which a step is taken to go against the flow

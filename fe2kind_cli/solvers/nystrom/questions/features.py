@@ -19,7 +19,7 @@ from fe2kind_cli.quadrature.following import axis_zeros
 from fe2kind_cli.questions.fields import StateIntegrand, fields_in
 
 _SAMPLES = 13  # nodes at which switches are compared; a prime, so that they lie on no line of a grid
-_MOST_STENCILS = 20_000
+_MOST_STENCILS = 20_000  # of the points that are given, since each costs several evaluations
 # A fourth difference over half spacings, beside the largest value. It is that of a Gaussian whose standard deviation is
 # one spacing, which two sets of nodes cannot both miss.
 _NARROW = 0.16
