@@ -22,7 +22,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-# Each takes 15 s or more, and has a quicker sibling. `make test-long` runs them.
+# Each takes about 10 s or more, and has a quicker sibling. `make test-long` runs them.
 LONG = (
     "test_a_quantity_and_its_derivatives_are_right[space-strike]",
     "test_a_quantity_and_its_derivatives_are_right[whole numbers and a plane-half_space]",
@@ -34,6 +34,12 @@ LONG = (
     "test_known_answer[stochastic-volatility-nystrom]",
     "test_known_answer[gp-ssm-wgf]",
     "test_known_answer[layer-corner]",
+    "test_known_answer[box-8d-rjmcmc]",
+    "test_known_answer[persistent-2d-nystrom]",
+    "test_known_answer[student-4d-wgf]",
+    "test_every_shipped_config_runs_and_draws[alpha-by-residual]",
+    "test_every_shipped_config_runs_and_draws[vector-autoregression]",
+    "test_the_examples_run_and_print_what_is_shown[paper.md]",
     "test_three_hundred_modes_of_the_brownian_bridge",
     "test_toy_in_twenty_dimensions[solver1]",
 )

@@ -7,7 +7,7 @@ from fe2kind_cli.figures.style import COLOURS, literal
 from fe2kind_cli.results.uncertainty import LEVELS, DrawTable
 from fe2kind_cli.solvers.solution import Solution
 
-_MOST_HISTOGRAMS = 5  # with the band they fill two rows of panels
+_MOST_HISTOGRAMS = 5  # more would leave each too small to read
 _CONSTANT = 1e-9  # a smaller relative spread is only that of the errors
 _REACH = 0.75  # of the 95% interval's width, past its ends: draws further out would squeeze the rest into one bar
 

@@ -24,7 +24,7 @@ from fe2kind_cli.formula.program import Program
 from fe2kind_cli.formula.rounding import rounding_errors
 from fe2kind_cli.formula.switches import Kind, find_switches, singular_switches
 
-_HIGHEST_ORDER = 4  # of a zero on the diagonal: a layer potential has the second, and its derivatives the fourth
+_HIGHEST_ORDER = 4  # of a zero on the diagonal: layer potentials have the second, which leaves room to spare
 # The Gauss nodes that are exact to rounding on a curve with several lobes, by the distance as a share of the interval.
 _NODES_BY_DISTANCE = {(1e-9, 1e-5): 2, (1e-5, 1e-3): 4, (1e-3, 1.0): 6}
 _ROUGHLY = 0.1  # one node is this near to the sum on a smooth stretch, and across a corner it is not
