@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 from benchmarks import trust
-from fe2kind_cli import DeclinedError, InputError, SolveError, load, solve
+from fe2kind_cli import DeclinedError, InputError, SolveError, load, solve, solve_problem
 from tests.known import assert_holds, assert_solved, cases_in
 
 BRATU = "u(x) = a*integral((min(x, y) - x*y)*exp(u(y)))"
@@ -147,3 +147,16 @@ def test_a_mistake_is_named_with_its_line(cli, problem, words):
 def test_each_state_needs_one_equation():
     with pytest.raises(InputError, match="equation"):
         solve(equations=["f(x) = integral(f(y)^2)"], states={"f": [0, 1], "g": [0, 1]})
+
+
+def test_a_value_that_is_not_discounted_is_said_to_grow_without_bound():
+    with pytest.raises(SolveError, match="without bound"):
+        solve_problem({"equation": "u(x) = max(x, 1.05*integral(u(y)))", "domain": [0, 1]})
+
+
+def test_stopping_in_levels_is_stopping_in_logarithms():
+    in_levels = "u(x) = max(x, 0.9*integral(u(y)*lognormal_pdf(y, 0.8*log(x), 0.2)))"
+    in_logs = "u(x) = max(exp(x), 0.9*integral(u(y)*normal_pdf(y, 0.8*x, 0.2)))"
+    first = solve_problem({"equation": in_levels, "domain": [0, "inf"]})
+    second = solve_problem({"equation": in_logs, "domain": ["-inf", "inf"]})
+    assert first.converged and first(0.3) == pytest.approx(second(np.log(0.3)), rel=1e-9)

@@ -160,6 +160,8 @@ def _run_nonlinear(equation: Equation, tolerance: float, context: Context, work:
         kind = LevelScheme if isinstance(equation.domain, Shape) else NonlinearScheme
         scheme = kind(equation.by_states, tolerance, work, asking)
         scheme.fewest = fewest
+        if isinstance(scheme, NonlinearScheme):  # at once, since a first try that fails takes the whole budget
+            scheme.take_sticky_walls_as_corners()
         return _refined(scheme, context, True, NewtonDriver())
 
     try:

@@ -70,7 +70,7 @@ class BoundedScheme:
             self._points[state] = x
 
     def take_sticky_walls_as_corners(self) -> bool:
-        """Whether there are any. u need not be rough at one, so this is for a second try."""
+        """Whether there are any. u need not be rough at one, so a linear equation is first tried without."""
         is_changed = False
         for state, panels in self._panels.items():
             if 0 not in panels.corners and has_sticky_wall(self._system, state, panels.edges):

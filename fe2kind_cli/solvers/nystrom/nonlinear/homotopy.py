@@ -27,11 +27,14 @@ class NoSolutionError(SolveError):
 
 
 class FoldError(NoSolutionError):
-    def __init__(self, strength: float) -> None:
+    def __init__(self, strength: float, is_unbounded: bool = False) -> None:
+        """is_unbounded: the flow was seen to be, at full strength."""
+        self.strength = strength
         digits = 4 + max(0, int(-np.log10(1 - strength)))
         super().__init__(
-            f"the solutions end at a fold (a turning point), where the integrals have {strength:.{digits}g} of their "
-            "strength. `follow` finds the value of a parameter at that fold"
+            f"{'u grows without bound from every guess, and ' * is_unbounded}the solutions end at a fold (a turning "
+            f"point), where the integrals have {strength:.{digits}g} of their strength. `follow` finds the value of a "
+            "parameter at that fold"
         )
 
 
@@ -76,7 +79,10 @@ class Homotopy:
     def search(self, nodes: Collocation, guess: Iterate, is_unbounded: bool) -> Iterate:
         """is_unbounded: the flow was seen to be."""
         start = evaluated(nodes, guess.u, strength=0.0)
-        found = start and self._traced(nodes, newton(start).u, 0.0)
+        try:
+            found = start and self._traced(nodes, newton(start).u, 0.0)
+        except FoldError as fold:
+            raise FoldError(fold.strength, is_unbounded) from None
         if found is None:
             raise NoSolutionError("u grows without bound from every guess" if is_unbounded else "no iteration settled")
         return found
