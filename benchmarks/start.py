@@ -1,4 +1,4 @@
-"""A whole command on Love's equation, whose solve takes next to no time, beside the imports that it cannot do without."""
+"""A whole command on Love's equation, which is solved in no time, beside the imports that it cannot do without."""
 
 import os
 import subprocess
