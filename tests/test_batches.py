@@ -54,6 +54,22 @@ def test_a_draw_that_is_wider_or_jumps_far_gets_its_own_nodes():
     assert_holds(model.map({"rho": rho, "far": far}), "m", 1 + 1e-6 * far / (1 - rho * (1 - 1e-6)), last_may_doubt=True)
 
 
+@pytest.mark.parametrize(
+    ("kernel", "forcing", "truth"),
+    [("0.3*exp(y - a)", "1", 1 / (1 - 0.3 * np.expm1(1))), ("0.5", "exp(x - a)", np.e)],
+)
+def test_the_error_of_a_draw_holds_the_rounding_of_nodes_far_from_zero(kernel, forcing, truth):
+    model = prepare(kernel, ["a", "a + 1"], forcing=forcing, parameters={"a": 0}, report={"q": "u(a)"})
+    assert_holds(model.map({"a": np.round(np.geomspace(1e3, 1e6, 200))}), "q", truth)
+
+
+def test_the_error_of_a_draw_holds_what_its_formula_loses_by_cancellation():
+    utility = "((1 + x)^(1 - g) - 1)/(1 - g)"
+    model = prepare("0.5", [0, 1], forcing=utility, parameters={"g": 2}, report={"q": "u(1) - u(0)"})
+    g = 1 + np.geomspace(1e-6, 1e-2, 200)
+    assert_holds(model.map({"g": g}), "q", np.expm1((1 - g) * np.log(2)) / (1 - g))
+
+
 def test_a_parameter_out_of_range_fails_as_it_does_alone():
     model = prepare("normal_cdf(x, y, sd)", [0, "b"], parameters={"sd": 1, "b": 1}, report={"q": "u(0.5)"})
     assert model.map({"sd": [2, -1, 1, 1], "b": [1, 1, -1, 0.4]})["status"].tolist() == ["ok", *["failed"] * 3]

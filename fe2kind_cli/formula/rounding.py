@@ -11,7 +11,7 @@ from fe2kind_cli.formula.graph import ONE, ZERO, Expr, Mended, apply, ordered, t
 from fe2kind_cli.formula.operations import STEPS
 
 _UNIT = 2.0**-54  # the mean relative error of one rounding
-_EXACT = ("const", "x", *STEPS)  # y is not: it is a node of a quadrature, rounded to the nearest float
+_EXACT = ("const", "p", "x", *STEPS)  # y is not: it is a node of a quadrature, rounded to the nearest float
 _ROOTS: dict[str, Callable[[Expr], Expr]] = {  # the inverse square of each one's slope
     "sqrt": lambda a: 4 * a,
     **dict.fromkeys(("asin", "acos", "acosh"), lambda a: 1 - a * a),

@@ -61,9 +61,10 @@ class Ladder:
         self.is_split = self._guard.breaks_on_diagonal
         if self.is_split and self._is_open.any():
             raise UnbatchableError
-        kernel, *forcing = (Kernel(source, 1).expression for source in sources)
-        programs = Program([template.lam * kernel if forcing else kernel]), Program(forcing) if forcing else None
-        self._formulas = Formulas(*programs, self.is_split, own.normalize == "mass")
+        kernel, forcing = Kernel(template.kernel, 1).expression, None
+        if template.forcing is not None:
+            kernel, forcing = template.lam * kernel, Kernel(template.forcing, 1).expression
+        self._formulas = Formulas(kernel, forcing, self.is_split, own.normalize == "mass")
         self._ends = Program(template.ends)
         constants = ordered([template.lam, *self.reader.formulas])
         self._others = Guard(node for node in constants if node.depends == ON_PARAMETERS)
@@ -135,7 +136,7 @@ class Ladder:
         gaps = np.abs(fine.at(checks) - coarse.at(checks)).max(axis=1) / np.abs(fine.u).max(axis=1)
         gaps = np.maximum(gaps, np.abs(fine.factors / coarse.factors - 1)[:, 0])
         tails, far = self._tails(fine, outer, checks)
-        relative = _SAFETY * gaps + _ROUNDING * fine.gains + tails
+        relative = _SAFETY * gaps + (_ROUNDING + fine.noise()) * fine.gains + tails
 
         def errors_of(better: Read, worse: Read) -> Floats:
             return np.asarray(np.maximum(_SAFETY * np.abs(better.values - worse.values), relative * better.sizes))

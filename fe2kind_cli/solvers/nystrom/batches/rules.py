@@ -5,13 +5,14 @@ Arrays have the sets of parameters along their first axis, or the length 1 there
 
 import copy
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from fe2kind_cli.arrays import Floats, Ints
+from fe2kind_cli.formula.graph import ZERO, Expr
 from fe2kind_cli.formula.program import Program
+from fe2kind_cli.formula.rounding import rounding_errors
 from fe2kind_cli.operators.dominant import dominant, times
 
 
@@ -38,11 +39,16 @@ def _split_rows(count: int) -> tuple[Floats, Floats]:
     return places, shares[..., None] * (legendre.legvander(2 * places - 1, count - 1) @ _to_series(count))
 
 
-class Formulas(NamedTuple):
-    kernel: Program  # times λ, if there is a forcing
-    forcing: Program | None
-    is_split: bool  # the kernel kinks or jumps where x = y
-    has_unit_mass: bool  # an eigenfunction; or else unit L2 norm
+class Formulas:
+    """The equation's formulas, and bounds on their rounding errors. The kernel includes λ, if there is a forcing."""
+
+    def __init__(self, kernel: Expr, forcing: Expr | None, is_split: bool, has_unit_mass: bool) -> None:
+        self.kernel = Program([kernel])
+        self.forcing = None if forcing is None else Program([forcing])
+        self.kernel_rounding = Program([rounding_errors(kernel)[kernel]])
+        self.forcing_rounding = Program([ZERO if forcing is None else rounding_errors(forcing)[forcing]])
+        self.is_split = is_split  # the kernel kinks or jumps where x = y
+        self.has_unit_mass = has_unit_mass  # an eigenfunction; or else unit L2 norm
 
 
 class Stack:
@@ -101,6 +107,21 @@ class Stack:
     @property
     def masses(self) -> Floats:
         return np.asarray(self.weights * self.u)
+
+    def noise(self) -> Floats:
+        """(sets,): how far rounding moves the equation's right side, as a share of the largest u.
+
+        Two rules cannot be trusted to show it, since their roundings may be alike. It has three sources:
+        the forcing's formula, the kernel's, and the nodes, which are coarse on an interval far from 0.
+        The kernel's is taken on the first, the middle and the last row, since all rows would cost several solves.
+        """
+        x = self.nodes[:, [0, self.nodes.shape[1] // 2, -1], None]
+        of_rows = self._formulas.kernel_rounding([x], [self.nodes[:, None, :]], p=self._p)[0]
+        of_kernel = (np.nan_to_num(of_rows, posinf=0) * np.abs(self.factors * self.masses)[:, None, :]).sum(axis=2)
+        of_forcing = np.nan_to_num(self._formulas.forcing_rounding([self.nodes], p=self._p[..., 0])[0], posinf=0)
+        mean_slopes = np.abs(np.diff(self.u)).sum(axis=1, keepdims=True) / self._length
+        of_nodes = np.spacing(np.abs(self.nodes)) * mean_slopes
+        return np.asarray((of_kernel.max(axis=1) + (of_forcing + of_nodes).max(axis=1)) / np.abs(self.u).max(axis=1))
 
     def chosen(self, rows: Ints) -> "Stack":
         """Some of the sets."""
