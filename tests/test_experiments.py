@@ -143,9 +143,12 @@ def test_compare_leaves_out_a_flow_that_is_too_slow_or_does_not_converge(cli, mo
 def started(*more):
     """A long experiment in its own process group, once it has stored some runs."""
     command = [*COMMAND, "run", "c.yaml", *LONG, "--out", "cut", *more]
+    # Tests that run as a shell's background job ignore SIGINT, and the command would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(
         command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True
     )
+    signal.signal(signal.SIGINT, before)
     while not list(Path("cut").glob("*.part.npz")):
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.01)
