@@ -10,6 +10,7 @@ from benchmarks.timing import print_row, record
 from fe2kind_cli.figures.style import Palette, applied
 
 FIGURE = Path("outputs/benchmarks/accuracy.png")
+_SEEDS = 4  # for nystrom too, which has no noise, since a first run's time includes imports and compiling
 _GRIDS: dict[int, list[dict[str, Any]]] = {
     1: [{"tolerance": tolerance} for tolerance in (1e-2, 1e-5, 1e-9)],
     2: [{"tolerance": tolerance} for tolerance in (1e-1, 1e-3, 1e-8)],
@@ -34,8 +35,8 @@ def main() -> None:
             for name, ladder in ladders.items():
                 points = []
                 for settings in ladder:
-                    problem, seeds = {"name": "gaussian-toy", "dimension": dimension}, 1 if name == "nystrom" else 4
-                    runs = [record(problem, {"name": name} | settings, seed) for seed in range(seeds)]
+                    problem = {"name": "gaussian-toy", "dimension": dimension}
+                    runs = [record(problem, {"name": name} | settings, seed) for seed in range(_SEEDS)]
                     error = float(np.sqrt(np.mean([run["variance_error"] ** 2 for run in runs])))
                     points.append((min(run["seconds"] for run in runs), max(error, 1e-15)))
                     print_row([dimension, name, settings, *points[-1]])
