@@ -21,7 +21,7 @@ from fe2kind_cli.arrays import Floats, Mask
 from fe2kind_cli.formula.calculus import degree, derivatives
 from fe2kind_cli.formula.graph import MIXED, ON_X, ON_Y, Expr, Mended, Opaque, call, ordered, substitute, variable
 from fe2kind_cli.formula.program import Program
-from fe2kind_cli.formula.rounding import rounding_errors
+from fe2kind_cli.formula.rounding import rounding_error
 from fe2kind_cli.formula.switches import Kind, find_switches, singular_switches
 
 _HIGHEST_ORDER = 4  # of a zero on the diagonal: layer potentials have the second, which leaves room to spare
@@ -40,7 +40,7 @@ Interval = tuple[float, float]
 
 
 def _with_rounding(expression: Expr) -> Program:
-    return Program([expression, rounding_errors(expression)[expression]])
+    return Program([expression, rounding_error(expression)])
 
 
 @cache
@@ -82,7 +82,7 @@ class _Remainder(Mended):
             (derivative,) = derivatives(derivative, [_Y])
         self._direct, self._derivative = Program([written]), Program([derivative])
         self._derivative_and_error = _with_rounding(derivative)
-        self._bound = Program([rounding_errors(written)[written], *derivatives(written, [_X])])
+        self._bound = Program([rounding_error(written), *derivatives(written, [_X])])
         self.work = self._bound.cost + self._derivative.length
 
     def _direct_error(self, x: Floats, y: Floats) -> Floats:

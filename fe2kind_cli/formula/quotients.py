@@ -26,7 +26,7 @@ from fe2kind_cli.formula.graph import (
     variable,
 )
 from fe2kind_cli.formula.program import Program
-from fe2kind_cli.formula.rounding import rounding_errors
+from fe2kind_cli.formula.rounding import rounding_error
 from fe2kind_cli.formula.switches import Kind, find_switches
 
 _C = variable("x", 0)  # the argument of f
@@ -40,7 +40,7 @@ class _Quotient(Mended):
     def __init__(self, top: Expr, zero: float) -> None:
         self._written, self._zero = top / (_C - zero), zero
         self._top, self._slope = Program([top]), Program(derivatives(top, [_C]))
-        self._bound = Program([rounding_errors(top)[top]])
+        self._bound = Program([rounding_error(top)])
         self.work = self._top.length + 2
 
     def __call__(self, *values: Floats) -> Floats:
@@ -67,7 +67,7 @@ class _Quotient(Mended):
 @lru_cache(maxsize=64)  # so that equal formulas stay one graph
 def _quotient(top: Expr, zero: float) -> _Quotient | None:
     """None unless f is smooth and vanishes there."""
-    value, error = Program([top, rounding_errors(top)[top]]).stacked([np.array([zero])])[:, 0]
+    value, error = Program([top, rounding_error(top)]).stacked([np.array([zero])])[:, 0]
     is_smooth = all(kind == Kind.RIDGE for kind in find_switches(top).values())
     return _Quotient(top, zero) if is_smooth and abs(value) <= _AGREES * error else None
 

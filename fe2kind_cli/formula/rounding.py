@@ -52,3 +52,8 @@ def rounding_errors(root: Expr, is_y_exact: bool = False) -> dict[Expr, Expr]:
     for node in ordered([root]):
         errors[node] = ZERO if is_y_exact and node.op == "y" else _error(node, [errors[arg] for arg in node.args])
     return errors
+
+
+def rounding_error(root: Expr, is_y_exact: bool = False) -> Expr:
+    """The absolute rounding error of the root alone."""
+    return rounding_errors(root, is_y_exact)[root]

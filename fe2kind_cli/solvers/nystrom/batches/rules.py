@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 from fe2kind_cli.arrays import Floats, Ints
 from fe2kind_cli.formula.graph import ZERO, Expr
 from fe2kind_cli.formula.program import Program
-from fe2kind_cli.formula.rounding import rounding_errors
+from fe2kind_cli.formula.rounding import rounding_error
 from fe2kind_cli.operators.dominant import dominant, times
 
 
@@ -45,8 +45,8 @@ class Formulas:
     def __init__(self, kernel: Expr, forcing: Expr | None, is_split: bool, has_unit_mass: bool) -> None:
         self.kernel = Program([kernel])
         self.forcing = None if forcing is None else Program([forcing])
-        self.kernel_rounding = Program([rounding_errors(kernel)[kernel]])
-        self.forcing_rounding = Program([ZERO if forcing is None else rounding_errors(forcing)[forcing]])
+        self.kernel_rounding = Program([rounding_error(kernel)])
+        self.forcing_rounding = Program([ZERO if forcing is None else rounding_error(forcing)])
         self.is_split = is_split  # the kernel kinks or jumps where x = y
         self.has_unit_mass = has_unit_mass  # an eigenfunction; or else unit L2 norm
 

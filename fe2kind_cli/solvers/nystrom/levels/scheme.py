@@ -14,7 +14,7 @@ from fe2kind_cli.equation.probing.stationary import is_kinked, separated
 from fe2kind_cli.equation.probing.traits import place_text
 from fe2kind_cli.errors import SolveError
 from fe2kind_cli.formula.program import Program
-from fe2kind_cli.formula.rounding import rounding_errors
+from fe2kind_cli.formula.rounding import rounding_error
 from fe2kind_cli.operators.costs import TooLargeError
 from fe2kind_cli.operators.discrete import Discrete
 from fe2kind_cli.operators.galerkin import GalerkinOperator
@@ -99,7 +99,7 @@ class LevelInspection(Inspection):
         if not isinstance(operator, ScatteredOperator):
             return 0.0
         expression, sizes = operator.equation.kernel.expression, np.abs(discrete.first)
-        bound = Program([rounding_errors(expression, is_y_exact=True)[expression]])
+        bound = Program([rounding_error(expression, is_y_exact=True)])
         rows = operator.nodes[:, evenly(np.arange(operator.size), _ROUNDED_ROWS), None]
         errors = np.nan_to_num(bound.stacked(rows, operator.nodes[:, None])[0], posinf=0) @ (operator.weights * sizes)
         condition = _EIGEN_CONDITION if discrete.resolvent is None else discrete.resolvent.condition
