@@ -27,6 +27,7 @@ def main() -> None:
         for axes, (dimension, grids) in zip(
             figure.subplots(1, len(_GRIDS), sharex=True, sharey=True), _GRIDS.items(), strict=True
         ):
+            problem = {"name": "gaussian-toy", "dimension": dimension}
             ladders = {
                 "nystrom": grids,
                 "smc": [{"particles": count, "steps": 256} for count in (1000, 5000, 25_000)],
@@ -35,7 +36,6 @@ def main() -> None:
             for name, ladder in ladders.items():
                 points = []
                 for settings in ladder:
-                    problem = {"name": "gaussian-toy", "dimension": dimension}
                     runs = [record(problem, {"name": name} | settings, seed) for seed in range(_SEEDS)]
                     error = float(np.sqrt(np.mean([run["variance_error"] ** 2 for run in runs])))
                     points.append((min(run["seconds"] for run in runs), max(error, 1e-15)))
